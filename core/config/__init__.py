@@ -1,0 +1,7 @@
+"""The config file: its schema, and how it is loaded."""
+
+from .load import load_config, parse_config
+from .root import Config
+from .section import Section
+
+__all__ = ["Config", "Section", "load_config", "parse_config"]

@@ -1,0 +1,43 @@
+"""The `train` and `backtest` sections."""
+
+from typing import Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from .section import Section
+
+
+class TrainConfig(Section):
+    time_limit: PositiveFloat = 300
+    """Seconds for the whole training run."""
+    steps: PositiveInt | None = None
+    """Training steps for each family, in place of the time limit. With a seed it makes a run repeatable."""
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    """Seeds initial weights and sampling."""
+    lookback: PositiveInt | None = None
+    """Open periods of history that a model reads. Default: chosen from the frequency and the horizon."""
+    patience: PositiveInt | None = 5
+    """Stop early after this many validations without a gain. `null` never stops early."""
+    accelerator: Literal["auto", "cpu", "gpu"] = "auto"
+    """`auto` takes a GPU, with mixed precision, when there is one."""
+    devices: PositiveInt = 1
+    """Devices, or CPU processes, that train one network together."""
+    monotone_price: bool = True
+    """Future prices act only through the monotone head. `false` feeds them to the network, as the papers do."""
+    price_spikes: bool | None = None
+    """Let a new lowest price cause a spike that decays. Default: on for intervals."""
+    sold_out: Literal["censor", "skip"] = "censor"
+    """Learn from a sold-out period as a lower bound on demand, or leave it out."""
+
+
+class BacktestConfig(Section):
+    origins: PositiveInt | None = None
+    """How many origins to forecast from. Default: up to 12, by the amount of data."""
+    step: PositiveInt | None = None
+    """Open periods between origins. Default: the horizon, or less where history is short."""
+    window: PositiveInt | None = None
+    """Train on a sliding window of this many open periods. Default: an expanding window."""
+    refit: bool = False
+    """Train again at every origin. Default: once, before the first."""
+    protocol: Literal["all_series", "paper"] = "all_series"
+    """For series that expire. `paper` keeps the longest 5% and scores their last `horizon` periods."""

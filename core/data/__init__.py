@@ -1,0 +1,1 @@
+"""From raw sales to the panel that models read."""
