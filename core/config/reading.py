@@ -1,8 +1,35 @@
 """The `data.read` section: settles what a file leaves ambiguous."""
 
+from typing import Literal
+
+from pydantic import PositiveFloat, PositiveInt, field_validator
+
 from .section import Section
 
 
 class ReadConfig(Section):
     encoding: str | None = None
     """Text encoding, such as `cp1252`, for files that are not UTF-8 or UTF-16."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is 1 February. Needed only where no date in the column settles it."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only where no number settles whether 1,234 is over a thousand."""
+    sheet: str | None = None
+    """The sheet to read in a workbook that has it. Default: the one sheet that holds the columns."""
+    calendar: str | None = None
+    """For wide files whose periods have names such as `d_1`: a table that gives each name its date."""
+    max_unpacked_gb: PositiveFloat = 2
+    """The limit on the unpacked size of one text file, archive or workbook. Parquet has none."""
+    max_columns: PositiveInt = 20_000
+    """The limit on the columns of one file."""
+    max_cells: PositiveInt = 300_000_000
+    """The limit on the grid: series times periods."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"'{name}' is not a text encoding. Write it like cp1252, cp1251 or gbk.") from None
+        return name
