@@ -11,7 +11,9 @@ Scored rows hold one forecast each, beside what happened:
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 METRICS = (
     *("wql", "sql", "wmape", "mae", "mse", "rmse", "mase", "rmsse"),
@@ -19,6 +21,7 @@ METRICS = (
 )
 BREAKDOWNS = ("target", "lead", "cluster", "promotion", "holiday")
 
+_RESAMPLES = 1000
 _ACTUAL = pl.col("actual").cast(pl.Float64)
 _MEAN = pl.col("mean").cast(pl.Float64)
 
@@ -52,12 +55,23 @@ def score(rows: pl.DataFrame, levels: Sequence[float], by: Sequence[str] = ()) -
 
 
 def breakdown(rows: pl.DataFrame, levels: Sequence[float]) -> pl.DataFrame:
-    """Scores overall and within each of `BREAKDOWNS`, labelled by the text columns `by` and `group`."""
+    """Scores overall and by each of the `BREAKDOWNS` that the rows have, labelled by `by` and `group`."""
     parts = [score(rows, levels).select(pl.lit("overall").alias("by"), pl.lit("all").alias("group"), pl.all())]
-    for column in BREAKDOWNS:
+    for column in (name for name in BREAKDOWNS if name in rows.columns):
         labels = pl.lit(column).alias("by"), pl.col(column).cast(pl.String).alias("group")
         parts.append(score(rows, levels, [column]).select(*labels, pl.exclude(column)))
     return pl.concat(parts)
+
+
+def ratio_interval(
+    above: NDArray[np.float64], below: NDArray[np.float64], confidence: float, seed: int
+) -> NDArray[np.float64]:
+    """The bootstrap interval [low or high, ...] of `above.sum(0) / below.sum()`, resampling along the first axis."""
+    random = np.random.default_rng(seed)
+    units = len(below)
+    draws = (np.bincount(random.integers(units, size=units), minlength=units) for _ in range(_RESAMPLES))
+    ratios = [counts @ above / max(counts @ below, 1e-12) for counts in draws]
+    return np.quantile(ratios, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
 
 
 def _series_sums(levels: Sequence[float]) -> dict[str, pl.Expr]:

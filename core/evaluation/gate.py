@@ -1,0 +1,186 @@
+"""The promotion gate: whether a challenger becomes the champion, and why."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+from ..config.monitoring import PromotionConfig
+from .metrics import interval_levels, pinball, quantile_column, ratio_interval
+
+Outcome = Literal["promote", "refuse", "await_approval"]
+
+_ROW = ("series", "target", "origin", "time")
+_FEWEST_SERIES = 10
+"""With fewer series than this, the bootstrap resamples their periods."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    outcome: Outcome
+    reasons: tuple[str, ...]
+    """A sentence for each test of the gate, passed or not."""
+    warnings: tuple[str, ...] = ()
+    """What a challenger that was not refused has missed, or could not be tested on."""
+
+    def tags(self) -> dict[str, str]:
+        """The decision as tags for a model version."""
+        tags = {"decision": self.outcome, "reasons": " ".join(self.reasons), "warnings": " ".join(self.warnings)}
+        return {f"gate.{name}": text for name, text in tags.items() if text}
+
+
+@dataclass(frozen=True)
+class _Finding:
+    sentence: str
+    miss: float
+    """How far the model is on the wrong side of the limit; not above zero if it passes."""
+
+
+@dataclass(frozen=True)
+class _Difference:
+    """One model's WQL relative to another's on the same rows: -0.1 is a tenth lower."""
+
+    estimate: float
+    low: float
+    high: float
+    rows: int
+
+    def describe(self, other: str, confidence: float) -> str:
+        interval = f"{confidence:.0%} interval {self.low:+.1%} to {self.high:+.1%}"
+        return f"Its WQL is {self.estimate:+.1%} against {other} on {self.rows:,} rows ({interval})"
+
+
+def decide(
+    challenger: pl.DataFrame,
+    naive: pl.DataFrame,
+    champion: pl.DataFrame | None,
+    levels: Sequence[float],
+    config: PromotionConfig,
+    seed: int = 0,
+) -> Decision:
+    """Judge a challenger by out-of-sample scored rows. Models are compared only on the rows that they share.
+
+    `champion` is None when there is no champion, and empty when there is one but no period that it did not train on.
+    """
+    gate = _Gate(_known(naive), levels, config, seed)
+    challenger = _known(challenger)
+    if not gate.is_sound(challenger):
+        return Decision("refuse", ("Some of its forecasts are missing or not finite.",))
+    if champion is None:
+        return gate.unopposed(challenger, "There is no champion yet.", "promote")
+    champion = _known(champion)
+    if not gate.is_sound(champion):
+        reason = "The champion does not give finite forecasts at the configured quantiles."
+        return gate.unopposed(challenger, reason, gate.passed)
+    if challenger.is_empty():
+        return Decision("refuse", ("It has no backtest rows to be judged on. `shelfcast promote` overrides this.",))
+    return gate.contested(challenger, champion)
+
+
+@dataclass(frozen=True)
+class _Gate:
+    naive: pl.DataFrame
+    levels: Sequence[float]
+    config: PromotionConfig
+    seed: int
+
+    @property
+    def passed(self) -> Outcome:
+        return "await_approval" if self.config.approval == "manual" else "promote"
+
+    def is_sound(self, rows: pl.DataFrame) -> bool:
+        columns = ["mean", *map(quantile_column, self.levels)]
+        return all(name in rows and rows[name].is_finite().fill_null(False).all() for name in columns) or not len(rows)
+
+    def unopposed(self, challenger: pl.DataFrame, reason: str, outcome: Outcome) -> Decision:
+        if challenger.is_empty():
+            return Decision(outcome, (reason,), ("It has no backtest rows, so its accuracy is not known.",))
+        findings = self._findings(challenger).values()
+        missed = tuple(finding.sentence for finding in findings if finding.miss > 0)
+        return Decision(outcome, (reason, *(finding.sentence for finding in findings)), missed)
+
+    def contested(self, challenger: pl.DataFrame, champion: pl.DataFrame) -> Decision:
+        findings = self._findings(challenger)
+        missed = {test: finding.sentence for test, finding in findings.items() if finding.miss > 0}
+        reasons = [finding.sentence for finding in findings.values()]
+        difference = self._difference(challenger, champion)
+        if difference is None:
+            untested = "It was not compared with the champion: there is no period that neither trained on."
+            reasons.append(untested)
+            return Decision("refuse", tuple(reasons)) if missed else Decision(self.passed, tuple(reasons), (untested,))
+
+        worse = difference.estimate > self.config.tolerance and difference.low > 0
+        verdict = "worse" if worse else "better" if difference.high < 0 else "no worse"
+        reasons.append(f"{difference.describe('the champion', self.config.confidence)}, so it is {verdict}.")
+        if missed and verdict == "better" and self._champion_misses_more(challenger, champion, list(missed)):
+            reasons.append("What it misses is waived, as the champion misses the same by more.")
+        elif missed or worse:
+            return Decision("refuse", tuple(reasons))
+        return Decision(self.passed, tuple(reasons), tuple(missed.values()))
+
+    def _champion_misses_more(self, challenger: pl.DataFrame, champion: pl.DataFrame, tests: list[str]) -> bool:
+        """Without this, limits that no model can meet would keep a decayed champion in place for ever."""
+        ours = self._findings(challenger.join(champion, on=_ROW, how="semi"))
+        theirs = self._findings(champion.join(challenger, on=_ROW, how="semi"))
+        return all(test in theirs and theirs[test].miss >= max(ours[test].miss, 0) for test in tests)
+
+    def _findings(self, rows: pl.DataFrame) -> dict[str, _Finding]:
+        findings = {"naive": self._against_naive(rows), "bias": self._bias(rows), "coverage": self._coverage(rows)}
+        return {test: finding for test, finding in findings.items() if finding}
+
+    def _against_naive(self, rows: pl.DataFrame) -> _Finding:
+        difference = self._difference(rows, self.naive)
+        if difference is None:
+            return _Finding("It shares no rows with seasonal naive, so it is not shown to beat it.", 1)
+        miss = difference.estimate + 1e-9  # a tie does not beat it
+        verdict = "does not beat" if miss > 0 else "beats"
+        return _Finding(f"{difference.describe('seasonal naive', self.config.confidence)}, so it {verdict} it.", miss)
+
+    def _bias(self, rows: pl.DataFrame) -> _Finding | None:
+        excess, volume = rows.select((pl.col("mean") - pl.col("actual")).sum(), pl.col("actual").abs().sum()).row(0)
+        if not volume:
+            return None
+        bias, limit = excess / volume, self.config.max_bias
+        miss = abs(bias) - limit
+        return _Finding(f"Its bias is {bias:+.1%}, {'outside' if miss > 0 else 'within'} ±{limit:.0%}.", miss)
+
+    def _coverage(self, rows: pl.DataFrame) -> _Finding | None:
+        """An actual on the interval's edge, as zeros often are, may count as inside or outside."""
+        if not (pair := interval_levels(self.levels)):
+            return None
+        low, high = (pl.col(quantile_column(level)) for level in pair)
+        actual, edge = pl.col("actual"), _edge_width()
+        least, most = rows.select(
+            least=actual.is_between(low + edge, high - edge, closed="none").mean(),
+            most=actual.is_between(low - edge, high + edge).mean(),
+        ).row(0)
+        promised, limit = pair[1] - pair[0], self.config.max_coverage_error
+        miss = max(promised - most, least - promised) - limit
+        share = f"{most:.0%}" if most - least < 0.005 else f"{least:.0%} to {most:.0%}"
+        verdict = "outside" if miss > 0 else "within"
+        return _Finding(f"Its {promised:.0%} interval covers {share} of actuals, {verdict} ±{limit:.0%}.", miss)
+
+    def _difference(self, ours: pl.DataFrame, theirs: pl.DataFrame) -> _Difference | None:
+        if theirs.is_empty():
+            return None
+        loss = pinball(self.levels)
+        shared = ours.select(*_ROW, ours=loss).join(theirs.select(*_ROW, theirs=loss), on=_ROW)
+        if shared.is_empty():
+            return None
+        unit = ["series"] if shared["series"].n_unique() >= _FEWEST_SERIES else ["series", "time"]
+        sums = shared.group_by(unit).agg(pl.col("ours", "theirs").sum()).sort(unit)
+        gain, base = (sums["ours"] - sums["theirs"]).to_numpy(), sums["theirs"].to_numpy()
+        low, high = ratio_interval(gain, base, self.config.confidence, self.seed)
+        return _Difference(gain.sum() / max(base.sum(), 1e-12), low, high, shared.height)
+
+
+def _known(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows if rows.is_empty() else rows.filter(pl.col("actual").cast(pl.Float64).is_finite())
+
+
+def _edge_width() -> pl.Expr:
+    """How near a quantile counts as on it: half a unit for counts; otherwise a little, and only at zero."""
+    actual = pl.col("actual").cast(pl.Float64)
+    counts = (actual == actual.round()).all().over("target")
+    return pl.when(counts).then(0.5).when(actual == 0).then(0.05 * actual.abs().mean().over("target")).otherwise(0)
