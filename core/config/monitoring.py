@@ -22,8 +22,8 @@ class ChecksConfig(Section):
     """Warnings to switch off, by the name of their check. A check that blocks cannot be switched off."""
     quarantine_share: Annotated[float, Field(ge=0, lt=1)] = 0
     """The share of sales rows that may be set aside as bad. Past it the run stops."""
-    max_age_days: PositiveFloat | None = None
-    """`stale_data`: how long ago the first period with no data may have ended. Default: 2 days."""
+    max_age_days: PositiveFloat = 2
+    """`stale_data`: how long ago the first period with no data may have ended."""
     max_row_drop: Share = 0.3
     """`row_drop`: the share by which rows may fall, in all or in the newest periods."""
     max_level_jump: Factor = 5
