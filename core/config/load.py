@@ -55,7 +55,11 @@ def parse_config(content: Any, folder: Path | None = None, source: str = "config
     config = validated(Config, content, source)
 
     def absolute(address: str) -> str:
-        return address if "://" in address else os.path.abspath((folder or Path()) / os.path.expanduser(address))
+        return (
+            address
+            if "://" in address or not address
+            else os.path.abspath((folder or Path()) / os.path.expanduser(address))
+        )
 
     data = config.data
     paths = {

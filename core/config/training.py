@@ -16,7 +16,7 @@ class TrainConfig(Section):
     """Seeds initial weights and sampling."""
     lookback: PositiveInt | None = None
     """Open periods of history that a model reads. Default: chosen from the frequency and the horizon."""
-    patience: PositiveInt | None = 5
+    patience: PositiveInt | None = 4
     """Stop early after this many validations without a gain. `null` never stops early."""
     accelerator: Literal["auto", "cpu", "gpu"] = "auto"
     """`auto` takes a GPU, with mixed precision, when there is one."""

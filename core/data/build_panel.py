@@ -1,0 +1,177 @@
+"""Laying the gridded sales and the plan out as one panel."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ..config import Config
+from ..errors import ConfigError, DataError
+from ..notes import Note
+from .grid import INTERVAL, SERIES, TICK, Grid
+from .lifetime import end_ticks, still_trading
+from .panel import SPARE_PERIODS, Panel, longest_reach, value_columns
+from .timeline import Ints, Timeline
+
+
+def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config) -> Panel:
+    """Join history and plan. Series that only the plan names are added, with no history."""
+    series, planned = _with_planned_series(grid, plan, config)
+    spans = grid.cells.group_by(SERIES).agg(first=pl.col(TICK).min(), last=pl.col(TICK).max())
+    first_tick, stop_tick = (np.full(series.height, grid.origin, dtype=np.int64) for _ in range(2))
+    first_tick[spans[SERIES].to_numpy()] = spans["first"]
+    stop_tick[spans[SERIES].to_numpy()] = spans["last"] + 1
+    timeline, schedule = _timeline(grid, series, int(first_tick.min()), config)
+    end_tick = end_ticks(series, grid.clock, config)
+
+    origin_slot, end_slot = timeline.slot_from(schedule, grid.origin), timeline.slot_from(schedule, end_tick)
+    live = np.zeros(series.height, dtype=bool)
+    if planned is None or _plan_lists_changes(config):
+        live[: grid.series.height] = still_trading(grid, timeline, schedule[: grid.series.height], config)
+    if planned is not None:
+        live[planned[SERIES].to_numpy()] = True
+    live &= end_slot > origin_slot
+
+    first_slot, stop_slot = timeline.slot_from(schedule, first_tick), timeline.slot_from(schedule, stop_tick)
+    stop_slot = np.where(live, np.minimum(origin_slot + longest_reach(config), end_slot), stop_slot)
+    offsets = np.cumsum(np.append(1, stop_slot - first_slot))
+    panel = Panel(
+        config=config,
+        series=series,
+        timeline=timeline,
+        origin=grid.origin,
+        schedule=schedule,
+        first_slot=first_slot,
+        offsets=offsets,
+        end_tick=end_tick,
+        live=live,
+        values=np.full((offsets[-1], len(value_columns(config))), np.nan, dtype=np.float32),
+        labels=_labels(grid, planned, config),
+        starts_interval=np.ones(offsets[-1], dtype=bool),
+    )
+    history = _write(panel, grid.cells)
+    if grid.on_display is not None:
+        _write(panel, grid.on_display.with_columns(pl.lit(grid.origin, dtype=pl.Int64).alias(TICK)))
+    if planned is not None:
+        _write(panel, planned)
+    if config.data.kind == "intervals":
+        _mark_intervals(panel, grid, history)
+    for column in config.data.known_columns if config.data.kind == "intervals" else config.data.price_columns:
+        _carry_forward(panel, column)
+    return replace(panel, notes=_plan_notes(plan, config))
+
+
+def _plan_lists_changes(config: Config) -> bool:
+    """A markdown plan names only the prices that change; other plans name every series to forecast."""
+    return config.data.kind == "intervals" or config.data.expires is not None
+
+
+def _with_planned_series(
+    grid: Grid, plan: pl.DataFrame | None, config: Config
+) -> tuple[pl.DataFrame, pl.DataFrame | None]:
+    """All series, and the plan with one row for each series and period from the origin on."""
+    if plan is None:
+        return grid.series, None
+    keys = list(config.data.keys)
+    if plan.select(pl.any_horizontal(pl.col(*keys, "time").is_null()).any()).item():
+        raise DataError(f"The plan has rows with no value in {', '.join(keys)} or the time. Fill or remove them.")
+    zone = grid.clock.timezone or config.calendar.timezone
+    time = pl.col("time")
+    if getattr(plan.schema["time"], "time_zone", None):
+        time = (time.dt.convert_time_zone(zone) if zone else time).dt.replace_time_zone(None)
+    tick = replace(grid.clock, timezone=None).tick(time)
+    plan = plan.sort("time", maintain_order=True).with_columns(tick.alias(TICK))
+    if config.data.kind == "intervals":
+        plan = plan.with_columns(pl.col(TICK).clip(lower_bound=grid.origin))
+    plan = plan.filter(pl.col(TICK) >= grid.origin)
+
+    attributes = [column for column in config.attributes if column in plan.columns]
+    new = plan.join(grid.series, on=keys, how="anti").group_by(keys).agg(pl.col(attributes).drop_nulls().first())
+    series = pl.concat([grid.series, new.sort(keys)], how="diagonal")
+    plan = plan.join(series.select(keys).with_row_index(SERIES), on=keys, maintain_order="left")
+    known = [_planned_value(column, plan, grid, config) for column in config.data.known_columns if column in plan]
+    return series, plan.group_by(SERIES, TICK).agg(known)
+
+
+def _planned_value(column: str, plan: pl.DataFrame, grid: Grid, config: Config) -> pl.Expr:
+    """One value for a period that the plan splits more finely, in the type that the sales have."""
+    value = pl.col(column)
+    if grid.cells.schema[column] == pl.String:
+        return value.cast(pl.String).str.strip_suffix(".0").drop_nulls().last()
+    if plan[column].cast(pl.Float64, strict=False).null_count() > plan[column].null_count():
+        raise DataError(f"Column '{column}' holds text in the plan but numbers in the sales. Make them agree.")
+    value = value.cast(pl.Float64)
+    if column in config.data.price_columns:
+        if (plan[column].cast(pl.Float64) < 0).any():
+            raise DataError(f"Column '{column}' of the plan holds a negative price. Correct it, or leave it empty.")
+        value = value.filter(value > 0)
+    return value.drop_nulls().last() if config.data.kind == "intervals" else value.mean()
+
+
+def _timeline(grid: Grid, series: pl.DataFrame, first_tick: int, config: Config) -> tuple[Timeline, Ints]:
+    """A timeline that holds the longest window from the origin, under every schedule that opens again."""
+    needed = longest_reach(config) + SPARE_PERIODS
+    ahead = needed
+    while True:
+        timeline, schedule = Timeline.build(grid.clock, config.calendar, series, first_tick, grid.origin + ahead)
+        open_ahead = timeline.is_open[:, grid.origin - first_tick :].sum(axis=1)
+        given_up = ahead > config.period.per_year + 8 * needed
+        if (open_ahead >= needed).all() or (given_up and open_ahead.any()):
+            return timeline, schedule
+        if given_up:
+            raise ConfigError("`calendar` has no open period after the newest sales. Check its opening hours.")
+        ahead *= 4
+
+
+def _labels(grid: Grid, planned: pl.DataFrame | None, config: Config) -> dict[str, list[str]]:
+    tables = [table for table in (grid.cells, grid.on_display, planned) if table is not None]
+    return {
+        column: sorted({label for table in tables if column in table for label in table[column].drop_nulls().unique()})
+        for column in value_columns(config)
+        if grid.cells.schema[column] == pl.String
+    }
+
+
+def _write(panel: Panel, table: pl.DataFrame) -> Ints:
+    """Copy a table's values to their rows, and return those rows; 0 for periods that the panel does not hold."""
+    series, ticks = table[SERIES].to_numpy().astype(np.int64), table[TICK].to_numpy()
+    rows = panel.row_from(series, ticks)
+    rows[rows >= panel.offsets[series + 1]] = 0
+    if not _plan_lists_changes(panel.config):
+        rows[panel.timeline.slot_at(panel.schedule[series], ticks) < 0] = 0
+    for place, column in enumerate(panel.columns):
+        if column in table:
+            given = table[column]
+            if column in panel.labels:
+                given = given.cast(pl.Enum(panel.labels[column])).to_physical()
+            values = given.cast(pl.Float32).to_numpy()
+            keep = np.isfinite(values) & (rows > 0)
+            panel.values[rows[keep], place] = values[keep]
+    return rows
+
+
+def _mark_intervals(panel: Panel, grid: Grid, history: Ints) -> None:
+    """The interval on display at the origin runs on into the future rows, since its total is not known."""
+    interval = grid.cells[INTERVAL]
+    panel.starts_interval[history] = interval.ne_missing(interval.shift()) | interval.is_null()
+    on_display = np.flatnonzero(panel.live)
+    row = panel.row_from(on_display, panel.origin)
+    panel.starts_interval[row] = ~np.isnan(panel.values[row - 1, 0])
+    panel.starts_interval[0] = True
+    panel.starts_interval[panel.offsets[:-1][np.diff(panel.offsets) > 0]] = True
+
+
+def _carry_forward(panel: Panel, column: str) -> None:
+    values = panel.column(column)
+    holds = ~np.isnan(values)
+    holds[panel.offsets[:-1][np.diff(panel.offsets) > 0]] = True
+    values[:] = values[np.maximum.accumulate(np.where(holds, np.arange(len(values)), 0))]
+
+
+def _plan_notes(plan: pl.DataFrame | None, config: Config) -> tuple[Note, ...]:
+    data = config.data
+    unplanned = [name for name in data.known if name not in data.price_columns and (plan is None or name not in plan)]
+    if not unplanned or data.kind == "intervals":
+        return ()
+    message = f"No plan gives future values of {', '.join(unplanned)}, so they are taken as unknown. Set `data.plan`."
+    return (Note("no_plan", message),)

@@ -1,0 +1,62 @@
+"""When a series ends, and which series are still worth forecasting."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ..config import Config
+from ..config.calendar import minute_of_day
+from ..config.frequency import DAY, WEEK
+from ..errors import DataError
+from .clock import Clock
+from .grid import FILLED, SERIES, TICK, Grid
+from .panel import NEVER
+from .timeline import Ints, Timeline
+
+_QUIET_WEEKS = 4
+_QUIET_WEEKS_IF_ONLY_SALES_HAVE_ROWS = 13
+
+
+def end_ticks(series: pl.DataFrame, clock: Clock, config: Config) -> Ints:
+    """The first tick after closing time on each series' expiry date."""
+    if not config.data.expires:
+        return np.full(series.height, NEVER, dtype=np.int64)
+    opens, closes = minute_of_day(config.calendar.opens), minute_of_day(config.calendar.closes)
+    day_ends = DAY + closes if closes <= opens and clock.period.sub_daily else DAY
+    expiry = (
+        series[config.data.expires].str.to_date(strict=False).cast(pl.Datetime("us")).dt.offset_by(f"{day_ends - 1}m")
+    )
+    ticks = {moment: clock.tick_at(moment) + 1 for moment in expiry.drop_nulls().unique()}
+    return np.array([ticks.get(moment, NEVER) for moment in expiry], dtype=np.int64)
+
+
+def opening_stock(series: pl.DataFrame, config: Config) -> NDArray[np.float64]:
+    """[series, target]: the units on hand at the start; infinite where there is no cap."""
+    stock = np.full((series.height, len(config.data.targets)), np.inf)
+    for target, column in config.data.stock.items():
+        units = series[column].cast(pl.Float64, strict=False)
+        if (units < 0).any():
+            example = series.filter(units < 0).select(config.data.keys).row(0, named=True)
+            raise DataError(f"Column '{column}' holds a negative stock for {example}. Correct it, or leave it empty.")
+        stock[:, config.data.targets.index(target)] = units.fill_null(np.inf)
+    return stock
+
+
+def still_trading(grid: Grid, timeline: Timeline, schedule: Ints, config: Config) -> NDArray[np.bool_]:
+    """Which of the grid's series are neither discontinued nor out of stock for good."""
+    data = config.data
+    seen = grid.cells.group_by(SERIES).agg(pl.col(TICK).filter(~pl.col(FILLED)).max(), pl.col(data.targets).sum())
+    last_tick = np.full(grid.series.height, -NEVER, dtype=np.int64)
+    last_tick[seen[SERIES].to_numpy()] = seen[TICK].fill_null(-NEVER)
+    sold = np.zeros((grid.series.height, len(data.targets)))
+    sold[seen[SERIES].to_numpy()] = seen.select(data.targets).to_numpy()
+    in_stock = (opening_stock(grid.series, config) - sold > 1e-6).all(axis=1)
+
+    if data.kind == "intervals":
+        trading = timeline.slot_from(schedule, last_tick + 1) >= timeline.slot_from(schedule, grid.origin)
+        if grid.on_display is not None:
+            trading[grid.on_display[SERIES].to_numpy()] = True
+        return trading & in_stock
+    weeks = _QUIET_WEEKS_IF_ONLY_SALES_HAVE_ROWS if data.absent_means_zero else _QUIET_WEEKS
+    quiet = max(weeks * WEEK // config.period.minutes, 3)
+    return (last_tick >= grid.origin - quiet) & in_stock

@@ -1,0 +1,66 @@
+"""What pricing needs from a model: demand under any price plan, from one forward pass."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from .data.panel import Panel
+from .data.timeline import Ints
+
+Floats = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Future:
+    """The periods from the origin on, for N series, T periods and C targets."""
+
+    series: Ints
+    """[N]: rows of `Panel.series`."""
+    ticks: Ints
+    """[N, T]. T is the horizon, or for count models long enough to reach expiry."""
+    on_sale: NDArray[np.bool_]
+    """[N, T]: false after expiry, and past the model's reach. Demand there is zero."""
+    prices: Floats
+    """[N, T, C]: each target's price under the panel's plan; NaN for a target with no price."""
+    reference_price: Floats
+    """[N, C]: what discounts are measured from: the regular price, or else the recent level."""
+    stock: Floats
+    """[N, C]: units left at the last scan; infinite where there is no cap."""
+
+
+class DemandCurves(Protocol):
+    """Demand before any stock cap, for the live series of a panel."""
+
+    @property
+    def future(self) -> Future: ...
+
+    @property
+    def drawn(self) -> Floats:
+        """[N, C]: expected demand between the last scan and the origin, which has drawn on `Future.stock`."""
+
+    @property
+    def shape(self) -> Floats:
+        """[N, C], for count models: the shape of the gamma factor that a series' Poisson demands share."""
+
+    def mean(self, prices: Floats, rows: slice | Ints = ...) -> Floats:
+        """Expected demand [n, P, T, C] under P plans [n, P, T, C], for the n series that `rows` picks."""
+
+
+class Predicts(Protocol):
+    """A trained model, as the core sees it."""
+
+    @property
+    def monotone(self) -> bool:
+        """Whether demand is certain not to rise with price. `curves` needs it."""
+
+    @property
+    def discounts_seen(self) -> dict[str, tuple[float, float]]:
+        """By target: the lowest and highest price in training, as shares of the reference price."""
+
+    def curves(self, panel: Panel) -> DemandCurves: ...
+
+    def forecast(self, panel: Panel) -> pl.DataFrame:
+        """Keys, `target`, `time`, `mean`, quantiles and `origin`, for the live series under the panel's plan."""

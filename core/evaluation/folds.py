@@ -1,0 +1,149 @@
+"""Where a backtest cuts the data: what each fit may learn from, and the origins that it is scored on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.panel import Panel
+from ..data.timeline import Ints
+from ..data.windows import Span, Windows
+from ..errors import ConfigError, DataError
+
+_HELD_OUT_SHARE = 0.2
+_MOST_ORIGINS, _CELLS_WANTED, _MOST_WINDOWS = 12, 60_000, 12_000
+_FEWEST_PERIODS_TO_SPLIT_BY_TIME, _FEWEST_SERIES_TO_SPLIT = 10, 10
+_PAPER_LONGEST_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Fold:
+    train: Span
+    test: Windows
+
+    @property
+    def cutoff(self) -> int:
+        return int(self.train.until.max())
+
+
+def make_folds(panel: Panel) -> list[Fold]:
+    """One fold, or one for each origin if the config refits. Folds and their origins are in time order."""
+    config, ticks = panel.config, _ticks_with_sales(panel)
+    if len(ticks) < 2:
+        raise DataError(
+            f"The sales hold {len(ticks)} open period(s) with a value of {', '.join(config.data.targets)}. "
+            "Training and a backtest need at least 2: give more history."
+        )
+    if config.backtest.protocol == "paper" and not config.data.expires:
+        raise ConfigError("`backtest.protocol: paper` splits by expiry date. Set `data.expires`, or remove it.")
+    if config.data.expires and (folds := _by_expiry(panel)):
+        return folds
+    if len(ticks) < _FEWEST_PERIODS_TO_SPLIT_BY_TIME and panel.series.height >= _FEWEST_SERIES_TO_SPLIT:
+        return [_by_series(panel, ticks)]
+    return _by_time(panel, ticks)
+
+
+def _known(panel: Panel) -> np.ndarray:
+    return ~np.isnan(panel.values[:, : len(panel.config.data.targets)]).all(axis=1)
+
+
+def _ticks_with_sales(panel: Panel) -> Ints:
+    """The open periods from the first known target to the last."""
+    rows = np.flatnonzero(_known(panel))
+    edges = np.searchsorted(rows, panel.offsets)
+    series = np.flatnonzero(np.diff(edges))
+    if not len(series):
+        return series
+    first, last = (
+        panel.tick_of(series, rows[edges[series]]).min(),
+        panel.tick_of(series, rows[edges[series + 1] - 1]).max(),
+    )
+    ticks = panel.timeline.open_ticks()
+    return ticks[(ticks >= first) & (ticks <= last)]
+
+
+def _by_time(panel: Panel, ticks: Ints) -> list[Fold]:
+    """Rolling origins over the newest periods. Where history is short they are closer, and horizons partial."""
+    config, settings = panel.config, panel.config.backtest
+    horizon, room = config.horizon, max(1, int(_HELD_OUT_SHARE * len(ticks)))
+    wanted = math.ceil(_CELLS_WANTED / (horizon * max(1, int(panel.live.sum()))))
+    count = settings.origins or min(max(wanted, 3), _MOST_ORIGINS, max(room // (settings.step or horizon), 2), room)
+    step = settings.step or max(1, min(horizon, room // count))
+    held = (count - 1) * step + max(1, min(horizon, room - (count - 1) * step), step if step <= horizon else 0)
+    if held >= len(ticks):
+        raise ConfigError(
+            f"`backtest`: {count} origins {step} periods apart need more than the {len(ticks)} periods of history. "
+            "Lower `backtest.origins` or `backtest.step`."
+        )
+    origins = ticks[len(ticks) - held :: step][:count].tolist()
+    everyone = _at_most(panel.everyone, _MOST_WINDOWS // count, config.train.seed, panel, origins[0])
+    tests = {origin: _scorable(panel, Windows(everyone, np.full(len(everyone), origin))) for origin in origins}
+    if settings.refit:
+        return [Fold(Span.before(panel, origin), test) for origin, test in tests.items() if len(test)]
+    return [Fold(Span.before(panel, origins[0]), Windows.concat(list(tests.values())))]
+
+
+def _by_series(panel: Panel, ticks: Ints) -> Fold:
+    """Too few periods to spare any: a fifth of the series is held out, from the middle of its history."""
+    held = (
+        np.random.default_rng(panel.config.train.seed).permutation(panel.series.height)
+        < _HELD_OUT_SHARE * panel.series.height
+    )
+    series = np.flatnonzero(held)[:_MOST_WINDOWS]
+    origin = ticks[max(len(ticks) // 2, len(ticks) - panel.config.horizon)]
+    return Fold(
+        Span.before(panel, panel.origin).only(~held), _scorable(panel, Windows(series, np.full(len(series), origin)))
+    )
+
+
+def _by_expiry(panel: Panel) -> list[Fold]:
+    """The series of the last fifth of the expiry dates are held out. Empty if too few have expired for that."""
+    config, lengths = panel.config, np.diff(panel.offsets)
+    paper = config.backtest.protocol == "paper"
+    expired = (
+        panel.timeline.slot_from(panel.schedule, panel.end_tick)
+        <= panel.timeline.slot_from(panel.schedule, panel.origin)
+    ) & (lengths > 0)
+    if paper and expired.any():
+        expired &= lengths >= np.quantile(lengths[expired], 1 - _PAPER_LONGEST_SHARE)
+    dates = np.unique(panel.end_tick[expired])
+    if len(dates) < 3:
+        return []
+    held = min(config.backtest.origins or math.ceil(_HELD_OUT_SHARE * len(dates)), len(dates) - 1)
+    cutoffs = dates[-held - 1 : -1] if config.backtest.refit else dates[-held - 1 : -held]
+
+    series = np.flatnonzero(expired & (panel.end_tick > cutoffs[0]))
+    if paper:
+        rows = np.maximum(panel.offsets[series + 1] - config.horizon, panel.offsets[series])
+    else:
+        rows = panel.interval_starts[1:-1]
+        owners = np.searchsorted(panel.offsets, rows, side="right") - 1
+        chosen = np.isin(owners, series)
+        if config.data.kind != "intervals":
+            chosen &= (rows - panel.offsets[owners]) % (config.backtest.step or config.horizon) == 0
+        series, rows = owners[chosen], rows[chosen]
+    test = _scorable(panel, Windows(series, panel.tick_of(series, rows)), need_history=False)
+    test = test[np.random.default_rng(config.train.seed).permutation(len(test))[:_MOST_WINDOWS]]
+    test = test[np.lexsort((test.series, test.tick))]
+    fold_of = np.searchsorted(cutoffs, test.tick, side="right") - 1
+    folds = [
+        Fold(Span.before(panel, int(cutoff)).only(expired & (panel.end_tick <= cutoff)), test[fold_of == number])
+        for number, cutoff in enumerate(cutoffs)
+    ]
+    return [fold for fold in folds if len(fold.test)]
+
+
+def _at_most(series: Ints, count: int, seed: int, panel: Panel, tick: int) -> Ints:
+    """A seeded sample of the series that reach a tick."""
+    series = series[panel.row_from(series, tick) < panel.offsets[series + 1]]
+    return np.sort(np.random.default_rng(seed).permutation(series)[:count])
+
+
+def _scorable(panel: Panel, windows: Windows, need_history: bool = True) -> Windows:
+    """Those with a known target in the horizon and, unless there are no others, one before the origin."""
+    known_before = np.append(0, np.cumsum(_known(panel), dtype=np.int32))
+    start, row = panel.offsets[windows.series], panel.row_from(windows.series, windows.tick)
+    stop = np.minimum(row + panel.config.horizon, panel.offsets[windows.series + 1])
+    scorable = known_before[stop] > known_before[row]
+    with_history = scorable & (known_before[row] > known_before[start])
+    return windows[with_history if need_history and with_history.any() else scorable]

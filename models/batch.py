@@ -1,0 +1,160 @@
+"""The tensors that families read and the loss is taken on.
+
+Sizes: B windows, L look-back periods, H forecast periods, C targets. Padding and unknown values are zero, and masks
+tell them apart. Inputs, future prices and truth are separate, so a network cannot see the last two.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One input variable: a number, a one-hot category, or a few columns that belong together."""
+
+    name: str
+    start: int
+    stop: int
+    channel: int | None = None
+    """The target that it is specific to, such as that target's price. None if it is global."""
+    indicator: bool = False
+    """It marks events: a holiday, a promotion flag."""
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.start, self.stop)
+
+
+def width(variables: tuple[Variable, ...]) -> int:
+    """The number of columns that a group of variables fills."""
+    return variables[-1].stop if variables else 0
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Everything that a family needs to know about the data in order to build its layers."""
+
+    lookback: int
+    horizon: int
+    keys: tuple[str, ...]
+    targets: tuple[str, ...]
+    clusters: tuple[str, ...]
+    known: tuple[Variable, ...]
+    observed: tuple[Variable, ...]
+    calendar: tuple[Variable, ...]
+    categories: dict[str, int]
+    """Static categories, keys among them, and how many codes each has. Code 0 is the unknown category."""
+    static_numbers: tuple[str, ...]
+    text: str | None
+    """The column that `Batch.names` comes from."""
+    seasonal: tuple[str, ...]
+    summary: tuple[str, ...]
+    season: int
+    """Open periods in the shortest cycle: a day, a week or a year."""
+    levels: int
+    """The first `levels` outputs are the quantiles and the mean, in the units of `Batch.past_target`."""
+    outputs: int
+    """Outputs for each period and target. Those after `levels` drive the price response, and do well near zero."""
+
+    @property
+    def channels(self) -> int:
+        return len(self.targets)
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Shape":
+        """The inverse of `dataclasses.asdict`, after a trip through JSON."""
+        parts: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()
+        }
+        for group in ("known", "observed", "calendar"):
+            parts[group] = tuple(Variable(**variable) for variable in stored[group])
+        return cls(**parts)
+
+
+@dataclass(frozen=True)
+class Tensors:
+    """A frozen group of tensors whose first axis is the window."""
+
+    def _tensors(self) -> dict[str, Tensor]:
+        return {f.name: value for f in fields(self) if isinstance(value := getattr(self, f.name), Tensor)}
+
+    def to(self, device: torch.device | str) -> Self:
+        return replace(self, **{name: tensor.to(device) for name, tensor in self._tensors().items()})
+
+    def __getitem__(self, index: slice | Tensor) -> Self:
+        return replace(self, **{name: tensor[index] for name, tensor in self._tensors().items()})
+
+    @classmethod
+    def concat(cls, parts: list[Self]) -> Self:
+        names = parts[0]._tensors()
+        return replace(parts[0], **{name: torch.cat([getattr(part, name) for part in parts]) for name in names})
+
+
+@dataclass(frozen=True)
+class Batch(Tensors):
+    """What is known at the origin."""
+
+    scale: Tensor
+    """[B, C]: the recent level of sales, in the user's units."""
+    past_target: Tensor
+    """[B, L, C]: asinh(sales / scale)."""
+    past_observed: Tensor
+    """[B, L, C], bool: the target is known."""
+    past_present: Tensor
+    """[B, L], bool: false on the left padding."""
+    observed: Tensor
+    """[B, L, width(Shape.observed)]: columns known only afterwards."""
+    observed_missing: Tensor
+    """[B, L, len(Shape.observed)], bool."""
+    known: Tensor
+    """[B, L + H, width(Shape.known)]. Under a monotone price, future prices repeat the last past one."""
+    known_missing: Tensor
+    """[B, L + H, len(Shape.known)], bool."""
+    calendar: Tensor
+    """[B, L + H, width(Shape.calendar)]."""
+    seasonal: Tensor
+    """[B, H, C, len(Shape.seasonal)]: past sales at the same time of day, week and year, scaled as `past_target`."""
+    seasonal_observed: Tensor
+    """[B, H, C, len(Shape.seasonal)], bool."""
+    summary: Tensor
+    """[B, C, len(Shape.summary)]: the level against the cluster's, longer means, the stock left."""
+    categories: Tensor
+    """[B, len(Shape.categories)], long."""
+    static_numbers: Tensor
+    """[B, len(Shape.static_numbers)]."""
+    member: Tensor
+    """[B], bool: false for an empty place in a group."""
+    name_index: Tensor
+    """[B], long: positions in `names`."""
+    names: tuple[str, ...]
+    """The distinct product names in the batch; empty text where there is none."""
+
+    def __len__(self) -> int:
+        return len(self.scale)
+
+
+@dataclass(frozen=True)
+class Prices(Tensors):
+    """Prices as discount depth, log(reference / price), which is 0 for a target with no price."""
+
+    depth: Tensor
+    """[B, H, C]."""
+    last_depth: Tensor
+    """[B, C]: in the period before the window."""
+
+
+@dataclass(frozen=True)
+class Truth(Tensors):
+    """What happened after the origin."""
+
+    target: Tensor
+    """[B, H, C], in the user's units."""
+    usable: Tensor
+    """[B, H, C], bool: known, inside the span, and in an interval that lies wholly in the window."""
+    sold_out: Tensor
+    """[B, H, C], bool: demand was at least `target`."""
+    interval: Tensor
+    """[B, H], long: numbers the intervals of each window from 0."""

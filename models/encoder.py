@@ -1,0 +1,159 @@
+"""Scalers, vocabularies and window sizes: all that is fitted to the data before a model is."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from shelfcast.data.calendar import calendar_features, learnable
+from shelfcast.data.panel import Panel, longest_reach
+from shelfcast.data.scale import ClusterScalers
+from shelfcast.data.windows import Span
+from shelfcast.errors import DataError
+from shelfcast.stored import read_manifest, write_manifest
+
+_MOST_LABELS = 32
+_DECILES = tuple(round(0.1 * step, 1) for step in range(1, 10))
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Fitted on training periods only, and stored with the model."""
+
+    lookback: int
+    horizon: int
+    levels: list[float]
+    """The deciles, on which models are compared, and the quantiles that the config asks for."""
+    season: int
+    years: int
+    """How many earlier years the seasonal features reach back."""
+    calendar: dict[str, int]
+    """Calendar features and their widths."""
+    labels: dict[str, list[str]]
+    """The commonest values of each known or observed text column."""
+    flags: list[str]
+    """Known columns that hold only 0 and 1."""
+    can_miss: list[str]
+    """Columns with unknown values in training. In the others, an unknown value reads as the cluster's mean."""
+    vocabularies: dict[str, list[str]]
+    """The values of each static category. A value's code is its position plus one."""
+    static_numbers: dict[str, list[float]]
+    """The mean and spread of asinh of each numeric attribute."""
+    scalers: ClusterScalers
+
+    @classmethod
+    def fit(cls, panel: Panel, span: Span) -> "Encoder":
+        config, rows = panel.config, span.rows(panel)
+        series = _trained_series(panel, rows)
+        covariates = {name: panel.column(name)[rows] for name in panel.columns[len(config.data.targets) :]}
+        days = (panel.origin - panel.timeline.first_tick) * config.period.minutes / (24 * 60)
+        calendar = calendar_features(panel.clock, config.calendar, np.array([panel.origin]))
+        season = _season(panel)
+        lookback, horizon = _window_sizes(panel, span, season)
+        return cls(
+            lookback=config.train.lookback or lookback,
+            horizon=horizon,
+            levels=sorted({*_DECILES, *config.quantiles}),
+            season=season,
+            years=int(days > 400) + int(days > 700),
+            calendar={name: calendar[name].shape[1] for name in learnable(calendar, days)},
+            labels={name: _commonest(covariates[name], labels) for name, labels in panel.labels.items()},
+            flags=[name for name, values in covariates.items() if np.isin(values[~np.isnan(values)], (0, 1)).all()],
+            can_miss=[name for name, values in covariates.items() if np.isnan(values).any()],
+            vocabularies={name: _values(series[name]) for name in _categories(series, panel)},
+            static_numbers=_static_numbers(series, panel),
+            scalers=ClusterScalers.fit(panel, rows),
+        )
+
+    def extended(self, panel: Panel, span: Span) -> "Encoder":
+        """Refitted to newer data, with every code kept, so that a trained network can go on from where it was."""
+        rows = span.rows(panel)
+        series = _trained_series(panel, rows)
+        vocabularies = {
+            name: list(dict.fromkeys([*values, *_values(series[name])])) for name, values in self.vocabularies.items()
+        }
+        return replace(self, vocabularies=vocabularies, scalers=ClusterScalers.fit(panel, rows))
+
+    def save(self, folder: Path) -> None:
+        write_manifest(
+            folder / "encoder.json", {name: value for name, value in vars(self).items() if name != "scalers"}
+        )
+        self.scalers.table.write_parquet(folder / "scalers.parquet")
+
+    @classmethod
+    def load(cls, folder: Path) -> "Encoder":
+        scalers = ClusterScalers(pl.read_parquet(folder / "scalers.parquet"))
+        return cls(**read_manifest(folder / "encoder.json"), scalers=scalers)
+
+
+def _trained_series(panel: Panel, rows: NDArray[np.bool_]) -> pl.DataFrame:
+    known = ~np.isnan(panel.values[:, : len(panel.config.data.targets)]).all(axis=1)
+    series = panel.series.filter(panel.sum_by_series(rows & known) > 0)
+    if series.is_empty():
+        targets = ", ".join(panel.config.data.targets)
+        raise DataError(f"There is no value of {targets} to train on before the backtest. Give more history.")
+    return series
+
+
+def _season(panel: Panel) -> int:
+    """Open periods in the shortest cycle."""
+    period = panel.config.period
+    if not period.cycles:
+        return period.per_year
+    return max(1, round(period.cycles[0] * float(panel.timeline.is_open.mean(axis=1).max())))
+
+
+def _window_sizes(panel: Panel, span: Span, season: int) -> tuple[int, int]:
+    """The look-back, and the periods that one window forecasts."""
+    config = panel.config
+    start, stop = span.row_range(panel)
+    longest = int((stop - start).max())
+    if not config.period.cycles:
+        lookback = max(season // 2, 12, min(config.horizon, season))
+    else:
+        lookback = max(2 * config.horizon, season * (2 if config.period.sub_daily else 4))
+    lookback = max(8, min(lookback, longest // 2))
+    if not config.data.counts:
+        return lookback, config.horizon
+    needed = longest if config.data.expires else config.horizon + int(np.quantile(np.diff(panel.interval_starts), 0.99))
+    return lookback, int(np.clip(needed, config.horizon, longest_reach(config)))
+
+
+def _commonest(codes: NDArray[np.float32], labels: list[str]) -> list[str]:
+    counts = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=len(labels))
+    return [labels[code] for code in np.argsort(-counts, kind="stable")[:_MOST_LABELS] if counts[code]]
+
+
+def _values(column: pl.Series) -> list[str]:
+    return column.drop_nulls().unique().sort().to_list()
+
+
+def _numbers(column: pl.Series) -> pl.Series | None:
+    numbers = column.drop_nulls().cast(pl.Float64, strict=False)
+    return numbers if len(numbers) and not numbers.has_nulls() and numbers.is_finite().all() else None
+
+
+def _categories(series: pl.DataFrame, panel: Panel) -> list[str]:
+    """Keys and attributes, less dates, which never come again, and amounts."""
+    config, data = panel.config, panel.config.data
+
+    def is_category(name: str) -> bool:
+        column = series[name].drop_nulls()
+        if name in data.stock.values() or column.str.contains(r"^\d{4}-\d\d-\d\d").all():
+            return False
+        numbers = _numbers(column)
+        return name in (*data.keys, *config.clusters) or numbers is None or (numbers == numbers.round()).all()
+
+    return [name for name in dict.fromkeys((*data.keys, *data.static, *config.clusters)) if is_category(name)]
+
+
+def _static_numbers(series: pl.DataFrame, panel: Panel) -> dict[str, list[float]]:
+    """A whole-numbered attribute may be a code or an amount, so it is read as both."""
+    config, moments = panel.config, {}
+    for name in dict.fromkeys((*config.data.static, *config.data.stock.values())):
+        if name not in (*config.data.keys, *config.clusters) and (numbers := _numbers(series[name])) is not None:
+            values = np.arcsinh(numbers.to_numpy())
+            moments[name] = [float(values.mean()), float(values.std()) or 1.0]
+    return moments

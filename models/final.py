@@ -1,0 +1,78 @@
+"""From a study's winner to the model that forecasts in production."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from shelfcast.data.panel import Panel
+from shelfcast.data.windows import Span, Windows
+
+from .ensemble import ENSEMBLE, Ensemble
+from .fitted import create
+from .model import Budget, Job
+from .predictor import Predictor
+from .source import Source
+from .study import Study
+from .trial import Trial
+
+_PRICES_SAMPLED = 50_000
+
+
+def backtest_fit(study: Study, trials: list[Trial], ensemble: Ensemble, winner: str) -> Predictor:
+    """The winner as it stood at the backtest's last cut-off."""
+    weights = ensemble.weights if winner == ENSEMBLE else {winner: 1.0}
+    models = {trial.family: trial.models[-1] for trial in trials if trial.family in weights}
+    fold, source = study.folds[-1], study.requests[-1].source
+    return Predictor(
+        config=study.panel.config,
+        encoder=source.encoder,
+        members={family: models[family] for family in weights},
+        weights=weights,
+        calibration=ensemble.calibration if winner == ENSEMBLE else None,
+        trained_until=study.panel.clock.start(fold.cutoff),
+        discounts_seen=_discounts_seen(source, fold.train),
+    )
+
+
+def bring_up_to_date(predictor: Predictor, panel: Panel, deadline: float, checkpoints: Path | None = None) -> Predictor:
+    """Train a model on, over everything before the panel's origin, with new stores and products given codes."""
+    panel, span = predictor.source(panel).panel, Span.before(panel, panel.origin)
+    encoder = predictor.encoder.extended(panel, span)
+    source, budget = Source(panel, encoder), Budget.of(panel.config, deadline - time.time())
+    members, waiting = (
+        {},
+        {family: model.update_cost * predictor.weights[family] ** 0.5 for family, model in predictor.members.items()},
+    )
+    for family in sorted(waiting, key=waiting.__getitem__):
+        earlier, share = predictor.members[family], waiting[family] / max(sum(waiting.values()), 1e-9)
+        del waiting[family]
+        members[family] = create(family, source.shape, earlier.options)
+        job = Job(
+            family, source, span, budget.share(share), panel.config.train.seed + 1, checkpoints and checkpoints / family
+        )
+        members[family].fit(job, earlier)
+    return replace(
+        predictor,
+        encoder=encoder,
+        members={family: members[family] for family in predictor.members},
+        trained_until=panel.clock.start(panel.origin),
+        discounts_seen=_discounts_seen(source, span),
+    )
+
+
+def _discounts_seen(source: Source, span: Span) -> dict[str, tuple[float, float]]:
+    """The range that holds all but the rarest thousandth of training prices, as shares of the reference price."""
+    panel, data = source.panel, source.config.data
+    if not data.prices:
+        return {}
+    rows = np.flatnonzero(source.usable_rows(span))
+    rows = np.random.default_rng(0).choice(rows, min(len(rows), _PRICES_SAMPLED), replace=False)
+    series = np.searchsorted(panel.offsets, rows, side="right") - 1
+    prices, reference = source.price_paths(source.history.locate(Windows(series, panel.tick_of(series, rows))), 0, 1)
+    shares = np.nan_to_num(prices[:, 0] / reference, nan=1.0)
+    lowest, highest = np.quantile(shares, [0.0005, 0.9995], axis=0).tolist()
+    return {
+        target: (lowest[place], highest[place]) for place, target in enumerate(data.targets) if target in data.prices
+    }

@@ -1,0 +1,122 @@
+"""The Python API: the pipeline's training and forecasting, with no Dagster and no MLflow."""
+
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+
+from shelfcast.config import Config, load_config, parse_config
+from shelfcast.data.as_of import parse_as_of, plan_as_of
+from shelfcast.data.build_panel import build_panel
+from shelfcast.data.ingest import Table, plan_from_frame, read_plan, read_sales, sales_from_frame
+from shelfcast.data.panel import Panel
+from shelfcast.data.quantise import quantise
+from shelfcast.errors import ConfigError, ShelfcastError
+
+from .ensemble import Ensemble
+from .families import check_families
+from .final import backtest_fit, bring_up_to_date
+from .leaderboard import Leaderboard
+from .predictor import Predictor
+from .study import Study
+from .trial import Backtest, Trial
+
+AsOf = str | date | datetime | None
+Frame = Any
+"""A Polars or pandas DataFrame."""
+
+
+class Forecaster:
+    """Trains on sales and forecasts them. Tables go in as Polars or pandas, and come out as Polars.
+
+    `config` is the path of a config file, or the same settings as a dict, in which `name` and `data.sales` may be
+    left out. Wherever `sales` or `plan` is not passed, the file that the config names is read. `as_of` sets the
+    origin: no sales from then on are used.
+    """
+
+    def __init__(self, config: str | Path | Mapping[str, Any]) -> None:
+        self._config = _settings(config)
+        self._predictor: Predictor | None = None
+        self._sales: Table | None = None
+        self._as_of: AsOf = None
+        check_families(self._config)
+
+    def fit(self, sales: Frame = None, *, as_of: AsOf = None) -> Self:
+        """Backtest the families, then train the best, or their ensemble, up to the newest sales."""
+        table = self._read(sales)
+        study, trials, ensemble, board = self._study(table, as_of)
+        winner = backtest_fit(study, trials, ensemble, board.winner)
+        self._predictor = bring_up_to_date(winner, study.panel, study.deadline)
+        self._sales, self._as_of = table, as_of
+        return self
+
+    def predict(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
+        """One row for each series, target and future period. By default, after the sales that `fit` was given."""
+        predictor = self._fitted()
+        if sales is None and self._sales is not None:
+            table, as_of = self._sales, as_of or self._as_of
+        else:
+            table = self._read(sales)
+        planned = read_plan(self._config) if plan is None else plan_from_frame(plan, self._config)
+        panel = self._panel(table, planned, as_of)
+        _warn(note.message for note in panel.notes)
+        return predictor.forecast(panel)
+
+    def backtest(self, sales: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
+        """The leaderboard: each model's out-of-sample scores, best first. It leaves a fitted model as it was."""
+        return self._study(self._read(sales), as_of)[-1].table
+
+    def save(self, folder: str | Path) -> None:
+        """Write the model, with its scalers and settings, as weights, JSON and Parquet."""
+        self._fitted().save(Path(folder))
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        """Open a saved model. It keeps no sales and no paths, so `predict` needs the sales passed in."""
+        predictor = Predictor.load(Path(folder))
+        forecaster = cls(predictor.config.model_dump(mode="json"))
+        forecaster._predictor = predictor
+        return forecaster
+
+    def _fitted(self) -> Predictor:
+        if self._predictor is None:
+            raise ShelfcastError("This Forecaster has no model yet. Call `fit`, or open one with `Forecaster.load`.")
+        return self._predictor
+
+    def _read(self, sales: Frame) -> Table:
+        if sales is None and not self._config.data.sales:
+            raise ConfigError("There are no sales to read. Pass them as a DataFrame, or set `data.sales`.")
+        return read_sales(self._config) if sales is None else sales_from_frame(sales, self._config)
+
+    def _panel(self, sales: Table, plan: Table | None, as_of: AsOf) -> Panel:
+        moment = parse_as_of(as_of, self._config)
+        grid = quantise(sales.frame, self._config, moment)
+        _warn(note.message for note in (*sales.notes, *grid.notes) if note.warning)
+        return build_panel(grid, plan_as_of(plan and plan.frame, sales.frame, grid, self._config), self._config)
+
+    def _study(self, sales: Table, as_of: AsOf) -> tuple[Study, list[Trial], Ensemble, Leaderboard]:
+        deadline = time.time() + self._config.train.time_limit
+        study = Study.design(self._panel(sales, None, as_of), deadline)
+        trials = [Trial.run(study, family) for family in study.families]
+        backtests = [Backtest.run(study, trial) for trial in trials]
+        ensemble = Ensemble.fit(study, backtests)
+        _warn(f"{test.name} {test.problem}" for test in backtests if test.problem)
+        return study, trials, ensemble, Leaderboard.of(study, backtests, ensemble)
+
+
+def _settings(given: str | Path | Mapping[str, Any]) -> Config:
+    if isinstance(given, str | Path):
+        return load_config(given)
+    settings = {"name": "forecaster", **given}
+    if isinstance(settings.get("data"), Mapping):
+        settings["data"] = {"sales": "", **settings["data"]}
+    return parse_config(settings)
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)

@@ -1,0 +1,123 @@
+"""Constant-time questions about a series' past: where it is known up to, its level, its price, its stock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shelfcast.data.lifetime import opening_stock
+from shelfcast.data.panel import Panel
+from shelfcast.data.timeline import Ints
+from shelfcast.data.windows import ABSENT, Windows
+
+from .encoder import Encoder
+
+Floats = NDArray[np.float32]
+EVERYTHING = 1 << 40
+_CLUSTER_WEIGHT = {False: 0.3, True: 10.0}
+"""How many periods of evidence the cluster's level is worth, for amounts and for sparse counts."""
+
+
+@dataclass(frozen=True)
+class Cursor:
+    """Where windows lie in the panel. Every field is [B]."""
+
+    series: Ints
+    slot: Ints
+    row: Ints
+    """The origin's row, which may lie outside the series."""
+    start: Ints
+    stop: Ints
+    """The rows that the window may read."""
+    known: Ints
+    """Targets are known before this row: the origin, or the start of an interval still open there."""
+
+    def rows(self, first: int, stop: int) -> Ints:
+        """[B, stop - first]: rows relative to the origin, or the padding row outside the series."""
+        rows = self.row[:, None] + np.arange(first, stop)
+        return rows * ((rows >= self.start[:, None]) & (rows < self.stop[:, None]))
+
+
+class Trailing:
+    """Sums over the last known values of one column."""
+
+    def __init__(self, values: Floats) -> None:
+        known = ~np.isnan(values)
+        self._count = np.concatenate([np.zeros(1, np.int32), np.cumsum(known, dtype=np.int32)])
+        self._sum = np.concatenate([[0], np.cumsum(values[known], dtype=np.float64)])
+
+    def __call__(self, start: Ints, stop: Ints, most: int = EVERYTHING) -> tuple[NDArray[np.float64], Ints]:
+        """The sum and the number of the last `most` known values in `start <= row < stop`."""
+        end = self._count[stop].astype(np.int64)
+        count = np.clip(end - self._count[start], 0, most)
+        return self._sum[end] - self._sum[end - count], count
+
+
+class History:
+    def __init__(self, panel: Panel, encoder: Encoder) -> None:
+        config, data = panel.config, panel.config.data
+        self.panel, self.lookback, self.horizon = panel, encoder.lookback, encoder.horizon
+        self.sales = np.array(panel.values[:, : len(data.targets)])
+        """[row, C]: the targets, unknown where the shelf was empty throughout."""
+        if data.stockout:
+            self.sales[(panel.column(data.stockout) >= 1)[:, None] & (self.sales <= 0)] = np.nan
+        self._sizes = [Trailing(np.abs(column)) for column in self.sales.T]
+        self._log_prices = {name: Trailing(np.log(panel.column(name))) for name in data.price_columns}
+        self._cluster = {
+            name: encoder.scalers.of(panel.series, config.clusters, name)[0]
+            for name in (*data.targets, *data.price_columns)
+        }
+        self.cluster_level = np.stack([np.maximum(self._cluster[name], 1e-6) for name in data.targets], axis=1)
+        self.opening_stock = opening_stock(panel.series, config)
+        self._sold = Trailing(panel.column(data.stocked_target)) if data.stocked_target else None
+
+    def locate(self, windows: Windows) -> Cursor:
+        panel, series = self.panel, np.maximum(windows.series, 0)
+        slot = panel.timeline.slot_from(panel.schedule[series], windows.tick)
+        start = panel.offsets[series]
+        row = slot - panel.first_slot[series] + start
+        stop = np.where(windows.series == ABSENT, start, panel.offsets[series + 1])
+        if windows.cold is not None:
+            start = np.where(windows.cold, np.clip(row, start, stop), start)
+        known = np.maximum(start, panel.interval_around(np.clip(row, start, stop))[0])
+        return Cursor(series, slot, row, start, stop, known)
+
+    def mean(self, start: Ints, stop: Ints, most: int = EVERYTHING) -> NDArray[np.float64]:
+        """[B, C]: the mean size of the last known sales between two rows; NaN where there are none."""
+        sums = (sizes(start, stop, most) for sizes in self._sizes)
+        return np.stack([total / np.where(count, count, np.nan) for total, count in sums], axis=1)
+
+    def count(self, at: Cursor) -> Ints:
+        """[B, C]: how many sales are known."""
+        return np.stack([sizes(at.start, at.known)[1] for sizes in self._sizes], axis=1)
+
+    def scale(self, at: Cursor) -> Floats:
+        """[B, C]: the mean of a look-back of known sales, drawn towards the cluster's where there are few."""
+        weight = _CLUSTER_WEIGHT[self.panel.config.data.counts]
+        totals, counts = zip(*(sizes(at.start, at.known, self.lookback) for sizes in self._sizes), strict=True)
+        scale = (np.stack(totals, 1) + weight * self.cluster_level[at.series]) / (np.stack(counts, 1) + weight)
+        return scale.astype(np.float32)
+
+    def reference_price(self, at: Cursor, column: str) -> Floats:
+        """[B]: the last regular price, or else the look-back's typical price, or else the cluster's."""
+        regular = self.panel.config.data.reference_price
+        before = np.clip(at.row, at.start, at.stop)
+        if regular:
+            first = np.minimum(at.start + 1, at.stop)
+            total, count = self._log_prices[regular](at.start, np.maximum(before, first), 1)
+        else:
+            total, count = self._log_prices[column](at.start, before, self.lookback)
+        typical = np.where(count > 0, total / np.maximum(count, 1), self._cluster[regular or column][at.series])
+        return np.exp(typical).astype(np.float32)
+
+    def price_level(self, at: Cursor, column: str) -> NDArray[np.float64]:
+        """[B]: the log of the reference price against the cluster's."""
+        typical = self._cluster[self.panel.config.data.reference_price or column]
+        return np.log(self.reference_price(at, column)) - typical[at.series]
+
+    def stock_left(self, series: Ints, row: Ints) -> NDArray[np.float64]:
+        """[..., C]: units left before a row; infinite where there is no cap."""
+        stock = self.opening_stock[series]
+        if self._sold is None:
+            return stock
+        return np.maximum(stock - self._sold(self.panel.offsets[series], row)[0][..., None], 0)

@@ -1,0 +1,90 @@
+"""Losses for each window and target, [B, C], summed over the horizon."""
+
+import torch
+from torch import Tensor
+
+from .batch import Truth
+from .outlook import Outlook
+
+_TINY = 1e-9
+_MOST_CENSORED_UNITS = 512
+
+
+def pinball(quantiles: Tensor, levels: Tensor, truth: Truth, censor: bool = False) -> Tensor:
+    """Twice the pinball loss, averaged over levels. Sold-out periods are left out, or taken as lower bounds."""
+    error = truth.target[..., None] - quantiles
+    slope = levels - (error < 0).float()
+    used = truth.usable
+    if not censor:
+        used = used & ~truth.sold_out
+    elif truth.sold_out.any():
+        slope = torch.where(truth.sold_out[..., None], _censored_slope(error.detach(), levels), slope)
+    return (2 * (slope * error).mean(dim=-1) * used).sum(dim=1)
+
+
+def _censored_slope(error: Tensor, levels: Tensor) -> Tensor:
+    """The slope to expect when demand is only known to exceed the sales, by the forecast's own distribution.
+
+    If the sales lie at its level u, demand is below the quantile at level t > u with probability (t - u) / (1 - u).
+    Always pushing up would overshoot, and leaving the period out would keep only the days of low demand.
+    """
+    edges = torch.cat([levels.new_zeros(1), levels, levels.new_ones(1)])
+    passed = (error > 0).sum(dim=-1, keepdim=True)
+    reached = torch.where(passed > 0, (edges[passed] + edges[passed + 1]) / 2, 0)
+    return levels - (levels - reached).relu() / (1 - reached)
+
+
+def completed_target(outlook: Outlook, truth: Truth) -> Tensor:
+    """Sales, with each sold-out period raised to the mean of the forecast's quantiles above it."""
+    quantiles = outlook.quantiles.detach()
+    above = quantiles >= truth.target[..., None]
+    tail = ((quantiles * above).sum(dim=-1) + truth.target) / (above.sum(dim=-1) + 1)
+    filled = torch.where(truth.target > 0, tail, outlook.mean.detach())
+    return torch.where(truth.sold_out, filled, truth.target)
+
+
+def poisson_deviance(mean: Tensor, target: Tensor, used: Tensor) -> Tensor:
+    """Least at the true mean, and in the units of the target, as the pinball loss is."""
+    target = target.clamp(min=0)
+    return ((mean - target + target * ((target + _TINY) / (mean + _TINY)).log()) * used).sum(dim=1)
+
+
+def interval_totals(values: Tensor, truth: Truth) -> Tensor:
+    """[B, H, C] by period to [B, I, C] by interval, over usable periods."""
+    index = truth.interval[..., None].expand_as(values)
+    totals = values.new_zeros(len(values), int(truth.interval.max()) + 1, values.shape[-1])
+    return totals.scatter_add(1, index, values * truth.usable)
+
+
+def count_loss(outlook: Outlook, truth: Truth) -> Tensor:
+    """Minus the log-likelihood of a window's interval totals, censored where the stock ran out.
+
+    Totals are Poisson given one gamma factor for the window, so each is negative binomial given those before it.
+    The factor absorbs how well a series sells, which keeps deep cuts on slow sellers from hiding the price effect.
+    """
+    expected = interval_totals(outlook.mean, truth) + _TINY
+    sold = interval_totals(truth.target.clamp(min=0), truth)
+    used = interval_totals(torch.ones_like(truth.target), truth) > 0
+    censored = interval_totals(truth.sold_out.float(), truth) > 0
+
+    shape = outlook.shape[:, None] + sold.cumsum(dim=1) - sold
+    rate = outlook.shape[:, None] + expected.cumsum(dim=1) - expected
+    log_likelihood = _log_negative_binomial(sold, shape, rate, expected)
+    if censored.any():
+        at_least = _log_at_least(*(values[censored] for values in (sold, shape, rate, expected)))
+        log_likelihood = log_likelihood.masked_scatter(censored, at_least)
+    return -(log_likelihood * used).sum(dim=1)
+
+
+def _log_negative_binomial(units: Tensor, shape: Tensor, rate: Tensor, expected: Tensor) -> Tensor:
+    ways = (units + shape).lgamma() - shape.lgamma() - (units + 1).lgamma()
+    return ways - shape * (expected / rate).log1p() + units * (expected / (rate + expected)).log()
+
+
+def _log_at_least(units: Tensor, shape: Tensor, rate: Tensor, expected: Tensor) -> Tensor:
+    """Far in the tail, where the sum loses its precision, the chance of exactly `units` stands in."""
+    fewer = torch.arange(min(int(units.max()) + 1, _MOST_CENSORED_UNITS), device=units.device, dtype=units.dtype)
+    chances = _log_negative_binomial(fewer, shape[:, None], rate[:, None], expected[:, None]).exp()
+    tail = 1 - (chances * (fewer < units[:, None] - 1e-3)).sum(dim=1)
+    reliable = (tail > 1e-4) & (units < _MOST_CENSORED_UNITS)
+    return torch.where(reliable, tail.clamp(min=1e-4).log(), _log_negative_binomial(units, shape, rate, expected))

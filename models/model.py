@@ -1,0 +1,82 @@
+"""The interface that every family meets."""
+
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from shelfcast.config import Config, Section
+from shelfcast.data.windows import Span, Windows
+
+from .batch import Shape
+from .network import Explanation
+from .outlook import Outlook
+from .source import Source
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A moment to finish by, or else a number of steps."""
+
+    deadline: float | None = None
+    steps: int | None = None
+
+    @classmethod
+    def of(cls, config: Config, seconds: float) -> "Budget":
+        return cls(steps=config.train.steps) if config.train.steps else cls(deadline=time.time() + seconds)
+
+    @property
+    def seconds(self) -> float:
+        return float("inf") if self.deadline is None else max(0.0, self.deadline - time.time())
+
+    def share(self, fraction: float) -> "Budget":
+        """A part of the time that is left. A step count is not shared: it is for each fit."""
+        return self if self.deadline is None else replace(self, deadline=time.time() + fraction * self.seconds)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One fit: the data, the periods to learn from, and the effort to spend."""
+
+    name: str
+    source: Source
+    span: Span
+    budget: Budget
+    seed: int
+    checkpoint: Path | None = None
+    """A folder in which training keeps its progress, and from which it resumes."""
+    curve: list[dict[str, float]] = field(default_factory=list)
+    """Training appends a `step`, with its `train_loss` and perhaps `validation_loss`."""
+
+
+class Model(ABC):
+    """A family's fitted state. Neural families implement `Network` instead, and share `NeuralModel`."""
+
+    Options: ClassVar[type[Section]] = Section
+    update_cost: ClassVar[float] = 1.0
+    """The time that it needs to catch up with newer data, against a network's."""
+
+    def __init__(self, shape: Shape, options: Any) -> None:
+        self.shape, self.options = shape, options
+
+    @classmethod
+    def unsuited(cls, config: Config) -> str | None:
+        """Why the family cannot model this kind of data, if it cannot."""
+        return None
+
+    @abstractmethod
+    def fit(self, job: Job, earlier: Self | None = None) -> None:
+        """Learn from the job's span. `earlier` is a fit on older data, whose vocabularies this shape extends."""
+
+    @abstractmethod
+    def outlook(self, source: Source, windows: Windows) -> Outlook: ...
+
+    @abstractmethod
+    def save(self, folder: Path) -> None: ...
+
+    @abstractmethod
+    def restore(self, folder: Path) -> None: ...
+
+    def explain(self, source: Source, windows: Windows) -> dict[str, Explanation]:
+        return {}

@@ -1,0 +1,82 @@
+"""What a neural family implements: the maths, as a plain module."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from shelfcast.config import Section
+from shelfcast.data.windows import Windows
+
+from .batch import Batch, Shape, Truth
+
+if TYPE_CHECKING:
+    from .source import Source
+
+
+class NetworkOptions(Section):
+    """Settings that every network has. A family adds its own, and may change these defaults."""
+
+    batch_size: PositiveInt = 128
+    """Windows in a training step."""
+    learning_rate: PositiveFloat = 2e-3
+    """The peak rate of AdamW. It anneals to zero over the time or steps available."""
+    weight_decay: NonNegativeFloat = 0.05
+    """AdamW's weight decay."""
+    copies: PositiveInt = 1
+    """Average up to this many networks from different seeds, as far as early stopping leaves time for them."""
+    loss: Literal["quantile", "rmse"] = "quantile"
+    """`rmse` trains the mean on root mean squared error, and gives the quantiles a tenth of their usual weight."""
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Asks for series in fixed groups: a batch then holds whole groups, as `size` consecutive windows each.
+
+    The windows of a group share their origin. `Batch.member` is false in its empty places.
+    """
+
+    by: tuple[str, ...]
+    """Key or attribute columns whose values the members share. Larger sets are split evenly."""
+    size: int
+    place_by: str | None = None
+    """A static category whose code is a member's place. `size` is then its number of codes."""
+
+
+class Network(nn.Module):
+    """Maps a batch to [B, H, C, `Shape.outputs`]. Scaling, the price response and the loss are shared."""
+
+    Options: ClassVar[type[NetworkOptions]] = NetworkOptions
+    grouping: Grouping | None = None
+    forks: int = 1
+    """In training, each sampled window is followed by the next `forks - 1` origins of its series (at most 128)."""
+
+    def __init__(self, shape: Shape, options: NetworkOptions) -> None:
+        super().__init__()
+        self.shape = shape
+
+    def prepare(self, names: list[str]) -> None:
+        """Learn from the training series' names, before a first training. Keep the result in buffers of any size."""
+
+    def inputs(self, source: "Source", windows: Windows) -> Batch:
+        """The batch that `forward` needs in order to answer for these windows."""
+        return source.inputs(windows)
+
+    def forward(self, batch: Batch) -> Tensor:
+        raise NotImplementedError
+
+    def forward_with_penalty(self, batch: Batch, truth: Truth) -> tuple[Tensor, Tensor | float]:
+        """The training pass: the outputs, and any further loss of the family's own. The shared loss is near 0.3."""
+        return self(batch), 0.0
+
+    def explain(self, batch: Batch) -> dict[str, "Explanation"]:
+        """What the network attended to, by the name of the view."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    values: Tensor
+    """[B, len(labels)]."""
+    labels: tuple[str, ...]

@@ -1,0 +1,72 @@
+"""What every family predicts, and how a network's outputs become it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from torch import Tensor
+from torch.nn import functional
+
+from .batch import Prices, Tensors
+from .price_head import PriceHead
+
+_LARGEST_OUTPUT = 12.0
+_MEAN_SHARPNESS = 3.0
+_SHAPE_RANGE = (0.3, 200.0)
+
+
+@dataclass(frozen=True)
+class Outlook(Tensors):
+    """Demand at the reference price, in the user's units, with its response to price."""
+
+    quantiles: Tensor
+    """[B, H, C, Q]. Count models have none here: theirs follow from `mean` and `shape`."""
+    mean: Tensor
+    """[B, H, C]."""
+    price_weights: Tensor
+    """[B, H, C, W], non-negative."""
+    shape: Tensor
+    """[B, C], for count models: the negative binomial's shape."""
+
+    def ordered(self) -> "Outlook":
+        """With quantiles that are non-negative and do not cross."""
+        return replace(self, quantiles=self.quantiles.clamp(min=0).sort(dim=-1).values, mean=self.mean.clamp(min=0))
+
+    def at(self, prices: Prices, head: PriceHead) -> "Outlook":
+        """Demand at these prices."""
+        if not head.active:
+            return self
+        lift = head.lift(self.price_weights, prices)
+        return replace(self, quantiles=self.quantiles * lift[..., None], mean=self.mean * lift)
+
+    def is_finite(self) -> bool:
+        return all(bool(tensor.isfinite().all()) for tensor in self._tensors().values())
+
+
+def decode(raw: Tensor, scale: Tensor, n_quantiles: int, head: PriceHead) -> Outlook:
+    """Outputs [B, H, C, quantiles + mean + price outputs + shape] and scales [B, C] to an outlook."""
+    quantiles, mean, prices, shape = raw.float().split([n_quantiles, 1, head.n_outputs, 1], dim=-1)
+    scale = scale[:, None, :]
+    positive_mean = functional.softplus(mean[..., 0].clamp(-_LARGEST_OUTPUT, _LARGEST_OUTPUT), beta=_MEAN_SHARPNESS)
+    return Outlook(
+        quantiles=quantiles.clamp(-_LARGEST_OUTPUT, _LARGEST_OUTPUT).sinh() * scale[..., None],
+        mean=positive_mean.sinh() * scale,
+        price_weights=head.weights(prices),
+        shape=(shape[..., 0].mean(dim=1).clamp(-8, 8) + 1.5).exp().clamp(*_SHAPE_RANGE),
+    )
+
+
+def blend(outlooks: Sequence[Outlook], weights: Sequence[float]) -> Outlook:
+    """A weighted mean. Taken at the reference price, it keeps quantiles ordered and the price response monotone."""
+    if len(outlooks) == 1:
+        return outlooks[0]
+
+    def mean(parts: Iterable[Tensor]) -> Tensor:
+        first, *rest = (weight * part for weight, part in zip(weights, parts, strict=True))
+        return sum(rest, first)
+
+    return Outlook(
+        quantiles=mean(outlook.quantiles for outlook in outlooks),
+        mean=mean(outlook.mean for outlook in outlooks),
+        price_weights=mean(outlook.price_weights for outlook in outlooks),
+        shape=1 / mean(1 / outlook.shape for outlook in outlooks),
+    )

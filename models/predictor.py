@@ -1,0 +1,141 @@
+"""A finished model: scalers, vocabularies, one or more families, their weights and their calibration."""
+
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from shelfcast.config import Config
+from shelfcast.config.operations import OperationsConfig
+from shelfcast.data.panel import Panel
+from shelfcast.data.windows import Windows
+from shelfcast.errors import ConfigError, DataError, ShelfcastError
+from shelfcast.stored import read_manifest, write_manifest
+
+from .batch import Shape
+from .calibration import Calibration
+from .encoder import Encoder
+from .fitted import load_model, save_model
+from .model import Model
+from .outlook import Outlook, blend
+from .request import Curves, Request
+from .source import Source
+
+_FIXED_BY_TRAINING = (
+    *(f"data.{name}" for name in ("kind", "keys", "targets", "known", "observed", "static", "text", "prices")),
+    *(f"data.{name}" for name in ("regular_price", "follows_price", "stock", "stockout", "expires")),
+    "period",
+    "clusters",
+)
+_SERIES_AT_ONCE = 8192
+
+
+@dataclass(frozen=True)
+class Predictor:
+    config: Config
+    """The settings that it was trained with. A stored one keeps no path or address."""
+    encoder: Encoder
+    members: dict[str, Model]
+    weights: dict[str, float]
+    calibration: Calibration | None
+    trained_until: datetime
+    """It has seen no target from this time on."""
+    discounts_seen: dict[str, tuple[float, float]]
+
+    @property
+    def monotone(self) -> bool:
+        return self.config.train.monotone_price
+
+    def misfit(self, config: Config) -> str | None:
+        """Why it cannot serve a config, if it cannot."""
+        for setting in _FIXED_BY_TRAINING:
+            then, now = (reduce(getattr, setting.split("."), each) for each in (self.config, config))
+            if then != now:
+                return f"`{setting.replace('period', 'frequency').replace('prices', 'price')}` has changed since it was trained"
+        if config.horizon > self.config.horizon:
+            return f"it was trained for a `horizon` of {self.config.horizon}"
+        if not config.data.counts and (new := sorted(set(config.quantiles) - set(self.encoder.levels))):
+            return f"it was not trained for the `quantiles` {new}"
+        return None
+
+    def source(self, panel: Panel) -> Source:
+        if reason := self.misfit(panel.config):
+            raise ConfigError(f"The model cannot serve this config: {reason}. Train again, or undo the change.")
+        missing = (name for name in self.config.attributes if name not in panel.series)
+        series = panel.series.with_columns(pl.lit(None, pl.String).alias(name) for name in missing)
+        config = panel.config.model_copy(update={"train": self.config.train})
+        return Source(replace(panel, config=config, series=series), self.encoder)
+
+    def outlook(self, request: Request) -> Outlook:
+        outlooks = [model.outlook(request.source, request.windows) for model in self.members.values()]
+        outlook = blend(outlooks, [self.weights[family] for family in self.members])
+        if not outlook.is_finite():
+            raise ShelfcastError("The model gave a forecast that is not finite. Look for extreme values in the data.")
+        return self.calibration(outlook) if self.calibration else outlook
+
+    def curves(self, panel: Panel) -> Curves:
+        request = Request(self.source(panel), live_origins(panel))
+        return Curves(request, self.outlook(request))
+
+    def forecast(self, panel: Panel) -> pl.DataFrame:
+        """Keys, `target`, `time`, `mean`, quantiles and `origin`, for the live series under the panel's plan."""
+        source = self.source(panel)
+        return pl.concat(self._forecast(Request(source, part)) for part in live_origins(panel).batches(_SERIES_AT_ONCE))
+
+    def _forecast(self, request: Request) -> pl.DataFrame:
+        config = request.source.config
+        window, channel, period = np.nonzero(np.repeat(request.in_horizon[:, None], len(config.data.targets), axis=1))
+        cells = (window, period, channel)
+        keys = request.source.panel.series.select(config.data.keys)[request.origins.series[window]]
+        target, time, origin = request.labels(cells)
+        return keys.with_columns(
+            target, time, *request.sales(self.outlook(request), cells, list(config.quantiles)), origin
+        )
+
+    def save(self, folder: Path) -> None:
+        manifest = {
+            "config": _without_addresses(self.config),
+            "shape": asdict(next(iter(self.members.values())).shape),
+            "weights": self.weights,
+            "calibration": self.calibration and asdict(self.calibration),
+            "trained_until": self.trained_until.isoformat(),
+            "discounts_seen": self.discounts_seen,
+        }
+        self.encoder.save(folder)
+        for family, model in self.members.items():
+            save_model(family, model, folder / family)
+        write_manifest(folder / "predictor.json", manifest)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Predictor":
+        manifest = read_manifest(folder / "predictor.json")
+        shape = Shape.from_dict(manifest["shape"])
+        return cls(
+            config=Config.model_validate(manifest["config"]),
+            encoder=Encoder.load(folder),
+            members={family: load_model(folder / family, shape) for family in manifest["weights"]},
+            weights=manifest["weights"],
+            calibration=manifest["calibration"] and Calibration(**manifest["calibration"]),
+            trained_until=datetime.fromisoformat(manifest["trained_until"]),
+            discounts_seen={target: (low, high) for target, (low, high) in manifest["discounts_seen"].items()},
+        )
+
+
+def live_origins(panel: Panel) -> Windows:
+    series = np.flatnonzero(panel.live)
+    if not len(series):
+        raise DataError(
+            f"No series is left to forecast from {panel.clock.start(panel.origin)}: all are discontinued, expired "
+            "or sold out, or the plan has no row from then on. Give newer sales, or a plan that names the series."
+        )
+    return Windows(series, np.full(len(series), panel.origin))
+
+
+def _without_addresses(config: Config) -> dict[str, Any]:
+    settings = config.model_dump(mode="json", exclude=set(OperationsConfig.model_fields))
+    settings["data"] |= {"sales": "", "plan": None, "lookups": []}
+    return settings

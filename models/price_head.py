@@ -1,0 +1,85 @@
+"""The only way that a future price changes a forecast.
+
+A family predicts demand at the reference price and a few non-negative weights. Demand is then multiplied by
+exp(weights . features), and every feature rises, or stays, as the period's own price falls or the whole plan's does.
+
+Without spikes a period depends on its own price alone. With them it also depends on earlier prices, as it must: a
+spike that decays means that a later cut leaves more of the spike for later periods.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from shelfcast.config import Config
+
+from .batch import Prices
+
+KNOTS = (-1.5, 0.0, 0.15, 0.4, 0.8, 2.5)
+"""Discount depths between which the elasticity is constant. Demand is flat beyond the outer ones."""
+SEGMENTS = len(KNOTS) - 1
+_SPIKE_DECAYS = (0.5, 0.85)
+_SMALLEST_FULL_CUT = 0.05
+_LARGEST_LOG_LIFT = 6.0
+_QUIET_START = -2.0
+
+
+@dataclass(frozen=True)
+class PriceHead:
+    active: bool
+    spikes: bool
+    marked_down: int | None
+    """The target whose discount takes sales from the other targets."""
+
+    @classmethod
+    def of(cls, config: Config) -> "PriceHead":
+        data, train = config.data, config.train
+        active = bool(data.prices) and train.monotone_price
+        spikes = data.kind == "intervals" if train.price_spikes is None else train.price_spikes
+        substitutes = active and len(data.targets) > 1 and data.stocked_target in data.prices
+        return cls(active, active and spikes, data.targets.index(str(data.stocked_target)) if substitutes else None)
+
+    @property
+    def n_weights(self) -> int:
+        return self.active * SEGMENTS + self.spikes * (len(_SPIKE_DECAYS) + 1) + (self.marked_down is not None)
+
+    @property
+    def n_outputs(self) -> int:
+        return self.n_weights + self.active
+
+    def weights(self, raw: Tensor) -> Tensor:
+        """[..., n_outputs] to [..., n_weights]. The first output moves all elasticities together."""
+        if not self.active:
+            return raw
+        elasticities = raw[..., :1] + raw[..., 1 : SEGMENTS + 1]
+        return functional.softplus(torch.cat([elasticities, raw[..., SEGMENTS + 1 :] + _QUIET_START], dim=-1))
+
+    def lift(self, weights: Tensor, prices: Prices) -> Tensor:
+        """The factor on demand, [..., H, C], from weights [..., H, C, n_weights]. Leading axes broadcast."""
+        log_lift = torch.zeros_like(prices.depth)
+        for weight, feature in zip(weights.unbind(-1), self._features(prices), strict=True):
+            log_lift = log_lift + weight * feature
+        return log_lift.clamp(max=_LARGEST_LOG_LIFT).exp()
+
+    def _features(self, prices: Prices) -> list[Tensor]:
+        if not self.active:
+            return []
+        depth = prices.depth.clamp(KNOTS[0], KNOTS[-1])
+        features = [depth.clamp(low, high) - max(low, 0.0) for low, high in zip(KNOTS, KNOTS[1:], strict=False)]
+        if self.spikes:
+            features += _spikes(depth, prices.last_depth.clamp(KNOTS[0], KNOTS[-1]))
+        if self.marked_down is not None:
+            features.append(-(depth[..., self.marked_down, None] - depth).relu())
+        return features
+
+
+def _spikes(depth: Tensor, last_depth: Tensor) -> list[Tensor]:
+    """Each new lowest price, fading at two rates, and the number of such reductions so far."""
+    before = last_depth[..., None, :].expand_as(depth[..., :1, :])
+    cuts = torch.cat([before, depth], dim=-2).cummax(dim=-2).values.diff(dim=-2)
+    periods = torch.arange(depth.shape[-2], device=depth.device)
+    age = periods[:, None] - periods
+    fading = [torch.einsum("ts,...sc->...tc", (decay ** age.clamp(0, 200)).tril(), cuts) for decay in _SPIKE_DECAYS]
+    return [*fading, (cuts / _SMALLEST_FULL_CUT).clamp(max=1).cumsum(dim=-2)]

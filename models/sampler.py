@@ -1,0 +1,85 @@
+"""Draws training windows, and weighs them so that the loss estimates the weighted quantile loss."""
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+
+from shelfcast.data.windows import ABSENT, Span, Windows
+
+from .groups import Groups
+from .source import Source
+
+_SIZE_POWER = 0.6
+"""Errors count in units, so large series matter most. They are drawn more often, and weighed less, by this power."""
+_RECENCY = 0.7
+"""Below 1, newer origins are drawn more often."""
+_COLD_SHARE, _COLD_WEIGHT, _FEWEST_SERIES_FOR_COLD = 0.02, 0.15, 100
+_INTERVALS_IN_A_WINDOW = 8
+
+
+class Sampler:
+    def __init__(self, source: Source, span: Span, groups: Groups | None = None, forks: int = 1) -> None:
+        self.source, self.groups, self.forks = source, groups, forks
+        panel, history = source.panel, source.history
+        self.bounds = span.row_range(panel)
+        self._origins = np.flatnonzero(source.usable_rows(span) & panel.starts_interval)
+        self._edges = np.searchsorted(self._origins, panel.offsets)
+        counts = np.diff(self._edges)
+        self.series = np.flatnonzero(counts)
+        """Those that have something to learn from."""
+        if not len(self):
+            return
+        means = np.nan_to_num(history.mean(*self.bounds))
+        by_channel = np.maximum(counts @ means / counts.sum(), 1e-9)
+        channel_weight = np.sqrt(by_channel.mean() / by_channel).clip(max=3)
+        size = means @ channel_weight + 0.02 * (by_channel @ channel_weight)
+        if source.config.data.counts:
+            self._appeal = np.ones_like(size)
+            self._unit = np.full(len(by_channel), 1 / _INTERVALS_IN_A_WINDOW / len(by_channel))
+        else:
+            self._appeal = size**_SIZE_POWER
+            self._unit = channel_weight * (counts @ self._appeal) / (counts @ size) / source.shape.horizon
+        self._chances = np.cumsum(counts * self._appeal)
+
+    def __len__(self) -> int:
+        """How many origins there are to draw from."""
+        return len(self._origins)
+
+    def draw(self, count: int, rng: Generator, training: bool = True) -> Windows:
+        """About `count` windows: whole groups, or in training whole runs of forks."""
+        panel, forks = self.source.panel, self.forks if training else 1
+        count = max(1, count // (self.groups.size if self.groups else forks))
+        series = np.searchsorted(self._chances, rng.random(count) * self._chances[-1], side="right")
+        first, stop = self._edges[series], self._edges[series + 1]
+        row = self._origins[first + ((stop - first) * rng.random(count) ** _RECENCY).astype(np.int64)]
+        if forks > 1:
+            latest = np.minimum(row - rng.integers(forks, size=count), self.bounds[1][series] - forks // 2)
+            row = (np.maximum(latest, self.bounds[0][series])[:, None] + np.arange(forks)).ravel()
+            series = np.repeat(series, forks)
+        windows = Windows(series, panel.tick_of(series, row))
+        if self.groups:
+            return self.groups.whole(windows)
+        if training and forks == 1 and len(self.series) >= _FEWEST_SERIES_FOR_COLD and not panel.config.data.counts:
+            return Windows(series, windows.tick, cold=rng.random(count) < _COLD_SHARE)
+        return windows
+
+    def weights(self, windows: Windows) -> Tensor:
+        """[B, C]: what undoes the uneven draw. Windows with no history, whose errors are large, count for less."""
+        appeal = self._appeal[windows.series] * (windows.series != ABSENT)
+        if self.groups:
+            appeal = np.repeat(appeal.reshape(-1, self.groups.size).mean(axis=1), self.groups.size)
+        weights = self._unit / appeal[:, None]
+        if not self.source.config.data.counts:
+            history = self.source.history
+            weights = np.where(history.count(history.locate(windows)) > 0, weights, _COLD_WEIGHT * weights)
+        return torch.from_numpy(weights.astype(np.float32))
+
+
+def split_for_validation(source: Source, span: Span) -> tuple[Span, Span]:
+    """The span without its newest periods, and those periods."""
+    ticks = source.panel.timeline.open_ticks()
+    ticks = ticks[(ticks >= span.since.min()) & (ticks < span.until.max())]
+    held = max(1, min(len(ticks) // 8, 8 * source.shape.horizon))
+    cut = np.clip(ticks[-held], span.since, span.until)
+    return Span(span.since, cut), Span(cut, span.until)

@@ -1,0 +1,102 @@
+"""Past sales at the same time of day, week and year as each period to forecast."""
+
+import numpy as np
+from dateutil.easter import easter
+
+from shelfcast.config.frequency import DAY, WEEK
+from shelfcast.data.calendar import keeps_easter
+from shelfcast.data.timeline import Ints
+
+from .encoder import Encoder
+from .history import Cursor, Floats, History
+
+_CYCLES_AVERAGED = {"day": 14, "week": 8}
+_CYCLES_SHOWN = 2
+_DAYS_AROUND_EASTER = (-14, 7)
+_OLDER_YEAR_WEIGHT = 0.4
+
+
+class Seasonal:
+    """Lags are taken on the wall clock, so they stay aligned across closed days and irregular hours."""
+
+    def __init__(self, history: History, encoder: Encoder) -> None:
+        self._history, self._panel, self._years = history, history.panel, encoder.years
+        period, timeline = self._panel.config.period, self._panel.timeline
+        self._cycles = {"day" if cycle * period.minutes == DAY else "week": cycle for cycle in period.cycles}
+        self._year, self._step = period.per_year, max(1, WEEK // period.minutes)
+        ticks = np.arange(timeline.is_open.shape[1]) + timeline.first_tick
+        self._slots = timeline.slot_at(np.arange(len(timeline.is_open))[:, None], ticks)
+        self._years_back = [self._same_time(ticks, years) for years in range(1, encoder.years + 1)]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        views = [*(f"{back + 1}_back" for back in range(_CYCLES_SHOWN)), "recent_mean", "mean"]
+        yearly = ["year_back", "year_back_early", "year_back_late"] if self._years else []
+        return (*(f"{cycle}_{view}" for cycle in self._cycles for view in views), *yearly)
+
+    def __call__(self, at: Cursor, ticks: Ints) -> Floats:
+        """[B, H, C, len(names)] in the user's units, NaN where unknown, for the ticks [B, H]."""
+        features = []
+        for name, cycle in self._cycles.items():
+            latest = ticks - ((ticks - ticks[:, :1]) // cycle + 1) * cycle
+            sales = self.sales(at, latest - cycle * np.arange(_CYCLES_AVERAGED[name])[:, None, None])
+            features += [*sales[:_CYCLES_SHOWN], _mean(sales[: len(sales) // 2]), _mean(sales)]
+        if self._years:
+            features += list(self._yearly(at, ticks))
+        return (
+            np.stack(features, axis=-1)
+            if features
+            else np.zeros((*ticks.shape, self._history.sales.shape[1], 0), np.float32)
+        )
+
+    def level_a_year_back(self, at: Cursor, origin: Ints, periods: int) -> Floats:
+        """[B, C]: the mean of the periods that led up to this time last year."""
+        row = np.clip(self._panel.row_from(at.series, origin - self._year), at.start, at.known)
+        return self._history.mean(at.start, row, periods).astype(np.float32)
+
+    def _yearly(self, at: Cursor, ticks: Ints) -> Floats:
+        """Last year's sales, steadied by the year before's once that is brought to last year's level."""
+        around = np.array([0, -self._step, self._step])[:, None, None]
+        last, *older = (
+            self.sales(at, back[ticks - self._panel.timeline.first_tick] + around) for back in self._years_back
+        )
+        if not older:
+            return last
+        rows = (self._panel.row_from(at.series, ticks[:, 0] - years * self._year) for years in (2, 1))
+        two_back, one_back = (np.clip(row, at.start, at.known) for row in rows)
+        growth = self._history.mean(one_back, at.known) / (self._history.mean(two_back, one_back) + 1e-9)
+        adjusted = older[0] * np.clip(growth, 0.25, 4).astype(np.float32)[:, None, :]
+        return np.where(np.isnan(adjusted), last, last + _OLDER_YEAR_WEIGHT * (adjusted - last))
+
+    def sales(self, at: Cursor, ticks: Ints) -> Floats:
+        """Sales [..., B, T, C] at the ticks [..., B, T]; NaN unless known at the origin."""
+        panel, width = self._panel, self._slots.shape[1]
+        place = ticks - panel.timeline.first_tick
+        slots = self._slots.take(np.clip(place, 0, width - 1) + (panel.schedule[at.series] * width)[:, None])
+        rows = slots + (at.row - at.slot)[:, None]
+        rows *= (place >= 0) & (slots >= 0) & (rows >= at.start[:, None]) & (rows < at.known[:, None])
+        return self._history.sales.take(rows, axis=0)
+
+    def _same_time(self, ticks: Ints, years: int) -> Ints:
+        """The matching ticks some years earlier: the same weekday, or where Easter is kept, the same day of Easter."""
+        clock = self._panel.clock
+        earlier = ticks - years * self._year
+        if WEEK % clock.period.minutes or not keeps_easter(self._panel.config.calendar):
+            return earlier
+        days = (clock.starts(ticks) + np.timedelta64(clock.period.minutes // 2, "m")).astype("datetime64[D]")
+        for year in range(days[0].item().year, days[-1].item().year + 1):
+            weeks_moved = (easter(year) - easter(year - years)).days // 7 - 52 * years
+            since = (days - np.datetime64(easter(year))).astype(int)
+            now, then = (
+                (_DAYS_AROUND_EASTER[0] <= gap) & (gap < _DAYS_AROUND_EASTER[1])
+                for gap in (since, since + 7 * weeks_moved)
+            )
+            vacated = np.sign(weeks_moved) * min(abs(weeks_moved), np.ptp(_DAYS_AROUND_EASTER) // 7)
+            earlier += self._step * np.where(now, -weeks_moved, np.where(then, vacated, 0))
+        return earlier
+
+
+def _mean(sales: Floats) -> Floats:
+    known = ~np.isnan(sales)
+    count = known.sum(axis=0, dtype=np.float32)
+    return np.where(known, sales, 0).sum(axis=0) / np.where(count > 0, count, np.nan)

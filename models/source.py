@@ -1,0 +1,217 @@
+"""Turns windows into tensors, by gathering rows of the panel."""
+
+import numpy as np
+import polars as pl
+import torch
+from numpy.typing import NDArray
+
+from shelfcast.data.calendar import INDICATORS, calendar_features
+from shelfcast.data.panel import Panel
+from shelfcast.data.timeline import Ints
+from shelfcast.data.windows import ABSENT, Span, Windows
+
+from .batch import Batch, Prices, Shape, Truth
+from .covariates import known_covariates, lay_out, observed_covariates
+from .encoder import Encoder
+from .history import EVERYTHING, Cursor, Floats, History
+from .price_head import PriceHead
+from .seasonal import Seasonal
+
+
+class Source:
+    """A panel, read through an encoder."""
+
+    def __init__(self, panel: Panel, encoder: Encoder) -> None:
+        config, data = panel.config, panel.config.data
+        self.panel, self.encoder, self.config = panel, encoder, config
+        self.head = PriceHead.of(config)
+        self.levels = torch.tensor([] if data.counts else encoder.levels)
+        """The quantile levels that families predict."""
+        self.history = History(panel, encoder)
+        self._known = known_covariates(self.history, encoder)
+        self._observed = observed_covariates(self.history, encoder)
+        self.seasonal = Seasonal(self.history, encoder)
+        self._calendar = _calendar_by_slot(panel, encoder)
+        self.categories = _category_codes(panel.series, encoder)
+        """[series, static category]."""
+        self._static_numbers = _static_numbers(panel.series, encoder)
+        names = panel.series[data.text].fill_null("") if data.text else pl.Series([""] * panel.series.height)
+        self._names, self._name_of = np.unique(names.to_numpy().astype(str), return_inverse=True)
+        anywhere = self.history.locate(Windows(np.array([0]), np.array([panel.origin])))
+        self.shape = Shape(
+            lookback=encoder.lookback,
+            horizon=encoder.horizon,
+            keys=data.keys,
+            targets=data.targets,
+            clusters=config.clusters,
+            known=self._known.variables,
+            observed=self._observed.variables,
+            calendar=lay_out(
+                (name, size, None, name.startswith(INDICATORS)) for name, size in encoder.calendar.items()
+            ),
+            categories={name: len(values) + 1 for name, values in encoder.vocabularies.items()},
+            static_numbers=tuple(encoder.static_numbers),
+            text=data.text,
+            seasonal=self.seasonal.names,
+            summary=tuple(self._summary(anywhere, self.history.scale(anywhere))),
+            season=encoder.season,
+            levels=len(self.levels) + 1,
+            outputs=len(self.levels) + 1 + self.head.n_outputs + 1,
+        )
+
+    def __reduce__(self) -> tuple[type["Source"], tuple[Panel, Encoder]]:
+        """The processes of a distributed training each build their own."""
+        return Source, (self.panel, self.encoder)
+
+    def inputs(self, windows: Windows, lookback: int | None = None) -> Batch:
+        """What is known at each origin. `lookback` changes how much of the past is returned, and nothing else."""
+        lookback, horizon = self.shape.lookback if lookback is None else lookback, self.shape.horizon
+        at = self.history.locate(windows)
+        rows, scale = at.rows(-lookback, horizon), self.history.scale(at)
+        past = rows[:, :lookback]
+        recorded = past * (past < at.known[:, None])
+        past_target, past_observed = _scaled(self.history.sales.take(recorded, axis=0), scale[:, None])
+        seasonal, seasonal_observed = _scaled(self.seasonal(at, self.ticks(at)), scale[:, None, :, None])
+        known, known_missing = self._known(at, rows, lookback)
+        observed, observed_missing = self._observed(at, recorded, lookback)
+        slots = np.minimum(at.slot[:, None] + np.arange(-lookback, horizon), len(self._calendar) - 2)
+        slots[:, :lookback][past == 0] = -1
+        names, name_index = np.unique(self._name_of[at.series], return_inverse=True)
+        arrays = {
+            "scale": scale,
+            "past_target": past_target,
+            "past_observed": past_observed,
+            "past_present": past > 0,
+            "observed": observed,
+            "observed_missing": observed_missing,
+            "known": known,
+            "known_missing": known_missing,
+            "calendar": self._calendar.take(slots, axis=0),
+            "seasonal": seasonal,
+            "seasonal_observed": seasonal_observed,
+            "summary": np.nan_to_num(np.stack(list(self._summary(at, scale).values()), axis=-1).astype(np.float32)),
+            "categories": self.categories[at.series],
+            "static_numbers": self._static_numbers[at.series],
+            "member": windows.series != ABSENT,
+            "name_index": name_index,
+        }
+        tensors = {name: torch.from_numpy(array) for name, array in arrays.items()}
+        return Batch(**tensors, names=tuple(self._names[names].tolist()))
+
+    def scale(self, windows: Windows) -> torch.Tensor:
+        """[B, C]: `Batch.scale` alone."""
+        return torch.from_numpy(self.history.scale(self.history.locate(windows)))
+
+    def names(self, series: Ints) -> list[str]:
+        return [name for name in self._names[np.unique(self._name_of[series])].tolist() if name]
+
+    def ticks(self, at: Cursor) -> Ints:
+        """[B, H]: the periods that windows forecast."""
+        return self.panel.timeline.ticks.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
+
+    def on_holiday(self, at: Cursor) -> NDArray[np.bool_]:
+        """[B, H]: the period holds a public holiday, or one of the user's events."""
+        columns = [v.start for v in self.shape.calendar if v.name.startswith(("holiday", "event:"))]
+        marked = (self._calendar[:-1, columns] > 0).any(axis=1)
+        return marked.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
+
+    def price_paths(self, at: Cursor, first: int, stop: int) -> tuple[Floats, Floats]:
+        """Each target's prices [B, stop - first, C] and reference price [B, C]; NaN where it has none."""
+        rows, targets = at.rows(first, stop), self.shape.targets
+        prices = np.full((*rows.shape, len(targets)), np.nan, dtype=np.float32)
+        reference = np.full((len(rows), len(targets)), np.nan, dtype=np.float32)
+        for target, column in self.config.data.prices.items():
+            prices[..., targets.index(target)] = self.panel.column(column)[rows]
+            reference[:, targets.index(target)] = self.history.reference_price(at, column)
+        return prices, reference
+
+    def prices(self, windows: Windows) -> Prices:
+        prices, reference = self.price_paths(self.history.locate(windows), -1, self.shape.horizon)
+        depth = discount_depth(torch.from_numpy(prices), torch.from_numpy(reference)[:, None])
+        return Prices(depth=depth[:, 1:], last_depth=depth[:, 0])
+
+    def truth(self, windows: Windows, bounds: tuple[Ints, Ints] | None = None) -> Truth:
+        """What happened, within each series' `Span.row_range` if one is given."""
+        panel, data, at = self.panel, self.config.data, self.history.locate(windows)
+        rows = at.rows(0, self.shape.horizon)
+        start, stop = at.row, at.row + self.shape.horizon
+        if bounds is not None:
+            start, stop = np.maximum(start, bounds[0][at.series]), np.minimum(stop, bounds[1][at.series])
+        first, after = panel.interval_around(rows)
+        target = self.history.sales.take(rows, axis=0)
+        usable = ~np.isnan(target) & ((first >= start[:, None]) & (after <= stop[:, None]))[..., None]
+        sold_out = np.zeros_like(usable)
+        if data.stockout:
+            sold_out |= (panel.column(data.stockout)[rows] > 0)[..., None]
+        if data.stock:
+            sold_out |= self.history.stock_left(at.series[:, None], after) < 1e-3
+        interval = np.cumsum(panel.starts_interval[rows] & (rows > 0), axis=1)
+        arrays = (np.where(usable, target, 0), usable, sold_out & usable, interval - interval[:, :1])
+        return Truth(*map(torch.from_numpy, arrays))
+
+    def usable_rows(self, span: Span) -> NDArray[np.bool_]:
+        return span.rows(self.panel) & ~np.isnan(self.history.sales).all(axis=1)
+
+    def _summary(self, at: Cursor, scale: Floats) -> dict[str, NDArray[np.floating]]:
+        """Facts about each window and target, each [B, C]."""
+        history, data, lookback = self.history, self.config.data, self.encoder.lookback
+        count = history.count(at)
+        summary = {
+            "level": np.log(scale) / 4,
+            "level_in_cluster": np.log(scale / history.cluster_level[at.series]) / 2,
+            "history": np.log1p(np.minimum(count, lookback)) / np.log1p(lookback) - 1,
+        }
+        for name, periods in (("short", max(2, lookback // 4)), ("long", 4 * lookback), ("all", EVERYTHING)):
+            summary[f"{name}_mean"] = np.arcsinh(history.mean(at.start, at.known, periods) / scale - 1)
+        if self.encoder.years:
+            origin = self.panel.timeline.ticks.take(at.slot, mode="clip")
+            for name, periods in (("short", max(2, lookback // 4)), ("lookback", lookback)):
+                level = self.seasonal.level_a_year_back(at, origin, periods)
+                summary[f"year_back_{name}_mean"] = np.arcsinh(level / scale - 1)
+            summary["has_year_back"] = np.isfinite(level) * 1.0
+        if data.prices:
+            levels = {target: history.price_level(at, column) for target, column in data.prices.items()}
+            summary["price_level"] = np.stack([levels.get(t, np.zeros(len(scale))) for t in data.targets], axis=1)
+        if data.stock:
+            left = history.stock_left(at.series, at.known)
+            summary["stock_left"] = np.where(np.isfinite(left), np.log1p(left) / 2, 0)
+        return summary
+
+
+def discount_depth(prices: torch.Tensor, reference: torch.Tensor) -> torch.Tensor:
+    return (reference / prices).log().nan_to_num(0.0)
+
+
+def _scaled(sales: Floats, scale: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    known = ~np.isnan(sales)
+    return torch.from_numpy(np.where(known, sales, 0) / scale).asinh().numpy(), known
+
+
+def _calendar_by_slot(panel: Panel, encoder: Encoder) -> Floats:
+    """[slot, feature], then a row of zeros for padding. Events take their dates from today's config."""
+    timeline = panel.timeline
+    features = calendar_features(
+        panel.clock, panel.config.calendar, np.arange(timeline.is_open.shape[1]) + timeline.first_tick
+    )
+    table = np.zeros((len(timeline.ticks) + 1, sum(encoder.calendar.values())), dtype=np.float32)
+    for variable in lay_out((name, size, None, False) for name, size in encoder.calendar.items()):
+        if variable.name in features:
+            table[:-1, variable.columns] = features[variable.name][timeline.ticks - timeline.first_tick]
+    return table
+
+
+def _category_codes(series: pl.DataFrame, encoder: Encoder) -> Ints:
+    codes = np.zeros((series.height, len(encoder.vocabularies)), dtype=np.int64)
+    for place, (name, values) in enumerate(encoder.vocabularies.items()):
+        codes[:, place] = (series[name].cast(pl.Enum(values), strict=False).to_physical().cast(pl.Int64) + 1).fill_null(
+            0
+        )
+    return codes
+
+
+def _static_numbers(series: pl.DataFrame, encoder: Encoder) -> Floats:
+    numbers = np.zeros((series.height, len(encoder.static_numbers)), dtype=np.float32)
+    for place, (name, (mean, spread)) in enumerate(encoder.static_numbers.items()):
+        values = series[name].cast(pl.Float64, strict=False).to_numpy()
+        numbers[:, place] = np.nan_to_num((np.arcsinh(values) - mean) / spread).clip(-5, 5)
+    return numbers

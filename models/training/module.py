@@ -1,0 +1,142 @@
+"""The Lightning module that trains any network."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from pytorch_lightning import LightningModule
+from torch import Tensor
+
+from shelfcast.errors import ShelfcastError
+
+from ..groups import Groups
+from ..model import Job
+from ..network import Network, NetworkOptions
+from ..sampler import Sampler, split_for_validation
+from .checkpoint import Checkpoint
+from .course import EXPLORE_SHARE, Course
+from .objective import Example, objective
+
+_VALIDATION_BATCHES = 12
+_AVERAGED_SHARE = 0.15
+"""Validation scores a moving average of the weights, over about this share of the steps so far."""
+_CHECKPOINT_SECONDS = 10.0
+
+
+class Training(LightningModule):
+    def __init__(
+        self,
+        network: Network,
+        options: NetworkOptions,
+        job: Job,
+        course: Course,
+        groups: Groups | None,
+        checkpoint: Checkpoint,
+    ) -> None:
+        super().__init__()
+        self.network, self.options, self.job, self.course, self.checkpoint = network, options, job, course, checkpoint
+        self._everything = self._sampler = Sampler(job.source, job.span, groups, network.forks)
+        self._held_out: Sampler | None = None
+        if course.exploring:
+            earlier, newest = (
+                Sampler(job.source, span, groups, network.forks) for span in split_for_validation(job.source, job.span)
+            )
+            course.exploring = len(earlier) > len(newest) > 0
+            if course.exploring:
+                self._sampler, self._held_out = earlier, newest
+        self._validation: list[Example] = []
+        self._losses: list[Tensor] = []
+
+    def train_dataloader(self) -> Iterator[int]:
+        """Steps only. Windows are drawn inside the step, so no batch is read ahead of a change of span."""
+        return iter(range(1 << 30))
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        parameters = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        groups = [
+            {"params": [p for p in parameters if p.dim() > 1], "weight_decay": self.options.weight_decay},
+            {"params": [p for p in parameters if p.dim() <= 1], "weight_decay": 0.0},
+        ]
+        return torch.optim.AdamW(groups, lr=self.options.learning_rate, betas=(0.9, 0.98), fused=True)
+
+    def on_train_start(self) -> None:
+        self._rng = np.random.default_rng([self.job.seed, self.global_rank, self.course.step])
+        self._weights = list(self.network.parameters())
+        self._average = [weight.detach().clone() for weight in self._weights]
+        self._started = self._saved = time.time()
+        self._spent_before, self._seconds = self.course.spent, max(self.job.budget.seconds, 1e-3)
+
+    def training_step(self, step: int) -> Tensor:
+        for group in self.trainer.optimizers[0].param_groups:
+            group["lr"] = self.options.learning_rate * self.course.rate
+        windows = self._sampler.draw(self.options.batch_size, self._rng)
+        example = Example.of(self.network, self._sampler, windows, self._rng).to(self.device)
+        raw, penalty = self.network.forward_with_penalty(example.batch, example.truth)
+        loss = objective(raw, example, self.job.source, self.options) + penalty
+        self._losses.append(loss.detach())
+        return loss
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        course, steps = self.course, self.job.budget.steps
+        course.step += 1
+        by_time = self._spent_before + (1 - self._spent_before) * (time.time() - self._started) / self._seconds
+        course.spent = course.step / steps if steps else self.trainer.strategy.broadcast(by_time)
+        if course.exploring:
+            with torch.no_grad():
+                torch._foreach_lerp_(self._average, self._weights, 1 / (1 + _AVERAGED_SHARE * course.step))
+        if course.check_due:
+            self._check()
+        elif len(self._losses) >= max(50, course.step // 10) or course.finished:
+            self._log()
+        if self.trainer.is_global_zero and (course.finished or time.time() - self._saved > _CHECKPOINT_SECONDS):
+            self.checkpoint.save(self.network, course)
+            self._saved = time.time()
+        self.trainer.should_stop = course.finished
+
+    def _check(self) -> None:
+        """Score the averaged weights, keep them if they are the best, and start annealing when it is time."""
+        self._swap_average()
+        loss = self.trainer.strategy.broadcast(self._validation_loss())
+        self._log(validation_loss=loss)
+        if self.course.record(loss):
+            self.checkpoint.best = {
+                name: value.detach().cpu().clone() for name, value in self.network.state_dict().items()
+            }
+        self._swap_average()
+        if self.course.stalled or self.course.spent >= EXPLORE_SHARE:
+            if self.course.stalled:
+                self.network.load_state_dict(self.checkpoint.best)
+            else:
+                self.course.best_step = self.course.step
+            self.course.start_annealing()
+            self._sampler = self._everything
+
+    @torch.no_grad()
+    def _swap_average(self) -> None:
+        for weight, average in zip(self._weights, self._average, strict=True):
+            held = weight.clone()
+            weight.copy_(average)
+            average.copy_(held)
+
+    @torch.no_grad()
+    def _validation_loss(self) -> float:
+        assert self._held_out is not None
+        self.network.eval()
+        if not self._validation:
+            rng, size = np.random.default_rng(0), min(self.options.batch_size, 256)
+            batches = max(1, min(_VALIDATION_BATCHES, 4 * len(self._held_out) // size))
+            draws = (self._held_out.draw(size, rng, training=False) for _ in range(batches))
+            self._validation = [Example.of(self.network, self._held_out, windows).to(self.device) for windows in draws]
+        losses = [objective(self.network(e.batch), e, self.job.source, self.options) for e in self._validation]
+        self.network.train()
+        return float(torch.stack(losses).mean())
+
+    def _log(self, **losses: float) -> None:
+        losses["train_loss"] = float(torch.stack(self._losses).mean())
+        self._losses.clear()
+        if not all(map(math.isfinite, losses.values())):
+            raise ShelfcastError(f"Training diverged by step {self.course.step}. Lower its `learning_rate`.")
+        self.course.curve.append({"step": self.course.step, **losses})

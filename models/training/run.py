@@ -1,0 +1,84 @@
+"""Runs Lightning's trainer on one network, quietly, on whatever devices there are."""
+
+import logging
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import torch
+from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.strategies import DDPStrategy
+
+from shelfcast.config.training import TrainConfig
+from shelfcast.errors import ConfigError
+
+from ..groups import Groups
+from ..model import Job
+from ..network import Network, NetworkOptions
+from ..progress import ProgressBar
+from .checkpoint import Checkpoint
+from .course import Course
+from .module import Training
+
+for _chatty in ("pytorch_lightning", "lightning_fabric", "lightning"):
+    logging.getLogger(_chatty).setLevel(logging.ERROR)
+
+
+def train_network(network: Network, options: NetworkOptions, job: Job, course: Course, groups: Groups | None) -> Course:
+    """Train in place, going on from the job's checkpoint if it has one. The network ends on the CPU."""
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+        checkpoint = Checkpoint((job.checkpoint or Path(scratch)) / f"seed-{job.seed}.safetensors")
+        course = checkpoint.resume(network) or course
+        if not course.finished:
+            trainer = Trainer(
+                **hardware(job.source.config.train),
+                max_epochs=1,
+                gradient_clip_val=1.0,
+                callbacks=[_ShowProgress(job.name)],
+                default_root_dir=scratch,
+                barebones=True,
+            )
+            try:
+                trainer.fit(Training(network.train(), options, job, course, groups, checkpoint))
+            except SystemExit:
+                if trainer.interrupted:  # Lightning turns Ctrl-C into an exit
+                    raise KeyboardInterrupt from None
+                raise
+        return checkpoint.resume(network.cpu().eval()) or course
+
+
+def hardware(train: TrainConfig) -> dict[str, Any]:
+    """The trainer's device settings. Several devices use spawned processes: plain DDP would rerun the whole command."""
+    if train.accelerator == "gpu" and not torch.cuda.is_available():
+        raise ConfigError("`train.accelerator` is gpu, but torch finds no CUDA device. Set it to auto or cpu.")
+    gpu = train.accelerator != "cpu" and torch.cuda.is_available()
+    settings: dict[str, Any] = {"accelerator": "cuda" if gpu else "cpu", "devices": train.devices}
+    settings["precision"] = "bf16-mixed" if gpu and torch.cuda.is_bf16_supported() else "32-true"
+    settings["plugins"] = [LightningEnvironment()]
+    if train.devices > 1:
+        settings["strategy"] = DDPStrategy(start_method="spawn", find_unused_parameters=True)
+    return settings
+
+
+class _ShowProgress(Callback):
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._bar: ProgressBar | None = None
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        self._bar = ProgressBar(self._name) if trainer.is_global_zero else None
+
+    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
+        if self._bar and isinstance(module, Training):
+            course = module.course
+            self._bar.update(max(course.spent, course.annealed), f"step {course.step}")
+
+    def on_train_end(self, *_: Any) -> None:
+        if self._bar:
+            self._bar.close()
+            self._bar = None
+
+    on_exception = on_train_end
