@@ -17,6 +17,8 @@ from ..config.frequency import DAY, WEEK, Frequency
 
 EPOCH = datetime(1970, 1, 1)
 _FIRST_MONDAY = 4 * DAY
+_NEARLY_ALL = 0.9
+"""The share of rows that settles how periods are labelled, so that a stray row cannot relabel the rest."""
 
 
 @dataclass(frozen=True)
@@ -36,22 +38,18 @@ class Clock:
     @classmethod
     def of(cls, times: pl.Series, config: Config) -> "Clock":
         """The clock that keeps the input's own labels: its first weekday, month starts or ends, and type."""
-        period, calendar = config.period, config.calendar
-        timezone = getattr(times.dtype, "time_zone", None)
-        stamps = wall_clock(times.drop_nulls().unique())
-        minutes = stamps.dt.epoch("s") // 60
-        phases = (minutes if period.sub_daily else minutes // DAY * DAY) % period.minutes
-        if period.monthly:
-            offset = 0
-        elif config.data.kind == "periods" and phases.n_unique() == 1:
-            offset = phases[0]
-        elif period.sub_daily:
-            offset = minute_of_day(calendar.opens) % period.minutes
-        else:
-            weekly = period.minutes % WEEK == 0
-            offset = _FIRST_MONDAY + DAY * WEEKDAYS.index(calendar.week_starts or "mon") if weekly else 0
-        month_ends = period.monthly and (stamps.dt.day() == stamps.dt.month_end().dt.day()).all()
-        return cls(config.frequency, offset, month_ends, times.dtype == pl.Date and not period.sub_daily, timezone)
+        period = config.period
+        seen = times.drop_nulls().rename("time").value_counts()
+        stamps, rows = wall_clock(seen["time"]), seen["count"].to_numpy()
+        at_month_end = (stamps.dt.day() == stamps.dt.month_end().dt.day()).to_numpy()
+        labels_periods = config.data.kind == "periods"
+        return cls(
+            frequency=config.frequency,
+            offset=0 if period.monthly else _offset(stamps.dt.epoch("s").to_numpy() // 60, rows, config),
+            month_ends=bool(period.monthly and labels_periods and rows[at_month_end].sum() >= _NEARLY_ALL * rows.sum()),
+            dates=times.dtype == pl.Date and not period.sub_daily,
+            timezone=getattr(times.dtype, "time_zone", None),
+        )
 
     @property
     def period(self) -> Frequency:
@@ -94,6 +92,24 @@ class Clock:
                 an_hour_on.dt.replace_time_zone(self.timezone, ambiguous="earliest", non_existent="null")
             )
         return times
+
+
+def _offset(minutes: NDArray[np.int64], rows: NDArray[np.uint32], config: Config) -> int:
+    """Periods start at opening time or on the first day of the week, moved so as not to cut a row's own period."""
+    period, calendar = config.period, config.calendar
+    if period.sub_daily:
+        usual, step = minute_of_day(calendar.opens), 60
+    else:
+        weekday = _FIRST_MONDAY + DAY * WEEKDAYS.index(calendar.week_starts or "mon")
+        usual, step, minutes = weekday if period.minutes % WEEK == 0 else 0, WEEK, minutes // DAY * DAY
+    usual %= period.minutes
+    if config.data.kind != "periods":
+        return usual
+    for length in (period.minutes, step):
+        by_phase = np.bincount(minutes % length, weights=rows)
+        if period.minutes % length == 0 and by_phase.max() >= _NEARLY_ALL * rows.sum():
+            return int(usual + (by_phase.argmax() - usual) % length) % period.minutes
+    return usual
 
 
 def wall_clock(times: pl.Series) -> pl.Series:

@@ -33,6 +33,8 @@ class Grid:
     origin: int
     """The tick of the first period to forecast."""
     notes: tuple[Note, ...] = ()
+    on_display: pl.DataFrame | None = None
+    """For intervals: `SERIES` and the known columns of each row still on display. It may start at the origin."""
 
     def to_frame(self) -> pl.DataFrame:
         """The cells as a user reads them: keys, attributes, `time` and values."""
@@ -45,10 +47,15 @@ class Grid:
         write_manifest(folder / "grid.json", {"clock": asdict(self.clock), "origin": self.origin, "notes": notes})
         self.series.write_parquet(folder / "series.parquet")
         self.cells.write_parquet(folder / "cells.parquet")
+        if self.on_display is None:
+            (folder / "on_display.parquet").unlink(missing_ok=True)
+        else:
+            self.on_display.write_parquet(folder / "on_display.parquet")
 
     @classmethod
     def load(cls, folder: Path) -> "Grid":
         manifest = read_manifest(folder / "grid.json")
         series, cells = (pl.read_parquet(folder / f"{name}.parquet") for name in ("series", "cells"))
         notes = tuple(Note(**note) for note in manifest["notes"])
-        return cls(series, cells, Clock(**manifest["clock"]), manifest["origin"], notes)
+        on_display = pl.read_parquet(path) if (path := folder / "on_display.parquet").exists() else None
+        return cls(series, cells, Clock(**manifest["clock"]), manifest["origin"], notes, on_display)

@@ -1,0 +1,1 @@
+"""What-ifs, the best markdown plan, and what a stock cap does to sales."""
