@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import PositiveFloat, PositiveInt, field_validator
 
-from .section import Section
+from .section import Names, Section
 
 
 class ReadConfig(Section):
@@ -16,8 +16,8 @@ class ReadConfig(Section):
     """The decimal mark. Needed only where no number settles whether 1,234 is over a thousand."""
     sheet: str | None = None
     """The sheet to read in a workbook that has it. Default: the one sheet that holds the columns."""
-    calendar: str | None = None
-    """For wide files whose periods have names such as `d_1`: a table that gives each name its date."""
+    categories: Names = ()
+    """Known or observed columns whose values are categories although most look like numbers."""
     max_unpacked_gb: PositiveFloat = 2
     """The limit on the unpacked size of one text file, archive or workbook. Parquet has none."""
     max_columns: PositiveInt = 20_000

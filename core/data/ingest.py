@@ -1,28 +1,51 @@
 """Sales and plans, read from files or frames into typed tables that hold the configured columns."""
 
-import io
-import zipfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from ..config import Config
-from ..errors import DataError, suggestion
-from ..filesystem import locate
 from ..notes import Note
+from ..reading.headers import missing_column
+from ..reading.log import Log
+from ..reading.lookups import join_lookup, own_columns, period_names
+from ..reading.moments import naive, same_dtype
+from ..reading.request import FILE, PROBLEM, ROW, TIME, Kind, Request
+from ..reading.roles import PLAN, plan_request, sales_request
+from ..reading.sources import SourceFile, source_files
+from ..reading.tables import RawTable, frame_table, read_table
+from ..reading.typed import time_columns, typed
 from ..stored import read_manifest, write_manifest
 
-FILE, ROW, PROBLEM = "_file", "_row", "_problem"
+__all__ = [
+    "FILE",
+    "PLAN",
+    "PROBLEM",
+    "ROW",
+    "SourceFile",
+    "Table",
+    "plan_from_frame",
+    "read_plan",
+    "read_sales",
+    "sales_from_frame",
+    "source_files",
+]
 
 
 @dataclass(frozen=True)
 class Table:
     frame: pl.DataFrame
+    """Keys and attributes as text, `time`, the configured values, FILE and ROW.
+
+    Every value has its type, but nothing else is checked: there may be no rows, null keys or duplicates.
+    """
     notes: tuple[Note, ...] = ()
     source: str = ""
+    """The address that was read."""
 
     def save(self, folder: Path) -> None:
         write_manifest(folder / "table.json", {"source": self.source, "notes": [asdict(note) for note in self.notes]})
@@ -32,84 +55,121 @@ class Table:
     def load(cls, folder: Path) -> "Table":
         manifest = read_manifest(folder / "table.json")
         notes = tuple(Note(**note) for note in manifest["notes"])
-        return cls(pl.read_parquet(folder / "table.parquet"), notes, manifest["source"])
-
-
-@dataclass(frozen=True)
-class SourceFile:
-    name: str
-    size: int
-    modified: str
-
-
-def source_files(address: str, config: Config) -> list[SourceFile]:
-    filesystem, path = locate(address, config)
-    found = filesystem.glob(path, detail=True) if "*" in path else filesystem.find(path, detail=True)
-    prefix = "s3://" if address.startswith("s3://") else ""
-    return [SourceFile(prefix + n, i["size"], str(i.get("mtime") or i.get("LastModified"))) for n, i in found.items()]
+        return cls(pl.read_parquet(folder / "table.parquet", glob=False), notes, manifest["source"])
 
 
 def read_sales(config: Config, since: datetime | None = None, keep_bad: bool = False) -> Table:
-    frame = _typed(_read(config.data.sales, config), config, config.data.sales, plan=False)
+    """The sales, with their lookups joined.
+
+    `since` leaves out earlier rows, and intervals that had ended by then. With `keep_bad`, a value that cannot be
+    typed becomes null and PROBLEM says why, where it would otherwise be an error.
+    """
+    log, request = Log(), sales_request(config)
+    lookups = _read_lookups(config, log)
     if since:
-        frame = frame.filter(pl.col("time").cast(pl.Datetime("us")) >= since)
-    return Table(frame.with_columns(_problem=pl.lit(None, pl.String)) if keep_bad else frame, (), config.data.sales)
+        request = replace(request, since=(config.data.end or request.time[0], since.replace(tzinfo=None)))
+    request = _beside(lookups, request)
+    table = _sales(read_table(config.data.sales, request, log, config), lookups, request, config, log, keep_bad)
+    return replace(table, frame=_since(table.frame, since, config)) if since else table
 
 
 def read_plan(config: Config, address: str | None = None) -> Table | None:
+    """The plan at an address, by default the config's, or None if there is none."""
     address = address or config.data.plan
-    return Table(_typed(_read(address, config), config, address, plan=True), (), address) if address else None
+    if not address:
+        return None
+    log, lookups = Log(), _read_lookups(config, Log())
+    request = _beside(lookups, plan_request(config))
+    return _plan(read_table(address, request, log, config), lookups, request, config, log)
 
 
 def sales_from_frame(frame: Any, config: Config) -> Table:
-    return Table(_typed(pl.DataFrame(frame), config, "the sales frame", plan=False), (), "the sales frame")
+    """The same as `read_sales`, from a Polars or pandas frame."""
+    request = sales_request(config)
+    request = replace(request, columns={**request.columns, TIME: Kind.MOMENT}, required=request.keys)
+    raw, lookups, request, log = _from_frame(frame, "the sales frame", request, config)
+    return _sales(raw, lookups, request, config, log, keep_bad=False)
 
 
 def plan_from_frame(frame: Any, config: Config) -> Table:
-    return Table(_typed(pl.DataFrame(frame), config, "the plan frame", plan=True), (), "the plan frame")
+    """The same as `read_plan`, from a Polars or pandas frame."""
+    raw, lookups, request, log = _from_frame(frame, "the plan frame", plan_request(config), config)
+    return _plan(raw, lookups, request, config, log)
 
 
-def _read(address: str, config: Config) -> pl.DataFrame:
-    frames = []
-    for file in source_files(address, config):
-        filesystem, path = locate(file.name, config)
-        content = filesystem.cat_file(path)
-        if path.endswith(".zip"):
-            archive = zipfile.ZipFile(io.BytesIO(content))
-            content = archive.read(archive.namelist()[0])
-        frames.append(pl.read_parquet(content) if content[:4] == b"PAR1" else pl.read_csv(content, infer_schema=False))
-    if not frames:
-        raise DataError(f"There is no file at {address}. Correct the path in the config.")
-    return pl.concat(frames, how="diagonal_relaxed")
+def _from_frame(
+    frame: Any, source: str, request: Request, config: Config
+) -> tuple[RawTable, list[RawTable], Request, Log]:
+    """Lookups are opened only if the frame lacks a column, so that a complete frame needs no file."""
+    log = Log()
+    if config.data.lookups:
+        present = frame_table(frame, source, replace(request, required=(), sample=1), Log()).frame.columns
+        if set(request.columns) - {*present, *request.time, TIME, PLAN}:
+            lookups = _read_lookups(config, log)
+            request = _beside(lookups, request)
+            return frame_table(frame, source, request, log), lookups, request, log
+    return frame_table(frame, source, request, log), [], request, log
 
 
-def _time(column: pl.Series) -> pl.Series:
-    if column.dtype == pl.String:
-        return column.str.to_date() if (column.str.len_chars() <= 10).all() else column.str.to_datetime(time_unit="us")
-    return column if column.dtype == pl.Date else column.dt.cast_time_unit("us")
+def _read_lookups(config: Config, log: Log) -> list[RawTable]:
+    request = replace(sales_request(config), required=(), others=True, wide_value=None)
+    return [read_table(address, request, log, config) for address in config.data.lookups]
 
 
-def _number(column: pl.Series) -> pl.Series:
-    if column.dtype == pl.String:
-        numbers = column.str.strip_chars(" €").str.replace(",", ".").cast(pl.Float64, strict=False)
-        return numbers if numbers.null_count() == column.null_count() else column
-    return column.cast(pl.Float64).fill_nan(None)
+def _beside(lookups: list[RawTable], request: Request) -> Request:
+    """Ask also for the columns that lookups may join on, and do not insist on keys that they can supply."""
+    theirs = [name for lookup in lookups for name in own_columns(lookup)]
+    links = [name for name in theirs if name not in request.columns and name != TIME]
+    return replace(
+        request,
+        columns={**request.columns, **dict.fromkeys(links, Kind.RAW)},
+        required=tuple(name for name in request.required if name not in request.keys or name not in theirs),
+        period_names=period_names(lookups, request.time[0]),
+    )
 
 
-def _typed(raw: pl.DataFrame, config: Config, source: str, plan: bool) -> pl.DataFrame:
+def _sales(raw: RawTable, lookups: list[RawTable], request: Request, config: Config, log: Log, keep_bad: bool) -> Table:
     data = config.data
-    times = data.time if not plan or set(data.time) <= set(raw.columns) else ("time",)
-    texts = [*data.keys, *config.attributes, *(["plan"] if plan else [])]
-    numbers = [*data.known_columns, *([] if plan else [*data.targets, *data.observed_columns])]
-    for name in (*data.keys, *times, *([] if plan else texts + numbers)):
-        if name not in raw.columns:
-            raise DataError(f"{source} has no column '{name}'. {suggestion(name, raw.columns)}")
-    time = raw[times[0]] if len(times) == 1 else raw[times[0]] + " " + raw[times[1]]
-    return pl.DataFrame(
-        [
-            *(raw[name].cast(pl.String) for name in texts if name in raw.columns),
-            _time(time).alias("time"),
-            *([_time(raw[data.end])] if data.end and not plan else []),
-            *(_number(raw[name]) for name in numbers if name in raw.columns),
-        ]
-    ).with_columns(_file=pl.lit(source, pl.Enum([source])), _row=pl.int_range(1, pl.len() + 1, dtype=pl.UInt32))
+    names = [*data.keys, *config.attributes, TIME, *([data.end] if data.end else [])]
+    names += [*data.targets, *data.known_columns, *data.observed_columns]
+    frame = _joined(raw, lookups, request, log, names, keep_bad)
+    if data.end:
+        frame = frame.with_columns(same_dtype(frame[TIME], frame[data.end]))
+    return Table(frame.select(*names, FILE, ROW, *([PROBLEM] if keep_bad else [])), log.notes, raw.source)
+
+
+def _plan(raw: RawTable, lookups: list[RawTable], request: Request, config: Config, log: Log) -> Table:
+    data = config.data
+    if config.period.sub_daily and len(data.time) == 2 and time_columns(raw.frame.columns, request) == data.time[:1]:
+        raise missing_column(raw.source, data.time[1], raw.headers)
+    frame = _joined(raw, lookups, request, log, [*data.keys, TIME], strict=False)
+    names = dict.fromkeys((*data.keys, *config.attributes, TIME, *data.known_columns, PLAN, FILE, ROW))
+    return Table(frame.select(name for name in names if name in frame.columns), log.notes, raw.source)
+
+
+def _joined(
+    raw: RawTable,
+    lookups: list[RawTable],
+    request: Request,
+    log: Log,
+    needed: list[str],
+    keep_bad: bool = False,
+    strict: bool = True,
+) -> pl.DataFrame:
+    if not time_columns(raw.frame.columns, request):
+        raise missing_column(raw.source, request.time[0], raw.headers)
+    frame = typed(raw.frame, request, log, keep_bad)
+    for lookup in lookups:
+        frame = join_lookup(frame, lookup, request, log, strict)
+    for name in needed:
+        if name not in frame.columns:
+            raise missing_column(raw.source, name, [*raw.headers, *(name for t in lookups for name in t.headers)])
+    return frame
+
+
+def _since(frame: pl.DataFrame, since: datetime, config: Config) -> pl.DataFrame:
+    times = frame[config.data.end or TIME]
+    zone = getattr(times.dtype, "time_zone", None) or config.calendar.timezone
+    if since.tzinfo and zone:
+        since = since.astimezone(ZoneInfo(zone))
+    return frame.filter((naive(times) >= since.replace(tzinfo=None)).fill_null(True))

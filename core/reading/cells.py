@@ -1,0 +1,98 @@
+"""A raw table while it is being typed: its distinct texts, and the rows that turn out bad."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from ..errors import DataError
+from .labels import are_missing, as_text, trimmed
+from .log import Log, first_true, place, quoted
+from .request import PROBLEM, Request
+
+
+@dataclass(frozen=True)
+class Distinct:
+    """A column's distinct values. Each is parsed once, however many rows hold it."""
+
+    column: pl.Series
+
+    @cached_property
+    def values(self) -> pl.Series:
+        return self.column.unique().drop_nulls()
+
+    @cached_property
+    def texts(self) -> pl.Series:
+        return trimmed(as_text(self.values))
+
+    @cached_property
+    def missing(self) -> pl.Series:
+        return are_missing(self.texts).fill_null(True)
+
+    def spread(self, parsed: pl.Series) -> pl.Series:
+        """One result for each distinct value, as one for each row."""
+        if parsed.null_count() == len(parsed):
+            return parsed.clear(len(self.column)).alias(self.column.name)
+        return parsed.gather(self._positions).alias(self.column.name)
+
+    def rows(self, chosen: pl.Series) -> pl.Series:
+        """Which rows hold the chosen distinct values."""
+        return self.spread(chosen).fill_null(False)
+
+    @cached_property
+    def _positions(self) -> pl.Series:
+        positions = pl.int_range(len(self.values), dtype=pl.UInt32, eager=True)
+        return self.column.replace_strict(self.values, positions, default=None, return_dtype=pl.UInt32)
+
+
+class Cells:
+    def __init__(self, frame: pl.DataFrame, request: Request, log: Log, keep_bad: bool = False) -> None:
+        self.frame, self.request, self.log, self.keep_bad = frame, request, log, keep_bad
+        self.problems = pl.repeat(None, frame.height, dtype=pl.String, eager=True) if keep_bad else None
+        self._distinct: dict[str, Distinct] = {}
+        if PROBLEM in frame.columns and (bad := frame[PROBLEM].is_not_null()).any():
+            self._record(bad, frame[PROBLEM])
+
+    def distinct(self, name: str) -> Distinct:
+        column = self.frame[name]
+        if column.dtype.is_nested() or column.dtype == pl.Object:
+            raise DataError(f"{self.source}: column '{name}' holds {column.dtype}. Give it one plain value a row.")
+        if column.dtype in (pl.Categorical, pl.Enum, pl.Null, pl.Binary):
+            column = column.cast(pl.String, strict=False)
+        return self._distinct.setdefault(name, Distinct(column))
+
+    @property
+    def source(self) -> str:
+        return place(self.frame, 0).rpartition(",")[0] if self.frame.height else "The table"
+
+    def example(self, name: str, chosen: pl.Series) -> str:
+        """Where the first of the chosen distinct values is, and how it reads."""
+        index = first_true(self.distinct(name).rows(chosen))
+        return f"{place(self.frame, index)}, column '{name}': {quoted(self.frame[name][index])}"
+
+    def note(self, code: str, what: str, name: str, chosen: pl.Series, warning: bool = False) -> None:
+        """Count the rows that hold the chosen distinct values."""
+        if chosen.any():
+            self.log.add_rows(code, what, self.frame, self.distinct(name).rows(chosen), warning)
+
+    def note_missing(self, name: str, missing: pl.Series) -> None:
+        marked = missing & (self.distinct(name).texts != "")
+        self.note("missing_markers", f"Markers such as NA in '{name}' read as empty", name, marked)
+
+    def reject(self, name: str, chosen: pl.Series, fault: str) -> None:
+        """Refuse the rows that hold the chosen distinct values. `fault` follows the value, and gives the remedy."""
+        if chosen.any():
+            distinct = self.distinct(name)
+            reasons = [
+                f"{quoted(value)} in column '{name}' {fault}" if bad else None
+                for value, bad in zip(distinct.values, chosen, strict=True)
+            ]
+            self._record(distinct.rows(chosen), distinct.spread(pl.Series(reasons, dtype=pl.String)))
+
+    def _record(self, bad: pl.Series, reasons: pl.Series) -> None:
+        if self.problems is not None:
+            self.problems = self.problems.fill_null(reasons)
+            return
+        index, count = first_true(bad), int(bad.sum())
+        others = f" {count:,} rows have this fault." if count > 1 else ""
+        raise DataError(f"{place(self.frame, index)}: {reasons[index]}{others}")

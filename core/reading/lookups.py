@@ -1,0 +1,123 @@
+"""Lookup tables, which add columns to sales and plans."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from ..errors import DataError
+from .dates import look_like_dates
+from .headers import fold
+from .labels import as_text, respellings
+from .log import Log, first_true, place, quoted
+from .moments import naive
+from .request import FILE, PROBLEM, ROW, TIME, Kind, Request
+from .tables import RawTable
+from .typed import time_columns, typed
+
+
+def own_columns(lookup: RawTable) -> list[str]:
+    return [name for name in lookup.frame.columns if name not in (FILE, ROW, PROBLEM)]
+
+
+def period_names(lookups: list[RawTable], time: str) -> dict[str, str]:
+    """The names that calendars give to dates: the values of any column that has a different one for each date."""
+    names: dict[str, str] = {}
+    for frame in (lookup.frame for lookup in lookups if time in lookup.frame.columns):
+        for column in frame.drop(time, FILE, ROW):
+            plain = column.dtype == pl.String or column.dtype.is_integer()
+            if plain and not column.null_count() and column.is_unique().all():
+                labels = as_text(column)
+                if not (
+                    look_like_dates(labels.head(1), False).any() and not labels.head(1).str.contains("^[0-9]+$").any()
+                ):
+                    names |= zip(map(fold, labels), as_text(frame[time]).fill_null(""), strict=True)
+    return names
+
+
+def join_lookup(frame: pl.DataFrame, lookup: RawTable, request: Request, log: Log, strict: bool) -> pl.DataFrame:
+    """Add the requested columns that a typed table lacks. With `strict`, a lookup that joins to no row is an error."""
+    theirs = [name for name in own_columns(lookup) if name not in (*request.time, TIME)]
+    supplied = [name for name in theirs if name in request.columns and name not in frame.columns]
+    if not supplied:
+        return frame
+    table, on = _joinable(frame, lookup, theirs, supplied, request, log)
+    if not on:
+        if strict:
+            raise DataError(f"{lookup.source} shares no column with the sales. Name its ids as the sales do.")
+        return frame
+    links = (
+        typed(frame.select(*on, FILE, ROW), _as_links(request, on), Log()) if set(on) - {TIME, *request.keys} else frame
+    )
+    links = links.select(on)
+    if TIME in on:
+        daily = table[TIME].dtype == pl.Date
+        links = links.with_columns(links[TIME].dt.date() if daily else naive(links[TIME]))
+        table = table if daily else table.with_columns(naive(table[TIME]))
+    for name in on:
+        if name != TIME:
+            table = respell(table, links[name], log)
+    table = _one_row_each(table.drop_nulls(on), on, supplied)
+    joined = links.join(table.select(*on, *supplied, ROW), on=on, how="left", maintain_order="left")
+    if (unmatched := joined[ROW].is_null()).any():
+        example = _ids(links, on, first_true(unmatched))
+        if strict and unmatched.all():
+            other = f", and its first row has {_ids(table, on, 0)}" if table.height else ""
+            raise DataError(
+                f"{lookup.source} matches no row of the sales: they have {example}{other}. Write the ids alike in both."
+            )
+        where = f"{place(frame, first_true(unmatched))}, {example}"
+        log.add("lookup_unmatched", f"Rows with no match in {lookup.source}", int(unmatched.sum()), where, True)
+    return frame.hstack(joined.select(supplied))
+
+
+def respell(frame: pl.DataFrame, known: pl.Series, log: Log) -> pl.DataFrame:
+    """Spell a column's ids as `known` does, where a spreadsheet took the leading zeros from one of them."""
+    ids = frame[known.name]
+    if not (spellings := respellings(ids, known)):
+        return frame
+    given, proper = next(iter(spellings.items()))
+    what = f"Ids in '{known.name}' matched by their number, such as {given} to {proper}"
+    log.add_rows("ids_respelled", what, frame, ids.is_in(list(spellings)))
+    return frame.with_columns(ids.replace(spellings))
+
+
+def _joinable(
+    frame: pl.DataFrame, lookup: RawTable, theirs: list[str], supplied: list[str], request: Request, log: Log
+) -> tuple[pl.DataFrame, list[str]]:
+    """The lookup, typed, and what to join on: the shared keys and time, and other shared ids if those are too few."""
+
+    def table_for(on: list[str]) -> pl.DataFrame:
+        kinds = {name: request.columns[name] for name in (*supplied, *request.time)}
+        return typed(lookup.frame, replace(request, columns={**kinds, **_as_links(request, on).columns}), log)
+
+    shared = [name for name in theirs if name in frame.columns]
+    on = [name for name in shared if name in request.keys]
+    on += [TIME] if time_columns(lookup.frame.columns, request) else []
+    ids = [name for name in shared if name not in on and request.columns[name] in (Kind.RAW, Kind.LABEL)]
+    if ids and (
+        not on or typed(lookup.frame, _as_links(request, on), Log()).select(on).drop_nulls().is_duplicated().any()
+    ):
+        on += ids
+    return table_for(on), on
+
+
+def _as_links(request: Request, on: list[str]) -> Request:
+    """A request for the columns of a join, all as ids but for dates."""
+    kinds = {name: Kind.DAY if request.columns[name] is Kind.DAY else Kind.KEY for name in on if name != TIME}
+    return replace(request, columns=kinds | dict.fromkeys(request.time, Kind.MOMENT))
+
+
+def _one_row_each(table: pl.DataFrame, on: list[str], supplied: list[str]) -> pl.DataFrame:
+    table = table.unique([*on, *supplied], keep="first", maintain_order=True)
+    if (repeated := ~table.select(pl.struct(on).is_first_distinct()).to_series()).any():
+        index = first_true(repeated)
+        earlier = table.join(table.slice(index, 1).select(on), on=on, how="semi", maintain_order="left")
+        raise DataError(
+            f"{place(table, index)} gives {_ids(table, on, index)} other values than row {earlier[ROW][0]} does. "
+            "A lookup needs one row for each: remove one."
+        )
+    return table
+
+
+def _ids(frame: pl.DataFrame, on: list[str], index: int) -> str:
+    return ", ".join(f"{name} {quoted(frame[name][index])}" for name in on)

@@ -1,0 +1,44 @@
+"""Stacking the tables of several files, whose columns may differ in order and in type."""
+
+import polars as pl
+
+from .labels import as_text
+from .log import Log
+from .numbers import THREE_DECIMALS
+from .request import FILE, NUMERIC, PROBLEM, Request
+
+
+def stack(frames: dict[str, pl.DataFrame], request: Request, log: Log) -> pl.DataFrame:
+    """All the files' rows, each marked with its file."""
+    files = pl.Enum(list(frames))
+    columns = []
+    for name in dict.fromkeys(name for frame in frames.values() for name in frame.columns):
+        pieces = []
+        for file, frame in frames.items():
+            if name in frame.columns:
+                pieces.append(frame[name])
+                continue
+            pieces.append(pl.repeat(None, frame.height, eager=True).alias(name))
+            if name != PROBLEM:
+                log.add("absent_column", f"Rows from files that have no '{name}'", frame.height, file, warning=True)
+        columns.append(pl.concat(same_type(pieces, request.columns.get(name) in NUMERIC), rechunk=False))
+    marks = [pl.repeat(file, frame.height, dtype=files, eager=True) for file, frame in frames.items()]
+    return pl.DataFrame([*columns, pl.concat(marks, rechunk=False).alias(FILE)])
+
+
+def same_type(pieces: list[pl.Series], numbers: bool = True) -> list[pl.Series]:
+    """Pieces of one column in one type: their own if they agree, floats if they are all numbers, and else text."""
+    types = {piece.dtype for piece in pieces if piece.null_count() < len(piece)} or {pieces[0].dtype}
+    if len(types) == 1:
+        (common,) = types
+        return [
+            piece if piece.dtype == common else pl.Series(piece.name, [], common).clear(len(piece)) for piece in pieces
+        ]
+    if numbers and all(dtype.is_numeric() or dtype == pl.Boolean for dtype in types):
+        return [piece.cast(pl.Float64) for piece in pieces]
+    return [_number_as_text(piece) if numbers and piece.dtype.is_numeric() else as_text(piece) for piece in pieces]
+
+
+def _number_as_text(numbers: pl.Series) -> pl.Series:
+    """Written so that 1.234 cannot be taken for a thousand."""
+    return as_text(numbers).str.replace(THREE_DECIMALS, "${0}0")

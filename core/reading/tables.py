@@ -1,0 +1,179 @@
+"""From an address or a frame in memory to the wanted columns, with their values as they stand."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+import polars as pl
+
+from ..config import Config
+from ..errors import DataError
+from ..filesystem import locate
+from .delimited import read_delimited
+from .headers import Part, check_width, fold, match, missing_column
+from .log import Log
+from .merge import stack
+from .request import FILE, PROBLEM, ROW, Request
+from .sources import SourceFile, find_files, partition_values, reaching
+from .tidy import tidy
+from .unpack import ZIP, check_size, unpack
+from .wide import lengthen, numbered_headers, period_columns
+from .workbook import OLD_EXCEL, read_workbook
+
+_PARQUET = b"PAR1"
+
+
+@dataclass(frozen=True)
+class RawTable:
+    source: str
+    frame: pl.DataFrame
+    """The wanted columns that were found, FILE and ROW, and PROBLEM if any row has one."""
+    headers: list[str]
+    """All the columns that the first file has."""
+
+
+def read_table(address: str, request: Request, log: Log, config: Config | None = None) -> RawTable:
+    files, others = find_files(address, config)
+    if not files:
+        raise DataError(f"There is no CSV, Parquet or xlsx file at {address}. Correct the path.")
+    for name in others:
+        log.add("other_files", "Files skipped because they are not tables", 1, name, warning=True)
+    return _assemble(address, (part for file in files for part in _parts(file, request, log, config)), request, log)
+
+
+def frame_table(frame: Any, source: str, request: Request, log: Log) -> RawTable:
+    """The same for a Polars or pandas frame."""
+    if type(frame).__module__.startswith("pandas") and hasattr(frame, "columns"):
+        part = _pandas_part(source, frame)
+    elif isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        part = _typed_part(source, frame.lazy())
+    else:
+        raise DataError(f"Expected {source} as a Polars or pandas DataFrame, not {type(frame).__name__}.")
+    return _assemble(source, [part], request, log)
+
+
+def _assemble(source: str, parts: Iterable[Part], request: Request, log: Log) -> RawTable:
+    frames: dict[str, pl.DataFrame] = {}
+    headers: list[str] = []
+    for part in parts:
+        part = _with_partitions(part)
+        headers = headers or part.headers
+        try:
+            frames[part.name] = _cut(part, request, log)
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+            raise _damaged(part.name, error) from None
+        if request.sample and sum(map(len, frames.values())) >= request.sample:
+            break
+    if not frames:
+        raise DataError(f"{source} is empty: it has no header and no rows. Export it again.")
+    return RawTable(source, stack(frames, request, log), headers)
+
+
+def _parts(file: SourceFile, request: Request, log: Log, config: Config | None) -> Iterator[Part]:
+    filesystem, path = locate(file.name, config)
+    with reaching(file.name):
+        is_parquet = file.size >= len(_PARQUET) and filesystem.cat_file(path, 0, len(_PARQUET)) == _PARQUET
+        if not is_parquet:
+            check_size(file.name, file.size, request.settings)
+        content = None if is_parquet and path == file.name else filesystem.cat_file(path)
+    if is_parquet:
+        yield _parquet_part(file.name, content or path, request)
+        return
+    for name, inner in unpack(file.name, content or b"", request.settings, log):
+        read = read_workbook if inner.startswith((ZIP, OLD_EXCEL)) else read_delimited
+        if inner.startswith(_PARQUET):
+            yield _parquet_part(name, inner, request)
+        elif part := read(name, inner, request, log):
+            yield tidy(part, request, log)
+        else:
+            log.add("empty_files", "Empty files skipped", 1, name, warning=True)
+
+
+def _parquet_part(name: str, source: str | bytes, request: Request) -> Part:
+    try:
+        part = _typed_part(name, pl.scan_parquet(source, glob=False, hive_partitioning=False))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise _damaged(name, error) from None
+    check_width(name, len(part.headers), request.settings)
+    return part
+
+
+def _typed_part(name: str, frame: pl.LazyFrame) -> Part:
+    headers = frame.collect_schema().names()
+    body = frame.rename({header: str(position) for position, header in enumerate(headers)})
+    return Part(name, headers, body.with_row_index(ROW, 1))
+
+
+def _pandas_part(name: str, frame: Any) -> Part:
+    levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
+    frame = frame.reset_index(levels) if levels else frame
+    body = pl.DataFrame([_from_pandas(column).alias(str(at)) for at, (_, column) in enumerate(frame.items())])
+    return Part(name, [str(header) for header in frame.columns], body.lazy().with_row_index(ROW, 1))
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    if str(column.dtype).startswith("period"):
+        column = column.dt.to_timestamp()
+    try:
+        return pl.Series(pl.from_pandas(column.rename("")))
+    except (TypeError, ValueError, NotImplementedError, pl.exceptions.PolarsError):
+        return pl.Series(pl.from_pandas(column.rename("").astype("string")))
+
+
+def _with_partitions(part: Part) -> Part:
+    for header, value in partition_values(part.name).items():
+        if fold(header) not in map(fold, part.headers):
+            body = part.body.with_columns(pl.lit(value, pl.String).alias(str(len(part.headers))))
+            part = replace(part, headers=[*part.headers, header], body=body)
+    return part
+
+
+def _cut(part: Part, request: Request, log: Log) -> pl.DataFrame:
+    """The wanted columns of one file, under the caller's spellings."""
+    found = match(part, request.columns)
+    made = (*request.time[:1], request.wide_value)
+    may_be_wide = request.wide_value is not None and not any(name in found for name in (*request.time, *made))
+    periods = period_columns(part, set(found.values()), request) if may_be_wide else {}
+    for name in request.required:
+        if name not in found and not (periods and name in made):
+            raise _missing(part, name, may_be_wide and name in made)
+    if request.others:
+        taken = {*found.values(), *periods}
+        for position, header in enumerate(part.headers):
+            if position not in taken and header.strip() not in ("", FILE, ROW, PROBLEM):
+                found.setdefault(" ".join(header.split()), position)
+
+    schema = part.body.collect_schema()
+    kept = [pl.col(str(position)).alias(name) for name, position in found.items()]
+    kept += [pl.col(name) for name in (ROW, PROBLEM) if name in schema]
+    if periods:
+        return lengthen(part, kept, periods, request, log)
+    body = part.body
+    if request.since and (position := found.get(request.since[0])) is not None:
+        body = _recent(body, str(position), request)
+    return (body.head(request.sample) if request.sample else body).select(kept).collect()
+
+
+def _recent(body: pl.LazyFrame, name: str, request: Request) -> pl.LazyFrame:
+    """Leave old rows of a typed time column unread, with a margin that covers any time zone."""
+    assert request.since is not None
+    dtype, column = body.collect_schema()[name], pl.col(name)
+    if dtype not in (pl.Date, pl.Datetime):
+        return body
+    start = pl.Series([request.since[1] - timedelta(days=2)]).cast(dtype)[0]
+    return body.filter((column >= pl.lit(start, dtype)) | column.is_null())
+
+
+def _missing(part: Part, name: str, may_be_wide: bool) -> DataError:
+    numbered = numbered_headers(part.headers)
+    if may_be_wide and len(numbered) > 2:
+        return DataError(
+            f"{part.name} has no column '{name}'. If '{numbered[0]}' to '{numbered[-1]}' are periods, add a table "
+            "to `data.lookups` that lists those names beside their dates, in the column that `data.time` names."
+        )
+    return missing_column(part.name, name, part.headers)
+
+
+def _damaged(name: str, error: BaseException) -> DataError:
+    return DataError(f"{name} is damaged or incomplete ({str(error).splitlines()[0]}). Export or copy it again.")

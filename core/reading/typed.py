@@ -1,0 +1,144 @@
+"""From raw columns to ids, numbers and times."""
+
+import polars as pl
+
+from . import numbers
+from .cells import Cells
+from .labels import ROUNDED_ID, as_number, as_text, parse_labels
+from .log import AmbiguityError, Log
+from .moments import Moments
+from .request import FILE, NUMERIC, PROBLEM, ROW, TIME, Kind, Request
+
+_FIT_FLOAT32 = (pl.Boolean, pl.Int8, pl.UInt8, pl.Int16, pl.UInt16, pl.Float32)
+
+
+def typed(frame: pl.DataFrame, request: Request, log: Log, keep_bad: bool = False) -> pl.DataFrame:
+    """The requested columns that a raw table has, with its time in one column. `keep_bad` adds PROBLEM."""
+    cells = Cells(frame, request, log, keep_bad)
+    typer = Typer(cells)
+    time = time_columns(frame.columns, request)
+    columns = [
+        typer.column(name, kind)
+        for name, kind in request.columns.items()
+        if name in frame.columns and name not in (*request.time, TIME)
+    ]
+    if time:
+        columns.append(typer.moments.column(*time).alias(TIME))
+    problems = [] if cells.problems is None else [cells.problems.alias(PROBLEM)]
+    return pl.DataFrame([*columns, frame[FILE], frame[ROW], *problems])
+
+
+def time_columns(present: list[str], request: Request) -> tuple[str, ...]:
+    """Where a table keeps its time: in the configured columns, in `time`, or in the date without its time of day."""
+    choices = (request.time, (TIME,), request.time[:1])
+    return next((names for names in choices if names and all(name in present for name in names)), ())
+
+
+class Typer:
+    def __init__(self, cells: Cells) -> None:
+        self.cells, self.request = cells, cells.request
+        self.moments = Moments(cells)
+        self._parsed: dict[str, pl.DataFrame] = {}
+
+    def column(self, name: str, kind: Kind) -> pl.Series:
+        if kind is Kind.RAW:
+            return self.cells.frame[name]
+        if kind is Kind.MOMENT:
+            return self.moments.column(name)
+        if kind is Kind.DAY:
+            return self.moments.column(name).dt.date().cast(pl.String)
+        if kind is Kind.COUNT:
+            return as_text(self._numbers(name, kind))
+        if kind in NUMERIC and (kind is not Kind.VALUE or self.holds_numbers(name)):
+            return self._numbers(name, kind)
+        return self._labels(name, kind is Kind.KEY)
+
+    def holds_numbers(self, name: str) -> bool:
+        """Whether most distinct values are numbers or flags. The rest are then mistakes, not categories."""
+        dtype = self.cells.frame.schema[name]
+        if dtype.is_numeric() or dtype == pl.Boolean:
+            return True
+        distinct = self.cells.distinct(name)
+        flags = numbers.parse_flags(distinct.texts).is_not_null()
+        plain = numbers.settle(self._readings(name), ".").is_not_null()
+        if (distinct.texts.str.to_lowercase() == "none").any() and not (flags | plain).any():
+            return False
+        return bool(2 * (flags | plain).sum() > (~distinct.missing).sum() or distinct.missing.all())
+
+    def _labels(self, name: str, key: bool) -> pl.Series:
+        distinct = self.cells.distinct(name)
+        labels = parse_labels(distinct.texts, key)
+        if distinct.column.dtype != pl.String:
+            return distinct.spread(labels)
+        if key:
+            rounded = labels.str.contains(ROUNDED_ID)
+            fault = "is an id that a spreadsheet has rounded. Export the column again as text."
+            self.cells.reject(name, rounded, fault)
+            labels = labels.set(rounded.fill_null(False), None)
+            self._note_lost_zeros(name, labels)
+        if labels.equals(distinct.values):
+            return distinct.column
+        self.cells.note_missing(name, labels.is_null() & ~distinct.texts.str.contains(ROUNDED_ID))
+        what = f"Values in '{name}' cleared of stray spaces or spreadsheet marks"
+        self.cells.note("trimmed", what, name, labels != distinct.values)
+        return distinct.spread(labels)
+
+    def _note_lost_zeros(self, name: str, ids: pl.Series) -> None:
+        number = as_number(pl.col(name))
+        twins = ids.to_frame(name).select((pl.col(name).n_unique().over(number) > 1) & (pl.col(name) == number))
+        what = f"Ids in '{name}' that also occur with leading zeros, and are kept as different ids"
+        self.cells.note("lost_zeros", what, name, twins.to_series(), warning=True)
+
+    def _numbers(self, name: str, kind: Kind) -> pl.Series:
+        raw = self.cells.frame[name]
+        if raw.dtype.is_numeric() or raw.dtype == pl.Boolean:
+            small = raw.dtype == pl.Float32 or (raw.dtype in _FIT_FLOAT32 and kind is not Kind.NUMBER)
+            return self._finite(raw.cast(pl.Float32 if small else pl.Float64))
+        distinct, values = self.cells.distinct(name), self._readings(name)
+        parsed = numbers.settle(values, self._decimal_mark(name))
+        if kind in (Kind.SHARE, Kind.VALUE):
+            parsed = parsed.fill_null(numbers.parse_flags(distinct.texts))
+        fault = "is not a number. Correct it, or leave it empty if it is unknown."
+        if kind is Kind.VALUE:
+            fault += " If the column holds categories, list it in `data.read.categories`."
+        self.cells.reject(name, parsed.is_null() & ~distinct.missing, fault)
+        self.cells.note_missing(name, distinct.missing)
+        percent = distinct.texts.str.contains("%", literal=True) & parsed.is_not_null()
+        dressed = parsed.is_not_null() & parsed.ne_missing(distinct.texts.cast(pl.Float64, strict=False))
+        self.cells.note("percentages", f"Percentages in '{name}' read as shares, 15% as 0.15", name, percent)
+        what = f"Values in '{name}' with separators, signs or words read as plain numbers"
+        self.cells.note("number_format", what, name, dressed & ~percent)
+        return distinct.spread(parsed)
+
+    def _finite(self, column: pl.Series) -> pl.Series:
+        if column.is_finite().all():
+            return column
+        if column.is_infinite().any():
+            infinite = self.cells.distinct(column.name).values.is_infinite()
+            self.cells.reject(column.name, infinite, "is not a finite number. Correct it, or leave it empty.")
+        return column.set(~column.is_finite().fill_null(True), None)
+
+    def _readings(self, name: str) -> pl.DataFrame:
+        if name not in self._parsed:
+            self._parsed[name] = numbers.readings(self.cells.distinct(name).texts)
+        return self._parsed[name]
+
+    def _decimal_mark(self, name: str) -> str:
+        """What 1,234 means in a column: by the setting, else by its other values, else by the other columns."""
+        ambiguous = numbers.are_ambiguous(self._readings(name))
+        if self.request.settings.decimal or not ambiguous.any():
+            return self.request.settings.decimal or "."
+        marks = numbers.evident_marks(self._readings(name)) or {
+            mark
+            for other, kind in self.request.columns.items()
+            if kind in NUMERIC and self.cells.frame.schema.get(other) == pl.String and self.holds_numbers(other)
+            for mark in numbers.evident_marks(self._readings(other))
+        }
+        if len(marks) == 1:
+            return marks.pop()
+        raise AmbiguityError(
+            f"{self.cells.example(name, ambiguous)} could have a decimal mark or a thousands separator, and the "
+            'other numbers do not settle it. Set `data.read.decimal` to "." or ",".',
+            "decimal",
+            ".",
+        )
