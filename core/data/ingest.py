@@ -12,7 +12,7 @@ from ..config import Config
 from ..notes import Note
 from ..reading.headers import missing_column
 from ..reading.log import Log
-from ..reading.lookups import join_lookup, own_columns, period_names
+from ..reading.lookups import join_lookup, own_columns, period_names, respell
 from ..reading.moments import naive, same_dtype
 from ..reading.request import FILE, PROBLEM, ROW, TIME, Kind, Request
 from ..reading.roles import PLAN, plan_request, sales_request
@@ -31,6 +31,7 @@ __all__ = [
     "plan_from_frame",
     "read_plan",
     "read_sales",
+    "respell_keys",
     "sales_from_frame",
     "source_files",
 ]
@@ -95,6 +96,14 @@ def plan_from_frame(frame: Any, config: Config) -> Table:
     """The same as `read_plan`, from a Polars or pandas frame."""
     raw, lookups, request, log = _from_frame(frame, "the plan frame", plan_request(config), config)
     return _plan(raw, lookups, request, config, log)
+
+
+def respell_keys(plan: pl.DataFrame, series: pl.DataFrame, config: Config) -> tuple[pl.DataFrame, tuple[Note, ...]]:
+    """Give a plan's ids back the leading zeros that the series have, if a spreadsheet took them away."""
+    log = Log()
+    for key in config.data.keys:
+        plan = respell(plan, series[key], log)
+    return plan, log.notes
 
 
 def _from_frame(

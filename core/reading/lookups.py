@@ -76,8 +76,8 @@ def respell(frame: pl.DataFrame, known: pl.Series, log: Log) -> pl.DataFrame:
     if not (spellings := respellings(ids, known)):
         return frame
     given, proper = next(iter(spellings.items()))
-    what = f"Ids in '{known.name}' matched by their number, such as {given} to {proper}"
-    log.add_rows("ids_respelled", what, frame, ids.is_in(list(spellings)))
+    what = f"Rows whose '{known.name}' was matched in spite of its leading zeros"
+    log.add("ids_respelled", what, int(ids.is_in(list(spellings)).sum()), f"{given} as {proper}")
     return frame.with_columns(ids.replace(spellings))
 
 
