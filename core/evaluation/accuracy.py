@@ -1,0 +1,106 @@
+"""Scoring published forecasts as the actual sales arrive."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.special import pdtrik
+
+from ..config import Config
+from ..data.clock import wall_clock
+from ..data.grid import INTERVAL, SERIES, TICK, Grid
+from ..data.lifetime import opening_stock
+from .metrics import quantile_column
+
+_ORIGIN = "_origin"
+_FORECAST = (SERIES, "target", _ORIGIN)
+_SEASONS_FOR_SCALE = 13
+
+
+def score_forecasts(forecasts: pl.DataFrame, grid: Grid, config: Config) -> pl.DataFrame:
+    """Scored rows, with keys and `model_version`, for published forecasts of any number of origins.
+
+    Unknown and sold-out periods are left out. For intervals, a row is a recorded total that one forecast covers
+    whole. Rows that lack a configured quantile, having been published under other settings, are left out too.
+    """
+    values = ["mean", *map(quantile_column, config.quantiles)]
+    placed = _placed(forecasts, values, grid, config)
+    first_origin = placed.select(pl.col(_ORIGIN).min().fill_null(grid.origin)).item()
+    actuals = _actuals(grid, first_origin, config)
+    rows = placed.join(actuals, on=(SERIES, "target", TICK)).sort(*_FORECAST, TICK)
+    if config.data.kind == "intervals":
+        no_scale = pl.lit(None, pl.Float64)
+        rows = _whole_intervals(rows, config).with_columns(naive_mae=no_scale, naive_mse=no_scale)
+    else:
+        rows = rows.join(_naive_errors(grid, first_origin, config), on=(SERIES, "target"), how="left")
+    series = grid.series[rows[SERIES]]
+    names = pl.col(config.clusters).fill_null("?")
+    cluster = pl.concat_str(names, separator=" / ") if config.clusters else pl.repeat("all", pl.len())
+    scored = rows.select(
+        pl.col(SERIES).cast(pl.Int64).alias("series"),
+        *("target", "origin", "time", "lead", "actual", *values, "naive_mae", "naive_mse", "model_version"),
+    )
+    scored = scored.with_columns(cluster=series.select(cluster).to_series())
+    keys = series.select(key for key in config.data.keys if key not in scored)
+    return pl.DataFrame([*keys, *scored]).sort("series", "target", "origin", "time")
+
+
+def _placed(forecasts: pl.DataFrame, values: list[str], grid: Grid, config: Config) -> pl.DataFrame:
+    """The forecasts by the grid's series and ticks, with their leads."""
+    keys, tick = list(config.data.keys), replace(grid.clock, timezone=None).tick
+    forecasts = forecasts.with_columns(
+        *(pl.lit(None, pl.Float64).alias(name) for name in values if name not in forecasts),
+        pl.col(*keys, "target").cast(pl.String),
+        tick(pl.lit(wall_clock(forecasts["time"]))).alias(TICK),
+        tick(pl.lit(wall_clock(forecasts["origin"]))).alias(_ORIGIN),
+    )
+    placed = forecasts.drop_nulls(values).join(grid.series.select(keys).with_row_index(SERIES), on=keys)
+    lead = pl.col(TICK).rank("dense").over(_FORECAST).cast(pl.Int64)
+    return placed.select(*_FORECAST, TICK, "origin", "time", "model_version", pl.col(values).cast(float), lead=lead)
+
+
+def _actuals(grid: Grid, first_tick: int, config: Config) -> pl.DataFrame:
+    """One row for each series, target and period whose demand was seen, with the length of its interval."""
+    data, parts = config.data, []
+    interval = pl.col(INTERVAL) if data.kind == "intervals" else pl.col(TICK)
+    length = pl.len().over(SERIES, INTERVAL) if data.kind == "intervals" else pl.lit(1)
+    stock = opening_stock(grid.series, config)
+    for place, target in enumerate(data.targets):
+        seen = pl.col(target).is_not_null() & (pl.col(TICK) >= first_tick)
+        if data.stockout:
+            seen &= pl.col(data.stockout).fill_null(0) <= 0
+        if data.stock and target == data.stocked_target:
+            # The period that sells the last unit counts, as the stock caps the forecast too.
+            sold_before = pl.col(target).fill_null(0).cum_sum().shift(fill_value=0).over(SERIES)
+            seen &= pl.lit(pl.Series(stock[:, place])).gather(pl.col(SERIES)) - sold_before > 1e-6
+        columns = {INTERVAL: interval, "_length": length, "actual": pl.col(target).cast(pl.Float64), "_seen": seen}
+        cells = grid.cells.lazy().select(SERIES, TICK, target=pl.lit(target), **columns)
+        parts.append(cells.filter("_seen").drop("_seen"))
+    return pl.concat(parts).collect()
+
+
+def _whole_intervals(rows: pl.DataFrame, config: Config) -> pl.DataFrame:
+    """Means add up over an interval. Quantiles do not, so those of a longer total are a Poisson's with that mean."""
+    summed = ("actual", "mean")
+    totals = rows.group_by(*_FORECAST, INTERVAL, maintain_order=True).agg(
+        pl.col(summed).sum(), pl.exclude(*_FORECAST, INTERVAL, *summed).first(), _covered=pl.len()
+    )
+    totals = totals.filter(pl.col("_covered") == pl.col("_length")).with_columns(pl.col("actual").round(6))
+    for level in config.quantiles:
+        poisson = pl.Series(np.nan_to_num(np.ceil(pdtrik(level, totals["mean"].to_numpy()))))
+        published = pl.when(pl.col("_length") == 1).then(quantile_column(level))
+        totals = totals.with_columns(published.otherwise(poisson))
+    return totals
+
+
+def _naive_errors(grid: Grid, origin: int, config: Config) -> pl.DataFrame:
+    """Each series' seasonal-naive errors in the seasons before the earliest origin."""
+    season = max(config.period.cycles, default=1)
+    before = grid.cells.lazy().filter(pl.col(TICK).is_between(origin - (_SEASONS_FOR_SCALE + 1) * season, origin - 1))
+    sales = pl.concat(
+        before.select(SERIES, TICK, target=pl.lit(target), sales=pl.col(target).cast(pl.Float64))
+        for target in config.data.targets
+    )
+    paired = sales.join(sales.with_columns(pl.col(TICK) + season), on=(SERIES, "target", TICK), suffix="_before")
+    error = pl.col("sales") - pl.col("sales_before")
+    return paired.group_by(SERIES, "target").agg(naive_mae=error.abs().mean(), naive_mse=(error**2).mean()).collect()
