@@ -1,1 +1,25 @@
-"""Great Expectations suites, built from the config."""
+"""Great Expectations suites, built from the config. Importing this package does not import Great Expectations."""
+
+from .catalogue import CHECKS, Check, CheckResult, raise_if_blocked
+from .data_docs import write_data_docs
+from .forecast import check_accuracy, check_forecast
+from .grid import check_grid
+from .plan import check_plan
+from .profile import Profile
+from .quarantine import quarantine
+from .sales import check_sales
+
+__all__ = [
+    "CHECKS",
+    "Check",
+    "CheckResult",
+    "Profile",
+    "check_accuracy",
+    "check_forecast",
+    "check_grid",
+    "check_plan",
+    "check_sales",
+    "quarantine",
+    "raise_if_blocked",
+    "write_data_docs",
+]

@@ -1,0 +1,115 @@
+"""Checks on the gridded sales, and on how they have changed since the previous good run."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from shelfcast.config import Config
+from shelfcast.config.frequency import DAY
+from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
+
+from .catalogue import CheckResult
+from .newest import level_jump, missing_groups, newest_measures
+from .profile import Profile
+from .rows import note_measure
+from .suite import Measure, validate
+from .wording import EXAMPLES, counted, listing, with_examples
+
+_SAID_BY_OTHER_CHECKS = ("unknown_prices", "negative_sales", "silent_days")
+
+
+def check_grid(
+    grid: Grid, config: Config, previous: Profile | None = None, now: datetime | None = None, tail: bool = False
+) -> list[CheckResult]:
+    """`now` defaults to the wall clock. `tail` says that the grid holds only recent history, on purpose."""
+    notes = [note for note in grid.notes if note.code not in _SAID_BY_OTHER_CHECKS]
+    measures = [_unknown_targets(grid, config), note_measure("grid", notes), _age(grid, config, now)]
+    if not grid.cells.is_empty():
+        measures += [_silent_days(grid) if config.data.absent_means_zero else _gaps(grid, config)]
+        measures += newest_measures(grid, config)
+        if previous and (profile := Profile.of(grid, config)).layout == previous.layout:
+            measures += _changes(previous, profile, grid, config, tail)
+    return validate("grid", measures, config, "There is nothing earlier to compare with.")
+
+
+def _unknown_targets(grid: Grid, config: Config) -> Measure:
+    unknown = [target for target in config.data.targets if not grid.cells[target].count()]
+    message = f"No open period has a value of {listing(unknown)}. Check that column, and the hours in `calendar`."
+    return Measure("grid_targets", "targets with no value", len(unknown), lambda: message)
+
+
+def _gaps(grid: Grid, config: Config) -> Measure:
+    unknown = pl.all_horizontal(pl.col(config.data.targets).is_null())
+    # The interval still on display has no total yet, which is no gap.
+    is_gap = pl.col(FILLED) if config.data.kind == "intervals" else unknown
+    gaps = grid.cells.lazy().filter(is_gap).group_by(SERIES).agg(pl.len(), pl.col(TICK).max()).collect()
+    count = gaps["len"].sum()
+
+    def explain() -> str:
+        latest = gaps.sort(TICK, SERIES, descending=[True, False]).head(EXAMPLES)
+        examples = grid.series[latest[SERIES]].select(
+            *config.data.keys, periods=latest["len"], latest=grid.clock.labels(latest[TICK].to_numpy())
+        )
+        fault = f"Sales are unknown in {counted(count, 'open period')} of {counted(gaps.height, 'series')}."
+        remedy = "Models skip them. If no row means no sales, set `data.missing_rows: zero`."
+        return with_examples(fault, examples, remedy)
+
+    return Measure("grid_gaps", "periods with unknown sales", count, explain)
+
+
+def _silent_days(grid: Grid) -> Measure:
+    """Where no row means no sales, a gap shows only as a whole day on which nothing at all has a row."""
+    if note := next((note for note in grid.notes if note.code == "silent_days"), None):
+        return Measure("grid_gaps", "days with no row", note.count, lambda: note.message)
+    periods = grid.cells.lazy().group_by(TICK).agg(pl.col(FILLED).all()).collect()
+    dates = grid.clock.starts(periods[TICK].to_numpy()).astype("datetime64[D]")
+    silent = np.setdiff1d(dates, dates[~periods[FILLED].to_numpy()])[::-1].tolist()
+    noun = "open day" if grid.clock.period.minutes <= DAY else "period"
+    message = (
+        f"No series has a row on {counted(len(silent), noun)}: {listing(silent)}. "
+        "Add the missing sales, or list days of closure in `calendar.closed_dates`."
+    )
+    return Measure("grid_gaps", "days with no row", len(silent), lambda: message)
+
+
+def _age(grid: Grid, config: Config, now: datetime | None) -> Measure:
+    """The origin is the first open period with no data. Its sales cannot be late before it has ended."""
+    zone = grid.clock.timezone or config.calendar.timezone
+    now = now or datetime.now().astimezone()
+    if now.tzinfo:
+        now = now.astimezone(ZoneInfo(zone) if zone else None).replace(tzinfo=None)
+    days = max((now - grid.clock.start(grid.origin + 1)) / timedelta(days=1), 0)
+    message = (
+        f"There are no sales from {grid.clock.labels(np.array([grid.origin]))[0]} on, which is {days:,.1f} days "
+        "overdue. Check that the export still runs. For historic data, add `stale_data` to `checks.ignore`."
+    )
+    return Measure("stale_data", "days overdue", days, lambda: message, config.checks.max_age_days)
+
+
+def _changes(before: Profile, now: Profile, grid: Grid, config: Config, tail: bool) -> Iterator[Measure]:
+    lost = (datetime.fromisoformat(before.origin) - datetime.fromisoformat(now.origin)) / timedelta(days=1)
+    earlier = f"The sales end {lost:,.1f} days earlier than in the previous run. Check that this is the newest export."
+    yield Measure("stale_data", "days lost since the previous run", max(lost, 0), lambda: earlier)
+
+    if not tail and before.rows:
+        fewer = (
+            f"The sales fill {counted(now.rows, 'period')}, down from {before.rows:,} in the previous run. "
+            "Check that no file is missing or cut short, or raise `checks.max_row_drop`."
+        )
+        drop = max(1 - now.rows / before.rows, 0)
+        yield Measure("row_drop", "drop in all rows", drop, lambda: fewer, config.checks.max_row_drop)
+
+    gone = {key: sorted(set(values) - set(grid.series[key].unique())) for key, values in before.groups.items()}
+    yield missing_groups("keys missing since the previous run", gone, "at all, though the previous run had some")
+
+    levels = {name: (before.levels[name], level) for name, level in now.levels.items() if name in before.levels}
+    yield level_jump("jump in level since the previous run", levels, "since the previous run", config)
+
+    shared = [name for name in now.categories if name in before.categories]
+    new = {name: sorted(set(now.categories[name]) - set(before.categories[name])) for name in shared}
+    faults = [f"'{name}' has new values: {listing(values)}." for name, values in new.items() if values]
+    remedy = "A model treats them as unknown until it is trained again. Check that they are not renamed or misspelt."
+    yield Measure("new_categories", "new categories", sum(map(len, new.values())), lambda: " ".join([*faults, remedy]))

@@ -1,0 +1,116 @@
+"""Measures on the rows of a table. The sales and the plan share most of them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from shelfcast.config import Config
+from shelfcast.data.ingest import FILE, PROBLEM, ROW, Table
+from shelfcast.errors import DataError
+from shelfcast.notes import Note
+
+from .suite import Measure
+from .wording import counted, with_examples
+
+
+@dataclass(frozen=True)
+class RowRule:
+    """No row may be `bad`."""
+
+    check: str
+    fault: str
+    """It follows "3 rows with"."""
+    bad: pl.Expr
+    remedy: str
+
+
+def any_of(columns: Iterable[pl.Expr]) -> pl.Expr:
+    return pl.any_horizontal(pl.lit(False), *columns).fill_null(False)
+
+
+def numeric(frame: pl.DataFrame, names: Iterable[str]) -> list[pl.Expr]:
+    return [pl.col(name) for name in names if name in frame and frame.schema[name].is_numeric()]
+
+
+def row_measures(frame: pl.DataFrame, source: str, rules: Sequence[RowRule], shown: Sequence[str]) -> list[Measure]:
+    """Count every rule's bad rows in one pass. Examples show the `shown` columns and those that the rule reads."""
+    counts = frame.lazy().select(rule.bad.sum().alias(rule.fault) for rule in rules).collect().row(0)
+
+    def measure(rule: RowRule, count: int) -> Measure:
+        columns = dict.fromkeys(name for name in (FILE, ROW, *shown, *rule.bad.meta.root_names()) if name in frame)
+        fault = f"{source} has {counted(count, 'row')} with {rule.fault}."
+        rows = frame.lazy().filter(rule.bad).select(*columns)
+        return Measure(rule.check, f"rows with {rule.fault}", count, lambda: with_examples(fault, rows, rule.remedy))
+
+    return [measure(rule, count) for rule, count in zip(rules, counts, strict=True)]
+
+
+def bad_row_rules(stage: str, frame: pl.DataFrame, config: Config) -> list[RowRule]:
+    """What makes a single row unusable."""
+    data = config.data
+    unread = pl.col(PROBLEM).is_not_null() if PROBLEM in frame else pl.lit(False)
+    numbers = numeric(frame, (*data.targets, *data.known_columns, *data.observed_columns))
+    infinite = any_of(column.is_infinite() for column in numbers)
+    keyless = any_of(pl.col(name).is_null() for name in (*data.keys, "time")) & ~unread
+    negative = any_of(price < 0 for price in numeric(frame, data.price_columns))
+    return [
+        RowRule(f"{stage}_types", "a value that cannot be read", unread, "Correct it, or leave it empty."),
+        RowRule(f"{stage}_types", "an infinite number", infinite, "Correct it, or leave it empty."),
+        RowRule(f"{stage}_keys", "an empty key or time", keyless, "Fill it in, or remove the row."),
+        RowRule(f"{stage}_negative_prices", "a negative price", negative, "Correct the price, or leave it empty."),
+    ]
+
+
+def reading_failure(stage: str, error: DataError) -> Measure:
+    """An error of the reader. One that points at a row is about a value; any other, about a file or its columns."""
+    kind = "types" if re.search(r"\b(row|line) \d", str(error)) else "columns"
+    return Measure(f"{stage}_{kind}", "errors in reading", 1, lambda: str(error))
+
+
+def missing_columns(stage: str, table: Table, needed: Iterable[str], remedy: str) -> Measure:
+    missing = [f"'{name}'" for name in needed if name not in table.frame]
+    message = f"{table.source} has no column {', '.join(missing)}. {remedy}"
+    return Measure(f"{stage}_columns", "missing columns", len(missing), lambda: message)
+
+
+def text_for_numbers(stage: str, table: Table, numbers: Iterable[str]) -> Measure:
+    frame = table.frame
+    wrong = [name for name in numbers if name in frame and frame.schema[name] == pl.String and frame[name].count()]
+
+    def explain() -> str:
+        text = any_of(pl.col(name).is_not_null() & pl.col(name).cast(float, strict=False).is_null() for name in wrong)
+        fault = f"{table.source} has text in {', '.join(map(repr, wrong))}, where numbers belong."
+        return with_examples(fault, frame.lazy().filter(text).select(FILE, ROW, *wrong), "Correct those values.")
+
+    return Measure(f"{stage}_types", "columns with text for numbers", len(wrong), explain)
+
+
+def duplicates(stage: str, table: Table, identity: Sequence[str], config: Config, remedy: str) -> Measure:
+    rows = _repeated(table.frame, identity, config.calendar.timezone)
+    fault = f"{table.source} has {counted(rows.height, 'row')} with the same keys and time as another."
+    examples = rows.lazy().sort(*identity, maintain_order=True)
+    return Measure(f"{stage}_duplicates", "duplicate rows", rows.height, lambda: with_examples(fault, examples, remedy))
+
+
+def _repeated(frame: pl.DataFrame, identity: Sequence[str], timezone: str | None) -> pl.DataFrame:
+    """Sorted hashes find the suspects with little memory, and only those are compared exactly."""
+    fingerprint = pl.struct(identity).hash()
+    hashes = np.sort(frame.lazy().select(fingerprint).collect().to_series().to_numpy())
+    suspects = pl.Series(np.unique(hashes[1:][hashes[1:] == hashes[:-1]]))
+    rows = frame.select(FILE, ROW, *identity)
+    if suspects.is_empty():
+        return rows.clear()
+    allowed = pl.lit(1)
+    if timezone and isinstance(time := frame.schema["time"], pl.Datetime) and not time.time_zone:
+        # When clocks go back, a wall-clock time rightly comes twice.
+        allowed += pl.col("time").dt.replace_time_zone(timezone, ambiguous="null", non_existent="null").is_null()
+    candidates = rows.lazy().filter(fingerprint.is_in(suspects.implode())).drop_nulls(["time", identity[0]])
+    return candidates.filter(pl.len().over(identity) > allowed).collect()
+
+
+def note_measure(stage: str, notes: Iterable[Note]) -> Measure:
+    warnings = [note.message for note in notes if note.warning]
+    return Measure(f"{stage}_notes", "warnings", len(warnings), lambda: "\n".join(warnings))
