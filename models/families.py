@@ -12,6 +12,9 @@ BASELINE = "seasonal_naive"
 FAMILIES = {
     BASELINE: "seasonal_naive:SeasonalNaive",
     "mlp": "mlp:MLP",
+    "dlinear": "dlinear:DLinear",
+    "patchtst": "patchtst:PatchTST",
+    "mrt": "mrt:MRT",
 }
 """Each name, and the module and class that implement it: a `Network`, or any other `Model`."""
 

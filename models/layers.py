@@ -47,3 +47,33 @@ def starting_levels(shape: Shape) -> Tensor:
     bias[: shape.levels - 1] = torch.linspace(0.5, 1.2, shape.levels - 1)
     bias[shape.levels - 1] = 0.86
     return bias
+
+
+def starting_spread(shape: Shape) -> Tensor:
+    """[outputs]: `starting_levels` for a network that adds the window's own level back."""
+    bias = starting_levels(shape)
+    bias[: shape.levels] -= bias[shape.levels - 1].clone()
+    return bias
+
+
+class Shortcut(nn.Module):
+    """A direct path from each future period's own features to its outputs, [B, H, C, outputs]. It starts at zero.
+
+    No paper has it. With it a network uses seasonal values and promotions from its first steps, which matters when
+    training lasts minutes.
+    """
+
+    def __init__(self, shape: Shape, size: int = 64) -> None:
+        super().__init__()
+        self.shape = shape
+        self.period = nn.Linear(future_width(shape), size)
+        self.window = nn.Linear(static_width(shape) + shape.channels, size)
+        self.output = nn.Linear(size, shape.channels * shape.outputs, bias=False)
+        nn.init.zeros_(self.output.weight)
+
+    def forward(self, batch: Batch, centre: Tensor | None = None) -> Tensor:
+        """`centre`, [B, 1, C], is what instance normalisation took off; by default the last period's sales."""
+        centre = batch.past_target[:, -1:] if centre is None else centre
+        window = self.window(torch.cat([static_features(batch)[:, None], centre], dim=-1))
+        hidden = (self.period(future_features(batch)) + window).relu()
+        return self.output(hidden).unflatten(-1, (self.shape.channels, self.shape.outputs))

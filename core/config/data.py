@@ -45,6 +45,8 @@ class DataConfig(Section):
     """`{target: column}`: the units on hand when a series starts. That target's total cannot pass it."""
     stockout: str | None = None
     """The share of the period, 0 to 1, with an empty shelf."""
+    store: str | None = None
+    """For transactions: the key that tells stores apart, since a store's silent day is unknown. Default: guessed."""
     missing_rows: Literal["unknown", "zero"] | None = None
     """What an open period with no row means. Default: `zero` for transactions, else `unknown`."""
     duplicates: Literal["error", "sum", "first", "last"] = "error"
@@ -100,6 +102,7 @@ class DataConfig(Section):
         for setting, names, among, allowed in (
             ("price", self.prices, "targets", self.targets),
             ("stock", self.stock, "targets", self.targets),
+            ("store", distinct(self.store), "keys", self.keys),
             ("follows_price", self.follows_price, "known", self.known),
         ):
             if strays := [name for name in names if name not in allowed]:

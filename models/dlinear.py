@@ -1,0 +1,46 @@
+"""DLinear (Zeng et al., 2023): one linear map for a series' trend, and one for the rest."""
+
+import torch
+from pydantic import PositiveFloat, PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional
+
+from .batch import Batch, Shape
+from .layers import starting_spread
+from .network import Network, NetworkOptions
+
+_LEVEL_OF_SCALE = 0.88
+"""asinh(1): what a period at the window's scale reads as. Unknown and padded periods are filled with it."""
+
+
+class DLinearOptions(NetworkOptions):
+    batch_size: PositiveInt = 256
+    learning_rate: PositiveFloat = 3e-3
+    kernel: PositiveInt = 25
+    """The periods in the moving average that gives the trend."""
+
+
+class DLinear(Network):
+    Options = DLinearOptions
+
+    def __init__(self, shape: Shape, options: DLinearOptions) -> None:
+        super().__init__(shape, options)
+        self.average: Tensor
+        self.register_buffer("average", moving_average(shape.lookback, options.kernel), persistent=False)
+        self.trend, self.remainder = (
+            nn.Parameter(torch.zeros(shape.lookback, shape.horizon * shape.outputs)) for _ in range(2)
+        )
+        bias = starting_spread(shape) + _LEVEL_OF_SCALE * (torch.arange(shape.outputs) < shape.levels)
+        self.bias = nn.Parameter(bias.repeat(shape.channels, shape.horizon).flatten())
+
+    def forward(self, batch: Batch) -> Tensor:
+        past = ((batch.past_target - _LEVEL_OF_SCALE) * batch.past_observed).mT
+        weights = self.remainder + self.average @ (self.trend - self.remainder)  # both maps, as one matrix
+        raw = past @ weights + self.bias.view(self.shape.channels, -1)
+        return raw.unflatten(-1, (self.shape.horizon, self.shape.outputs)).transpose(1, 2)
+
+
+def moving_average(length: int, kernel: int) -> Tensor:
+    """The matrix that takes a row of values to its centred moving average, with the end values repeated."""
+    padded = functional.pad(torch.eye(length)[None], ((kernel - 1) // 2, kernel // 2), mode="replicate")
+    return functional.avg_pool1d(padded, kernel, stride=1)[0]

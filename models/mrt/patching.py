@@ -1,0 +1,74 @@
+"""Splitting a sequence into parts at several resolutions, and putting a forecast together from such parts."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+def part_lengths(length: int, parts: int) -> list[int]:
+    """Nearly equal lengths, the longer ones first."""
+    base, longer = divmod(length, parts)
+    return [base + (part < longer) for part in range(parts)]
+
+
+def patch_places(length: int, parts: int) -> Tensor:
+    """[parts, length // parts + 1]: each patch's positions, counted from 1. A shorter patch starts with 0, for padding."""
+    patches = torch.arange(1, length + 1).split(part_lengths(length, parts))
+    return torch.stack([functional.pad(patch, (length // parts + 1 - len(patch), 0)) for patch in patches])
+
+
+class Patcher(nn.Module):
+    """The patches of one resolution, and a projection that they share: [..., length, features] to [..., parts, size]."""
+
+    def __init__(self, length: int, parts: int, features: int, size: int) -> None:
+        super().__init__()
+        self.places: Tensor
+        self.register_buffer("places", patch_places(length, parts), persistent=False)
+        self.project = nn.Linear(self.places.shape[1] * features, size, bias=False)
+
+    def forward(self, values: Tensor) -> Tensor:
+        return self.project(functional.pad(values, (0, 0, 1, 0))[..., self.places, :].flatten(-2))
+
+
+class MultipleResolutionPatching(nn.Module):
+    """[..., length, features] to [..., sum(resolutions), size]. Padding gives zero tokens."""
+
+    def __init__(self, length: int, resolutions: tuple[int, ...], features: int, size: int) -> None:
+        super().__init__()
+        self.patchers = nn.ModuleList(Patcher(length, parts, features, size) for parts in resolutions)
+
+    def forward(self, values: Tensor) -> Tensor:
+        return torch.cat([patcher(values) for patcher in self.patchers], dim=-2)
+
+
+class ReverseSplitter(nn.Module):
+    """[..., sum(resolutions), size] to [..., horizon, outputs]: each token gives its part, and resolutions add up."""
+
+    def __init__(self, horizon: int, resolutions: tuple[int, ...], size: int, outputs: int) -> None:
+        super().__init__()
+        self.resolutions, self.outputs = list(resolutions), outputs
+        self.projections = nn.ModuleList(
+            nn.Linear(size, (horizon // parts + 1) * outputs, bias=False) for parts in resolutions
+        )
+        for weight in self.projections.parameters():
+            nn.init.normal_(weight, std=0.002)
+        kept = [
+            torch.cat(
+                [
+                    part * (horizon // parts + 1) + torch.arange(length)
+                    for part, length in enumerate(part_lengths(horizon, parts))
+                ]
+            )
+            for parts in resolutions
+        ]
+        self.kept: Tensor
+        self.register_buffer("kept", torch.stack(kept), persistent=False)
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        forecasts = [
+            project(group).unflatten(-1, (-1, self.outputs)).flatten(-3, -2).index_select(-2, kept)
+            for project, group, kept in zip(
+                self.projections, tokens.split(self.resolutions, dim=-2), self.kept, strict=True
+            )
+        ]
+        return torch.stack(forecasts).sum(dim=0)
