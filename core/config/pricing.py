@@ -1,8 +1,36 @@
 """The `pricing` section: the rules that a markdown plan must keep."""
 
-from .section import Section
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+
+from .section import Section, listed
+
+
+def _ascending_shares(discounts: tuple[float, ...]) -> tuple[float, ...]:
+    if not discounts or not all(0 < discount < 1 for discount in discounts):
+        raise ValueError("list one or more discounts between 0 and 1. Write 25% off as 0.25.")
+    return tuple(sorted(set(discounts)))
+
+
+Discounts = Annotated[tuple[float, ...], BeforeValidator(listed), AfterValidator(_ascending_shares)]
 
 
 class PricingConfig(Section):
-    waste_cost: float = 0.0
+    discounts: Discounts = (0.1, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8)
+    """The discounts off the regular price that a plan may set. Prices never rise."""
+    max_changes: int = Field(default=3, ge=0, le=12)
+    """The most price cuts after a series' first price. Those already made count."""
+    min_hours_between_changes: NonNegativeFloat = 2.0
+    """The least time from one change to the next, by the clock. The last change already made counts."""
+    price_floor: NonNegativeFloat = 0.0
+    """The lowest price that a plan may set."""
+    price_floor_column: str | None = None
+    """A column in `data.static` with each series' own lowest price, such as its cost. The higher floor applies."""
+    price_step: PositiveFloat = 0.01
+    """Planned prices are rounded to a multiple of this."""
+    waste_cost: NonNegativeFloat = 0.0
     """What one unit left at expiry costs, beyond its lost revenue."""
+    current_policy: Literal["usual", "plan"] | Discounts = "usual"
+    """What a plan's gain is measured against. `usual`: the typical ladder of discounts in the history. `plan`:
+    `data.plan`, or without one the price on display. A list of discounts: that ladder, evenly over a series' life."""
