@@ -8,7 +8,7 @@ import polars as pl
 from ..errors import DataError
 from .labels import are_missing, as_text, trimmed
 from .log import Log, first_true, place, quoted
-from .request import PROBLEM, Request
+from .request import FILE, PROBLEM, Request
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Distinct:
 
     @cached_property
     def values(self) -> pl.Series:
-        return self.column.unique().drop_nulls()
+        return self._runs.unique().drop_nulls()
 
     @cached_property
     def texts(self) -> pl.Series:
@@ -42,7 +42,17 @@ class Distinct:
     @cached_property
     def _positions(self) -> pl.Series:
         positions = pl.int_range(len(self.values), dtype=pl.UInt32, eager=True)
-        return self.column.replace_strict(self.values, positions, default=None, return_dtype=pl.UInt32)
+        by_run = self._runs.replace_strict(self.values, positions, default=None, return_dtype=pl.UInt32)
+        return by_run.gather(self._run_starts.cum_sum() - 1)
+
+    @cached_property
+    def _runs(self) -> pl.Series:
+        """One value for each run of equal rows. Exports are mostly sorted, and comparing is quicker than hashing."""
+        return self.column.filter(self._run_starts)
+
+    @cached_property
+    def _run_starts(self) -> pl.Series:
+        return self.column.ne_missing(self.column.shift()).scatter(range(min(1, len(self.column))), True)
 
 
 class Cells:
@@ -54,16 +64,14 @@ class Cells:
             self._record(bad, frame[PROBLEM])
 
     def distinct(self, name: str) -> Distinct:
-        column = self.frame[name]
-        if column.dtype.is_nested() or column.dtype == pl.Object:
-            raise DataError(f"{self.source}: column '{name}' holds {column.dtype}. Give it one plain value a row.")
-        if column.dtype in (pl.Categorical, pl.Enum, pl.Null, pl.Binary):
-            column = column.cast(pl.String, strict=False)
-        return self._distinct.setdefault(name, Distinct(column))
-
-    @property
-    def source(self) -> str:
-        return place(self.frame, 0).rpartition(",")[0] if self.frame.height else "The table"
+        if name not in self._distinct:
+            column = self.frame[name]
+            if column.dtype.is_nested() or column.dtype == pl.Object:
+                source = self.frame[FILE].first() or "The table"
+                raise DataError(f"{source}: column '{name}' holds {column.dtype}. Give it one plain value a row.")
+            is_text = column.dtype in (pl.Categorical, pl.Enum, pl.Null, pl.Binary)
+            self._distinct[name] = Distinct(column.cast(pl.String, strict=False) if is_text else column)
+        return self._distinct[name]
 
     def example(self, name: str, chosen: pl.Series) -> str:
         """Where the first of the chosen distinct values is, and how it reads."""

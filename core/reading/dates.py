@@ -92,7 +92,7 @@ def times_of_day(texts: pl.Series) -> pl.DataFrame:
 
 
 def _lower(text: pl.Expr) -> pl.Expr:
-    return text.str.to_lowercase().str.replace_all(r"\s+", " ")
+    return text.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
 
 
 def _days(dates: pl.Series, monthly: bool) -> pl.DataFrame:

@@ -16,6 +16,8 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950")
 _HEAD = 1 << 16
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
+_DOCUMENTS = ("{", "[{", "[\n", "<?xml", "<!", "<html", "<table", "%PDF")
 _HIGH = re.compile(rb"[\x80-\xff]")
 _LETTERS = re.escape("áâäçéëíîóôöúüßÁÂÄÇÉËÍÎÓÔÖÚÜ".encode("cp1252"))
 _BEYOND_DOUBT = re.compile(
@@ -37,8 +39,8 @@ def to_utf8(name: str, content: bytes, request: Request, log: Log) -> bytes:
         raise DataError(
             f"{name}, row {line} is not {encoding} text. Save the file as UTF-8, or correct `data.read.encoding`."
         ) from None
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text[:_HEAD]:
+    text = text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
+    if len(_CONTROL.findall(text[:_HEAD])) > len(text[:_HEAD]) / 50 or text[:_HEAD].lstrip().startswith(_DOCUMENTS):
         raise _not_a_table(name)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -58,8 +60,11 @@ def _evident_encoding(content: bytes, request: Request) -> str | None:
 
 
 def _code_page(name: str, content: bytes, request: Request) -> str:
-    if b"\0" in content[:_HEAD]:
+    if b"\0" in content[:_HEAD] or content.startswith(b"%PDF"):
         raise _not_a_table(name)
+    salvaged = content.decode(errors="replace")
+    if 3 * salvaged.count("\ufffd") < len(re.findall("[\x80-\ufffc]", salvaged)):
+        return "utf-8"  # with a few damaged bytes, which the caller reports
     if not _HIGH.search(_BEYOND_DOUBT.sub(b"", content)):
         return "cp1252"
     telling = [column.casefold() for column in request.required if not column.isascii()]
@@ -85,7 +90,7 @@ def _unsure(name: str, content: bytes) -> AmbiguityError:
     ]
     return AmbiguityError(
         f"{name} is not UTF-8, and does not say which code page it is in: row {row} reads {', '.join(readings)}. "
-        f"Set `data.read.encoding` (probably {guess}), or save the file as UTF-8.",
+        f"Set `data.read.encoding` (perhaps {guess}; others are gbk, cp932 and cp949), or save the file as UTF-8.",
         "encoding",
         guess,
     )

@@ -24,8 +24,6 @@ def read_delimited(name: str, content: bytes, request: Request, log: Log) -> Par
     if not content or content.isspace():
         return None
     lines = [line.decode() for line in islice(io.BytesIO(content.lstrip(b"\n")), TOP_ROWS)]
-    if lines[0].lstrip().startswith(("{", "[{", "[\n", "<?xml", "<!", "<html", "%PDF")):
-        raise DataError(f"{name} is not a CSV, Parquet or xlsx file. Save the table in one of those formats.")
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(lines, candidate, request))
     top = _top_rows(lines, delimiter)
     index, _ = find_header([cells for _, cells in top], request.columns)

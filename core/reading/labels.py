@@ -29,7 +29,7 @@ def as_text(column: pl.Series) -> pl.Series:
 
 def trimmed(texts: pl.Series) -> pl.Series:
     """Without outer spaces, and without the `="0042"` or the apostrophe that keeps a spreadsheet from changing it."""
-    texts = texts.str.replace_all(_SPACE, "")
+    texts = texts.str.replace_all(_SPACE, "").str.replace_all("[\u00a0\u202f]", " ")
     return texts.str.replace(r'^="(.*)"$', "$1").str.replace(r"^'([=+\-@]|[0-9]+$)", "$1")
 
 

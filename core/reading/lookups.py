@@ -5,7 +5,6 @@ from dataclasses import replace
 import polars as pl
 
 from ..errors import DataError
-from .dates import look_like_dates
 from .headers import fold
 from .labels import as_text, respellings
 from .log import Log, first_true, place, quoted
@@ -13,6 +12,8 @@ from .moments import naive
 from .request import FILE, PROBLEM, ROW, TIME, Kind, Request
 from .tables import RawTable
 from .typed import time_columns, typed
+
+_WHOLE_DATE = "[0-9]+[-/.][0-9]+[-/.][0-9]+"
 
 
 def own_columns(lookup: RawTable) -> list[str]:
@@ -23,13 +24,12 @@ def period_names(lookups: list[RawTable], time: str) -> dict[str, str]:
     """The names that calendars give to dates: the values of any column that has a different one for each date."""
     names: dict[str, str] = {}
     for frame in (lookup.frame for lookup in lookups if time in lookup.frame.columns):
+        if not frame[time].is_unique().all():
+            continue
         for column in frame.drop(time, FILE, ROW):
-            plain = column.dtype == pl.String or column.dtype.is_integer()
-            if plain and not column.null_count() and column.is_unique().all():
+            if (column.dtype == pl.String or column.dtype.is_integer()) and not column.has_nulls():
                 labels = as_text(column)
-                if not (
-                    look_like_dates(labels.head(1), False).any() and not labels.head(1).str.contains("^[0-9]+$").any()
-                ):
+                if labels.is_unique().all() and not labels.str.contains(_WHOLE_DATE).any():
                     names |= zip(map(fold, labels), as_text(frame[time]).fill_null(""), strict=True)
     return names
 
@@ -45,9 +45,9 @@ def join_lookup(frame: pl.DataFrame, lookup: RawTable, request: Request, log: Lo
         if strict:
             raise DataError(f"{lookup.source} shares no column with the sales. Name its ids as the sales do.")
         return frame
-    links = (
-        typed(frame.select(*on, FILE, ROW), _as_links(request, on), Log()) if set(on) - {TIME, *request.keys} else frame
-    )
+    links = frame.select(*on, FILE, ROW)
+    if any(request.columns.get(name) is Kind.RAW for name in on):
+        links = typed(links, _as_links(request, on), Log())
     links = links.select(on)
     if TIME in on:
         daily = table[TIME].dtype == pl.Date
@@ -85,20 +85,14 @@ def _joinable(
     frame: pl.DataFrame, lookup: RawTable, theirs: list[str], supplied: list[str], request: Request, log: Log
 ) -> tuple[pl.DataFrame, list[str]]:
     """The lookup, typed, and what to join on: the shared keys and time, and other shared ids if those are too few."""
-
-    def table_for(on: list[str]) -> pl.DataFrame:
-        kinds = {name: request.columns[name] for name in (*supplied, *request.time)}
-        return typed(lookup.frame, replace(request, columns={**kinds, **_as_links(request, on).columns}), log)
-
     shared = [name for name in theirs if name in frame.columns]
     on = [name for name in shared if name in request.keys]
     on += [TIME] if time_columns(lookup.frame.columns, request) else []
     ids = [name for name in shared if name not in on and request.columns[name] in (Kind.RAW, Kind.LABEL)]
-    if ids and (
-        not on or typed(lookup.frame, _as_links(request, on), Log()).select(on).drop_nulls().is_duplicated().any()
-    ):
+    if ids and not (on and typed(lookup.frame, _as_links(request, on), Log()).select(on).is_unique().all()):
         on += ids
-    return table_for(on), on
+    kinds = {name: request.columns[name] for name in supplied} | dict(_as_links(request, on).columns)
+    return typed(lookup.frame, replace(request, columns=kinds), log), on
 
 
 def _as_links(request: Request, on: list[str]) -> Request:

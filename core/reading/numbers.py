@@ -25,7 +25,12 @@ _GRAMMARS = {".": _grammar(r"\.", ","), ",": _grammar(",", r"\.")}
 
 def readings(texts: pl.Series) -> pl.DataFrame:
     """Each trimmed text's value with a decimal point (column `.`) and with a decimal comma (`,`), or null."""
-    text = pl.col("text").str.to_lowercase().str.replace_many(["\u2212", "\u2013", "\u2019"], ["-", "-", "'"])
+    text = (
+        pl.col("text")
+        .str.normalize("NFKC")
+        .str.to_lowercase()
+        .str.replace_many(["\u2212", "\u2013", "\u2019"], ["-", "-", "'"])
+    )
     text = text.str.replace_all(r"\s", " ").str.replace("([0-9])[.,]--?( |$)", "$1$2")
     parts = texts.to_frame("text").select(text.str.extract_groups(_PARTS)).unnest("text")
     signs = pl.concat_str("before", "inside", "close", "after")

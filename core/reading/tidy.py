@@ -13,7 +13,7 @@ _WORDS = "(?:sub-?)?totals?|totale?|totaal|totaux|totalt|sum|summe|summa|somme|g
 _TOTAL = rf"(?i)^\W*(?:(?:.* )?(?:{_WORDS})(?:[ :(].*)?|合计|总计|小计|合計|総計|합계)\W*$"
 _FOOT = 20
 _MESSAGES = {
-    "empty_rows": "Empty rows skipped",
+    "empty_rows": "Empty and ruled rows skipped",
     "repeated_headers": "Repeated header rows skipped",
     "total_rows": "Totals rows skipped",
     "footer_rows": "Footer rows skipped",
@@ -54,7 +54,7 @@ def _suspect(headers: list[str], keys: list[int], time: int | None) -> pl.Expr:
 def _verdict(cells: list[str], headers: list[str], keys: list[int], time: int | None, at_foot: bool) -> str | None:
     """Why a row is not data, if it is not. A product called Total is data: its rows have their keys and dates."""
     filled = [cell for cell in cells if cell]
-    if not filled:
+    if all(re.fullmatch(r"[-=_]{3,}|```\w*", cell) for cell in filled):
         return "empty_rows"
     if all(fold(cell) == fold(header) for cell, header in zip(cells, headers, strict=True)):
         return "repeated_headers"
@@ -65,7 +65,7 @@ def _verdict(cells: list[str], headers: list[str], keys: list[int], time: int | 
         undated = not re.search("[0-9]", cells[time]) or _is_total([cells[time]])
         is_total = (lacks_key or undated) and _is_total(filled)
     unlabelled = bool(keys) and not any(cells[position] for position in (*keys, time) if position is not None)
-    if is_total or (at_foot and unlabelled and len(filled) < len(cells) - 1 and time is not None):
+    if is_total or (at_foot and unlabelled and time is not None):
         return "total_rows"
     is_remark = len(filled) == 1 and bool(cells[0]) and " " in cells[0] and (len(cells) > 2 or time is not None)
     return "footer_rows" if at_foot and is_remark and not (time == 0 and cells[0][0].isdigit()) else None

@@ -67,6 +67,8 @@ class Typer:
 
     def _labels(self, name: str, key: bool) -> pl.Series:
         distinct = self.cells.distinct(name)
+        if distinct.column.dtype.is_integer():
+            return distinct.spread(distinct.values.cast(pl.String))
         labels = parse_labels(distinct.texts, key)
         if distinct.column.dtype != pl.String:
             return distinct.spread(labels)
@@ -75,7 +77,7 @@ class Typer:
             fault = "is an id that a spreadsheet has rounded. Export the column again as text."
             self.cells.reject(name, rounded, fault)
             labels = labels.set(rounded.fill_null(False), None)
-            self._note_lost_zeros(name, labels)
+            self._note_twins(name, labels)
         if labels.equals(distinct.values):
             return distinct.column
         self.cells.note_missing(name, labels.is_null() & ~distinct.texts.str.contains(ROUNDED_ID))
@@ -83,11 +85,12 @@ class Typer:
         self.cells.note("trimmed", what, name, labels != distinct.values)
         return distinct.spread(labels)
 
-    def _note_lost_zeros(self, name: str, ids: pl.Series) -> None:
-        number = as_number(pl.col(name))
-        twins = ids.to_frame(name).select((pl.col(name).n_unique().over(number) > 1) & (pl.col(name) == number))
-        what = f"Ids in '{name}' that also occur with leading zeros, and are kept as different ids"
-        self.cells.note("lost_zeros", what, name, twins.to_series(), warning=True)
+    def _note_twins(self, name: str, ids: pl.Series) -> None:
+        """Ids that a spreadsheet or a typist may have split in two are kept apart, but not without a word."""
+        plain = as_number(pl.col("id")).str.to_lowercase()
+        twins = ids.to_frame("id").select(pl.col("id").n_unique().over(plain) > 1).to_series()
+        what = f"Rows whose '{name}' differs from another only in letter case or leading zeros, and is kept apart"
+        self.cells.note("similar_ids", what, name, twins, warning=True)
 
     def _numbers(self, name: str, kind: Kind) -> pl.Series:
         raw = self.cells.frame[name]
