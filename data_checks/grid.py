@@ -46,7 +46,7 @@ def _gaps(grid: Grid, config: Config) -> Measure:
     # The interval still on display has no total yet, which is no gap.
     is_gap = pl.col(FILLED) if config.data.kind == "intervals" else unknown
     gaps = grid.cells.lazy().filter(is_gap).group_by(SERIES).agg(pl.len(), pl.col(TICK).max()).collect()
-    count = gaps["len"].sum()
+    count = int(gaps["len"].sum())
 
     def explain() -> str:
         latest = gaps.sort(TICK, SERIES, descending=[True, False]).head(EXAMPLES)

@@ -8,7 +8,7 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.grid import SERIES, TICK, Grid
-from shelfcast.data.ingest import Table
+from shelfcast.data.ingest import Table, respell_keys
 from shelfcast.data.timeline import Timeline
 from shelfcast.errors import DataError
 
@@ -27,7 +27,9 @@ def check_plan(plan: Table | DataError | None, grid: Grid, config: Config) -> li
     if isinstance(plan, DataError):
         unread = "It was not run, as the plan could not be read."
         return validate("plan", [rows.reading_failure("plan", plan)], config, unread)
-    return validate("plan", _measures(plan, grid, config), config)
+    frame, notes = respell_keys(plan.frame, grid.series, config)
+    respelt = replace(plan, frame=frame, notes=(*plan.notes, *notes))
+    return validate("plan", _measures(respelt, grid, config), config)
 
 
 def _measures(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:

@@ -83,13 +83,14 @@ def _run_suite(
         import pandas as pd
         from great_expectations import ExpectationSuite
         from great_expectations.expectations import ExpectColumnMaxToBeBetween
+        from great_expectations.expectations.metadata_types import FailureSeverity
 
         expectations = [
             ExpectColumnMaxToBeBetween(
                 column=name,
                 min_value=measure.at_least,
                 max_value=measure.at_most,
-                severity="critical" if checks[measure.check].blocks(config) else "warning",
+                severity=FailureSeverity("critical" if checks[measure.check].blocks(config) else "warning"),
             )
             for name, measure in measures.items()
         ]

@@ -33,7 +33,7 @@ def send(alert: Alert, config: AlertsConfig) -> list[Delivery]:
 
 
 def _without_secrets(alert: Alert, config: AlertsConfig) -> Alert:
-    secrets = webhook.address(config), config.webhook, config.email and mail.password(config.email)
+    secrets = webhook.address(config), config.webhook, mail.password(config.email) if config.email else None
 
     def clean(text: str) -> str:
         for secret in filter(None, secrets):

@@ -70,7 +70,7 @@ def ratio_interval(
     random = np.random.default_rng(seed)
     units = len(below)
     draws = (np.bincount(random.integers(units, size=units), minlength=units) for _ in range(_RESAMPLES))
-    ratios = [counts @ above / max(counts @ below, 1e-12) for counts in draws]
+    ratios = [counts @ above / max(float(counts @ below), 1e-12) for counts in draws]
     return np.quantile(ratios, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
 
 

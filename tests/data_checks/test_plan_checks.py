@@ -76,6 +76,12 @@ def test_missing_rows_and_series_only_warn_and_new_series_are_welcome(shop):
     assert failures(shop, pl.concat([shop.plan(), shop.plan().filter(store="A").with_columns(store=pl.lit("F"))])) == {}
 
 
+def test_ids_that_lost_their_leading_zeros_are_the_same_series(shop):
+    sales = shop.sales().with_columns(pl.col("product").replace({"tea": "0042", "jam": "0043"}))
+    plan = shop.plan().with_columns(pl.col("product").replace({"tea": "42", "jam": "43"}))
+    assert "plan_gaps" not in failures(shop, plan, sales)
+
+
 def test_times_in_another_zone_are_local_first(shop):
     midnight = pl.col("time").cast(pl.Datetime).dt.replace_time_zone("Europe/Paris")
     plan = shop.plan().with_columns(midnight.dt.convert_time_zone("UTC"))
