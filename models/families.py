@@ -15,6 +15,9 @@ FAMILIES = {
     "dlinear": "dlinear:DLinear",
     "patchtst": "patchtst:PatchTST",
     "mrt": "mrt:MRT",
+    "tft": "tft:TFT",
+    "lstm": "lstm:LSTM",
+    "ar": "ar:AR",
 }
 """Each name, and the module and class that implement it: a `Network`, or any other `Model`."""
 

@@ -1,0 +1,35 @@
+"""The gated blocks that the TFT is built from."""
+
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+class GatedSkip(nn.Module):
+    """LayerNorm(skip + GLU(hidden)): the gate decides how much a layer adds to what bypasses it."""
+
+    def __init__(self, size: int, outputs: int, dropout: float) -> None:
+        super().__init__()
+        self.dropout = nn.Dropout(dropout)
+        self.value, self.gate = nn.Linear(size, outputs), nn.Linear(size, outputs)
+        self.norm = nn.LayerNorm(outputs)
+
+    def forward(self, hidden: Tensor, skip: Tensor) -> Tensor:
+        hidden = self.dropout(hidden)
+        return self.norm(skip + self.value(hidden) * self.gate(hidden).sigmoid())
+
+
+class GatedResidual(nn.Module):
+    """A gated residual network: [B, T, inputs] and an optional static context [B, 1, size] to [B, T, outputs]."""
+
+    def __init__(self, inputs: int, size: int, outputs: int, dropout: float, context: bool = False) -> None:
+        super().__init__()
+        self.first, self.second = nn.Linear(inputs, size), nn.Linear(size, size)
+        self.context = nn.Linear(size, size, bias=False) if context else None
+        self.skip = nn.Identity() if inputs == outputs else nn.Linear(inputs, outputs)
+        self.gated = GatedSkip(size, outputs, dropout)
+
+    def forward(self, values: Tensor, context: Tensor | None = None) -> Tensor:
+        hidden = self.first(values)
+        if self.context is not None:
+            hidden = hidden + self.context(context)
+        return self.gated(self.second(functional.elu(hidden)), self.skip(values))

@@ -1,0 +1,72 @@
+"""Product names to vectors: a tokenizer that takes any script, and an LSTM over its tokens."""
+
+import io
+import unicodedata
+from collections import Counter
+from functools import lru_cache
+
+import torch
+from sentencepiece import SentencePieceProcessor, SentencePieceTrainer
+from torch import Tensor, nn
+
+_RESERVED = 258
+"""Tokens for the 256 bytes, the unknown and the end of a name."""
+_END = 1
+_MOST_TOKENS = 64
+
+
+class NameEncoder(nn.Module):
+    def __init__(self, size: int, vocabulary: int, subwords: bool) -> None:
+        super().__init__()
+        self.vocabulary, self.subwords = vocabulary, subwords
+        self.tokenizer: Tensor
+        self.register_buffer("tokenizer", torch.zeros(0, dtype=torch.uint8))
+        self.embedding = nn.Embedding(_RESERVED + vocabulary, size)
+        self.lstm = nn.LSTM(size, size, batch_first=True)
+        with torch.no_grad():
+            self.lstm.bias_hh_l0[size : 2 * size] = 2.0  # an open forget gate: a name's first word reaches its end
+
+    def learn_vocabulary(self, names: list[str]) -> None:
+        """The commonest characters and, for subwords, their commonest merges. Rarer characters are left to bytes."""
+        names = [_plain(name) for name in names]
+        room = self.vocabulary // 2 if self.subwords else self.vocabulary - 1
+        common = dict(Counter("".join(names).replace(" ", "")).most_common(room))
+        lines = ["".join(letter if letter in common else " " for letter in name) for name in names]
+        model = io.BytesIO()
+        SentencePieceTrainer.train(
+            sentence_iterator=iter([*lines, "a"]),  # it refuses to train on nothing
+            model_writer=model,
+            model_type="bpe" if self.subwords else "char",
+            vocab_size=_RESERVED + self.vocabulary,
+            hard_vocab_limit=False,
+            character_coverage=1.0,
+            byte_fallback=True,
+            normalization_rule_name="identity",
+            bos_id=-1,
+            eos_id=_END,
+            num_threads=1,
+            minloglevel=2,
+        )
+        self.tokenizer = torch.tensor(list(model.getvalue()), dtype=torch.uint8, device=self.tokenizer.device)
+
+    def tokens(self, names: tuple[str, ...]) -> list[list[int]]:
+        tokenizer = _tokenizer(self.tokenizer.cpu().numpy().tobytes())
+        return [[*tokenizer.encode(_plain(name))[:_MOST_TOKENS], _END] for name in names]
+
+    def forward(self, names: tuple[str, ...]) -> Tensor:
+        """[len(names), size]: the LSTM's state at the end of each name."""
+        tokens, device = self.tokens(names), self.tokenizer.device
+        longest = max(map(len, tokens))
+        padded = torch.tensor([row + [_END] * (longest - len(row)) for row in tokens], device=device)
+        last = torch.tensor([len(row) - 1 for row in tokens], device=device)
+        return self.lstm(self.embedding(padded))[0][torch.arange(len(tokens), device=device), last]
+
+
+@lru_cache(maxsize=8)
+def _tokenizer(model: bytes) -> SentencePieceProcessor:
+    return SentencePieceProcessor(model_proto=model)
+
+
+def _plain(name: str) -> str:
+    """One spelling for capitals, full-width letters, accents and spaces."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
