@@ -1,0 +1,116 @@
+"""The forward pass that MQ-CNN and MQTransformer share, and the blocks that each is built from."""
+
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from shelfcast.data.windows import Windows
+
+from ..batch import Batch, Shape
+from ..layers import Shortcut, future_features, future_width, starting_levels, static_features, static_width
+from ..network import Explanation, Network
+from ..source import Source
+from .contexts import AgnosticContext, DenseContexts, HorizonAttention
+from .encoded import Encoded, sliding
+from .encoder import LearnedPositions, PastEncoder, PlainPositions
+from .feedback import AllForecastsAttention, SamePeriodAttention
+from .options import MQCNNOptions, MQTransformerOptions
+from .runs import Runs, read_runs
+
+_SELF_ATTENTION: dict[str, type[SamePeriodAttention | AllForecastsAttention]] = {
+    "same_period": SamePeriodAttention,
+    "all": AllForecastsAttention,
+}
+
+
+class LocalMLP(nn.Module):
+    """From a period's contexts and position to its outputs, with the same weights for every lead."""
+
+    def __init__(self, shape: Shape, options: MQCNNOptions, positions: int, contexts: int) -> None:
+        super().__init__()
+        size, self.shape = options.width, shape
+        self.specific, self.agnostic = nn.Linear(contexts, size), nn.Linear(size // 2, size, bias=False)
+        self.position = nn.Linear(positions, size, bias=False)
+        self.leads = nn.Parameter(torch.zeros(shape.horizon, size))
+        self.output = nn.Linear(size, shape.channels * shape.outputs)
+        with torch.no_grad():
+            self.output.weight.mul_(0.1)
+            self.output.bias.copy_(starting_levels(shape).repeat(shape.channels))
+        self.shortcut = Shortcut(shape) if options.shortcut else None
+        if self.shortcut:
+            self.seasonal, self.summary = nn.Linear(future_width(shape), size), nn.Linear(static_width(shape), size)
+
+    def forward(self, specific: Tensor, agnostic: Tensor, origins: Encoded, batch: Batch) -> Tensor:
+        hidden = self.specific(specific) + self.agnostic(agnostic)[:, :, None] + self.leads
+        hidden = (hidden + sliding(self.position(origins.later), self.shape.horizon)).flatten(0, 1)
+        if self.shortcut:
+            hidden = hidden + self.seasonal(future_features(batch)) + self.summary(static_features(batch))[:, None]
+        raw = self.output(hidden.relu()).unflatten(-1, (self.shape.channels, self.shape.outputs))
+        return raw + self.shortcut(batch) if self.shortcut else raw
+
+
+class MQTransformer(Network):
+    Options: ClassVar[type[MQCNNOptions]] = MQTransformerOptions
+
+    def __init__(self, shape: Shape, options: MQTransformerOptions) -> None:
+        super().__init__(shape, options)
+        # A count model hides the interval that is open at its origin, so no two origins see the same past.
+        self.forks = options.forks if shape.levels > 1 else 1
+        self.positions = LearnedPositions(shape, options) if options.position_encoding else PlainPositions(shape)
+        self.encoder = PastEncoder(shape, options, self.positions.size)
+        size = options.width // 2
+        sizes = (self.encoder.size, self.positions.size, size, shape.horizon)
+        self.specific = HorizonAttention(*sizes, shape.lookback) if options.horizon_attention else DenseContexts(*sizes)
+        self.agnostic = AgnosticContext(*sizes)
+        kind = _SELF_ATTENTION.get(options.self_attention)
+        self.feedback = kind(*sizes, options.earlier_origins) if kind else None
+        self.local = LocalMLP(shape, options, self.positions.size, 2 * size if kind else size)
+
+    def inputs(self, source: Source, windows: Windows) -> Runs:
+        """Each block reaches back a fixed span, and every origin gets all of it: so forking changes no forecast."""
+        context = 1 + self.encoder.span + self.specific.span + (self.feedback.span if self.feedback else 0)
+        return read_runs(source, windows, self.forks if self.training else 1, context, self.positions.margin)
+
+    def forward(self, batch: Batch) -> Tensor:
+        assert isinstance(batch, Runs)
+        encoded = self.encode(batch)
+        contexts, origins = self.specific(encoded), encoded.last(batch.forks)
+        specific = contexts[:, -batch.forks :]
+        if self.feedback:
+            specific = torch.cat([specific, self.feedback(contexts, encoded.last(contexts.shape[1]))], dim=-1)
+        return self.local(specific, self.agnostic(origins), origins, batch)
+
+    def encode(self, runs: Runs) -> Encoded:
+        positions, first = self.positions(runs), self.encoder.span
+        states = self.encoder(runs, positions[:, : -self.shape.horizon])
+        return Encoded(states, runs.present[:, first:], positions[:, first:])
+
+    def explain(self, batch: Batch) -> dict[str, Explanation]:
+        assert isinstance(batch, Runs)
+        encoded, views = self.encode(batch), {}
+        if isinstance(self.specific, HorizonAttention):
+            views["attention by periods back"] = _newest_first(self.specific.weights(encoded)[:, -batch.forks :], 1)
+        if self.feedback:
+            contexts = self.specific(encoded)
+            weights = self.feedback.weights(contexts, encoded.last(contexts.shape[1]))
+            views["attention to forecasts by origins back"] = _newest_first(weights, 0)
+        return views
+
+
+class MQCNN(MQTransformer):
+    """The baseline that MQTransformer extends: the same network without its three additions."""
+
+    Options = MQCNNOptions
+
+    def __init__(self, shape: Shape, options: MQCNNOptions) -> None:
+        plain = MQTransformerOptions(
+            **options.model_dump(), position_encoding=False, horizon_attention=False, self_attention="none"
+        )
+        super().__init__(shape, plain)
+
+
+def _newest_first(weights: Tensor, first: int) -> Explanation:
+    """Weights [R, F, H, oldest first], averaged over the horizon and labelled by counting back from `first`."""
+    values = weights.mean(dim=2).flatten(0, 1).flip(-1)
+    return Explanation(values, tuple(str(first + back) for back in range(values.shape[1])))
