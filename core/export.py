@@ -85,4 +85,8 @@ def _write_xlsx(frame: pl.DataFrame, out: io.BytesIO) -> None:
                 write(row, position, value, style)
 
 
-_WRITERS = {".parquet": pl.DataFrame.write_parquet, ".csv": _write_csv, ".xlsx": _write_xlsx}
+def _write_parquet(frame: pl.DataFrame, out: io.BytesIO) -> None:
+    frame.write_parquet(out)
+
+
+_WRITERS = {".parquet": _write_parquet, ".csv": _write_csv, ".xlsx": _write_xlsx}

@@ -66,11 +66,14 @@ class Cells:
     def distinct(self, name: str) -> Distinct:
         if name not in self._distinct:
             column = self.frame[name]
+            try:
+                is_text = column.dtype in (pl.Categorical, pl.Enum, pl.Null, pl.Binary)
+                column = column.cast(pl.String) if is_text else column
+            except pl.exceptions.ComputeError:
+                raise self._not_plain(column) from None
             if column.dtype.is_nested() or column.dtype == pl.Object:
-                source = self.frame[FILE].first() or "The table"
-                raise DataError(f"{source}: column '{name}' holds {column.dtype}. Give it one plain value a row.")
-            is_text = column.dtype in (pl.Categorical, pl.Enum, pl.Null, pl.Binary)
-            self._distinct[name] = Distinct(column.cast(pl.String, strict=False) if is_text else column)
+                raise self._not_plain(column)
+            self._distinct[name] = Distinct(column)
         return self._distinct[name]
 
     def example(self, name: str, chosen: pl.Series) -> str:
@@ -96,6 +99,10 @@ class Cells:
                 for value, bad in zip(distinct.values, chosen, strict=True)
             ]
             self._record(distinct.rows(chosen), distinct.spread(pl.Series(reasons, dtype=pl.String)))
+
+    def _not_plain(self, column: pl.Series) -> DataError:
+        source = self.frame[FILE][0] if self.frame.height else "The table"
+        return DataError(f"{source}: column '{column.name}' holds {column.dtype}. Make it text, numbers or dates.")
 
     def _record(self, bad: pl.Series, reasons: pl.Series) -> None:
         if self.problems is not None:

@@ -17,7 +17,7 @@ _MONTH_NAMES = (
     "december décembre déc decembre dezember dez diciembre dic dicembre dezembro",
 )
 _MONTHS = {name: str(month) for month, names in enumerate(_MONTH_NAMES, 1) for name in (names[:3], *names.split())}
-_WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun|lun|mardi|mer|jeu|ven|sam|dim|die|mit|don|fre|son)[a-z]*\.?,? +"
+_WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
 _CLOCK = (
     r"(?P<hour>[0-9]{1,2})(?:[:h](?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
     r" ?(?P<half>[ap]\.?m\.?)?| ?(?P<bare_half>[ap]m))"

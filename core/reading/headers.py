@@ -70,7 +70,7 @@ def match(part: Part, wanted: Iterable[str]) -> dict[str, int]:
 
 def missing_column(source: str, name: str, headers: Sequence[str]) -> DataError:
     shown = [quoted(header.strip())[1:-1] for header in headers if header.strip()]
-    hint = suggestion(name, shown)
+    hint = suggestion(name, shown) if shown else "It has no columns."
     if len(shown) > 30 and not hint.startswith("Did"):
         hint = f"Its columns begin: {', '.join(shown[:30])}."
     return DataError(f"{source} has no column '{name}'. {hint} Correct the name in the config or in the file.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import polars as pl
@@ -150,18 +150,17 @@ def _cut(part: Part, request: Request, log: Log) -> pl.DataFrame:
     if periods:
         return lengthen(part, kept, periods, request, log)
     body = part.body
-    if request.since and (position := found.get(request.since[0])) is not None:
-        body = _recent(body, str(position), request)
+    if request.since and request.since[0] in found:
+        body = _recent(body, str(found[request.since[0]]), request.since[1])
     return (body.head(request.sample) if request.sample else body).select(kept).collect()
 
 
-def _recent(body: pl.LazyFrame, name: str, request: Request) -> pl.LazyFrame:
+def _recent(body: pl.LazyFrame, name: str, since: datetime) -> pl.LazyFrame:
     """Leave old rows of a typed time column unread, with a margin that covers any time zone."""
-    assert request.since is not None
     dtype, column = body.collect_schema()[name], pl.col(name)
     if dtype not in (pl.Date, pl.Datetime):
         return body
-    start = pl.Series([request.since[1] - timedelta(days=2)]).cast(dtype)[0]
+    start = pl.Series([since - timedelta(days=2)]).cast(dtype)[0]
     return body.filter((column >= pl.lit(start, dtype)) | column.is_null())
 
 

@@ -24,8 +24,8 @@ def write_starter(file: str, out: Path, plan_template: Path | None = None) -> li
     folder = out.absolute().parent
     sample = read_sample(file if "://" in file else os.path.abspath(os.path.expanduser(file)))
     guessed = guess(sample)
-    sales, plan = _seen_from(folder, sample.address), plan_template and _seen_from(folder, str(plan_template))
-    text = render(guessed, sample, sales, plan)
+    plan = _seen_from(folder, str(plan_template)) if plan_template else None
+    text = render(guessed, sample, _seen_from(folder, sample.address), plan)
     config = parse_config(yaml.safe_load(text), folder, f"The config guessed for {file}")
     said = sentences(guessed, sample)
     if plan_template:

@@ -33,7 +33,10 @@ def test_typed_columns(configure, tmp_path):
     assert sales_from_frame(pl.DataFrame(columns), config).frame.drop("_file").equals(frame.drop("_file"))
 
 
-@pytest.mark.parametrize(("units", "message"), [(float("inf"), "row 1: 'inf' in column 'units'"), ([1], "holds List")])
+@pytest.mark.parametrize(
+    ("units", "message"),
+    [(float("inf"), "row 1: 'inf' in column 'units'"), ([1], "holds List"), (b"\xff", "holds Binary")],
+)
 def test_typed_values_that_are_not_numbers(configure, units, message):
     with pytest.raises(DataError, match=message):
         sales_from_frame(pl.DataFrame({"store": ["a"], "date": DAYS[:1], "units": [units]}), configure())
