@@ -30,6 +30,13 @@ def capped_mean(demand: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Floats
     return sales
 
 
+def chance_in_stock(demand: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Floats:
+    """P(D < stock) for a negative binomial D with mean `demand`."""
+    demand, shape, stock = _broadcast(demand, shape, stock)
+    capped = np.isfinite(stock)
+    return 1 - capped * _exceeds(np.ceil(np.where(capped, stock, 0)) - 1, shape, demand / (demand + shape))
+
+
 def expected_sales(rate: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Floats:
     """Expected units sold in each period, from `rate` [..., H], `shape` [...] and `stock` [...], which may be inf."""
     demand = np.cumsum(rate, axis=-1, dtype=np.float64)

@@ -66,3 +66,9 @@ def test_units_are_conserved(seed):
     frame = till(sales, ["30m", "2h", "1d"][seed % 3], calendar).to_frame()
     given, gridded = (dict(table.group_by("item").agg(pl.col("units").sum()).rows()) for table in (sales, frame))
     assert gridded == given
+
+
+def test_the_config_can_name_the_store():
+    sales = sales_of(["03-02 08:00", "03-03 08:00", "03-04 08:00"], [1] * 3, item=list("aba"), size=["L"] * 3)
+    assert till(sales, "1d", keys=["item", "size"]).cells["units"].to_list() == [1, 0, 1, 1, 0]
+    assert till(sales, "1d", keys=["item", "size"], store="item").cells["units"].to_list() == [1, None, 1, 1, None]

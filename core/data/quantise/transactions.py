@@ -65,12 +65,16 @@ def _store_traded(cells: pl.DataFrame, rows: Rows) -> tuple[pl.Series, tuple[Not
     who = f"one '{column}'" if column else "the store"
     spans = "periods" if rows.config.period.minutes > DAY else "days"
     message = f"On {count:,} open {spans} {who} sold nothing at all. They are taken as unknown, not as zero demand."
+    if len(rows.config.data.keys) > 1 and not rows.config.data.store:
+        message += " If another key tells stores apart, set `data.store`."
     return pl.Series(traded), (Note("silent_days", message, count),)
 
 
 def _store_column(rows: Rows) -> str | None:
-    """The key that tells stores apart: by its name, or else the one with the fewest values. A lone key is a product."""
+    """`data.store`, or a key named like a store, or the key with the fewest values. A lone key is a product."""
     data = rows.config.data
+    if data.store:
+        return data.store
     keys = [key for key in data.keys if key != data.expires]
     if named := [key for key in keys if _NAMES_A_STORE.search(key)]:
         return max(named, key=lambda key: rows.series[key].n_unique())

@@ -1,0 +1,145 @@
+"""The best markdown plan for each live series, within the team's rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ..config import Config
+from ..data.grid import Grid
+from ..data.panel import NEVER, Panel
+from ..data.timeline import Ints
+from ..demand import DemandCurves, Future, Predicts
+from ..errors import ConfigError, DataError, suggestion
+from ..notes import Note
+from .policy import current_policy
+from .rules import Rules
+from .search import best_changes
+from .stock import Floats
+from .tables import keyed, outside_training
+from .value import Valuer
+
+_PERIODS_AT_ONCE = 2048
+_FIGURES = ("units", "revenue", "lost_revenue", "waste", "value")
+_NEEDS_MONOTONE = (
+    "the optimiser needs `train.monotone_price: true`, since it would exploit a model in which demand can rise with "
+    "price. Set it and train again"
+)
+
+
+@dataclass(frozen=True)
+class MarkdownPlan:
+    plan: pl.DataFrame
+    """One row for each series and open period to expiry. Its expected figures add up over any set of rows."""
+    summary: pl.DataFrame
+    """One row a series: the number of `changes`, and the sums of the expected figures."""
+    policy: str
+    """The name of the current policy."""
+    notes: tuple[Note, ...]
+
+    def headline(self) -> str:
+        total = self.summary.select(pl.col("changes", "value", "gain", "waste").sum()).row(0, named=True)
+        rival = total["value"] - total["gain"]
+        share = f" ({total['gain'] / rival:+.1%})" if rival > 0 else ""
+        return (
+            f"{total['changes']:,} price changes for {self.summary.height:,} series. The model expects a value of "
+            f"{total['value']:,.2f} and {total['waste']:,.0f} wasted units: {total['gain']:+,.2f}{share} against "
+            f"{self.policy}."
+        )
+
+
+def why_not_optimisable(config: Config) -> str | None:
+    """What the config lacks for a markdown plan, if anything."""
+    data = config.data
+    if not data.stocked_target:
+        return "a markdown plan needs `data.stock`, the units on hand when a series starts"
+    if data.stocked_target not in data.prices:
+        return f"a markdown plan needs the price of '{data.stocked_target}' in `data.price`"
+    return None if config.train.monotone_price else _NEEDS_MONOTONE
+
+
+def optimise(model: Predicts, grid: Grid, panel: Panel) -> MarkdownPlan:
+    """Maximise each series' expected revenue, less the cost of waste and the full-price revenue that it displaces."""
+    config = panel.config
+    _check(model, panel)
+    curves = model.curves(panel)
+    future, rules = curves.future, Rules.of(grid, panel, curves.future)
+    priced = np.flatnonzero(~np.isnan(rules.current))
+    if not len(priced):
+        raise DataError(f"No live series has a price in '{config.data.prices[str(config.data.stocked_target)]}'.")
+    policy, rival = current_policy(panel, future, rules)
+
+    prices, figures = np.full(rival.shape, np.nan), {name: np.zeros((*rival.shape, 2)) for name in _FIGURES}
+    for rows in _alike(priced, rules):
+        length = int(rules.periods[rows].max())
+        prices[rows, :length], both = _plan(curves, config, rows, rules[rows], rival[rows, :length])
+        for name, values in both.items():
+            figures[name][rows, :length] = values
+
+    plan = _table(panel, future, rules, prices, rival, figures)
+    sums = pl.col("change").sum().alias("changes"), pl.col(*_FIGURES, "gain").sum()
+    summary = plan.group_by(config.data.keys, maintain_order=True).agg(*sums)
+    return MarkdownPlan(plan, summary, policy, _notes(model, panel, future, rules, prices))
+
+
+def _check(model: Predicts, panel: Panel) -> None:
+    if reason := why_not_optimisable(panel.config) or (None if model.monotone else _NEEDS_MONOTONE):
+        raise ConfigError(f"{reason[0].upper()}{reason[1:]}.")
+    if (column := panel.config.pricing.price_floor_column) and column not in panel.series.columns:
+        raise ConfigError(
+            f"`pricing.price_floor_column` names '{column}', which is not in `data.static`. "
+            f"{suggestion(column, panel.series.columns)}"
+        )
+
+
+def _alike(rows: Ints, rules: Rules) -> list[Ints]:
+    """Batches of series with about as many periods and choices, so that little of a batch is padding."""
+    rows = rows[np.lexsort((rules.periods[rows], rules.changes_left[rows]))]
+    batch = np.cumsum(rules.periods[rows]) // _PERIODS_AT_ONCE
+    return np.split(rows, np.flatnonzero(np.diff(batch) | np.diff(rules.changes_left[rows])) + 1)
+
+
+def _plan(
+    curves: DemandCurves, config: Config, rows: Ints, rules: Rules, rival: Floats
+) -> tuple[Floats, dict[str, Floats]]:
+    """The best prices [n, T], and each figure [n, T, 2] under them and under the rival's."""
+    valuer = Valuer(curves, config, rows, rules.regular.astype(np.float32))
+    changes = best_changes(rules, valuer, rival, max(int(rules.changes_left.max()), 1))
+    prices = rules.paths(changes, rival.shape[1])[:, 0]
+    worth = valuer.worth(np.stack([prices, rival], axis=1).astype(np.float32), np.arange(len(rows)))
+    return prices, {name: getattr(worth, name).swapaxes(1, 2) for name in _FIGURES}
+
+
+def _table(
+    panel: Panel, future: Future, rules: Rules, prices: Floats, rival: Floats, figures: dict[str, Floats]
+) -> pl.DataFrame:
+    cells = np.nonzero(future.on_sale & ~np.isnan(prices))
+    columns = {
+        "time": panel.clock.labels(future.ticks[cells]),
+        "price": prices[cells],
+        "discount": np.round(1 - prices / rules.regular[:, None], 4)[cells],
+        "change": (np.diff(prices, prepend=rules.current[:, None]) < 0)[cells],
+        **{name: values[cells][:, 0] for name, values in figures.items()},
+        "policy_price": rival[cells],
+        "gain": figures["value"][cells] @ [1, -1],
+        "origin": panel.clock.labels(np.full(len(cells[0]), panel.origin)),
+    }
+    return keyed(panel, future.series[cells[0]], pl.DataFrame(columns))
+
+
+def _notes(model: Predicts, panel: Panel, future: Future, rules: Rules, prices: Floats) -> tuple[Note, ...]:
+    data, series = panel.config.data, future.series
+    paths = future.prices.copy()
+    paths[..., data.targets.index(str(data.stocked_target))] = prices
+    notes = outside_training(model, panel.config, future, paths, "The markdown plan")
+    if count := int(np.isnan(rules.current).sum()):
+        notes.append(Note("no_price", f"{count:,} live series have no price, so they get no plan.", count))
+    schedule, ends = panel.schedule[series], panel.end_tick[series]
+    left = panel.timeline.slot_from(schedule, ends) - panel.timeline.slot_from(schedule, panel.origin)
+    if count := int(((left > rules.periods) | (ends == NEVER)).sum()):
+        message = (
+            f"{count:,} series do not expire within the periods that the model forecasts. Their plans count what is "
+            "left after those as waste, and so may cut too early. Set `data.expires`, or a longer `horizon`."
+        )
+        notes.append(Note("plan_ends_early", message, count))
+    return tuple(notes)

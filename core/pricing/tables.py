@@ -1,0 +1,43 @@
+"""What the pricing tables share: their keys, and the warning about prices that a model never saw."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from ..config import Config
+from ..data.panel import Panel
+from ..data.timeline import Ints
+from ..demand import Floats, Future, Predicts
+from ..errors import ConfigError
+from ..notes import Note
+
+_ROUNDING = 0.01
+
+
+def keyed(panel: Panel, series: Ints, columns: pl.DataFrame) -> pl.DataFrame:
+    """Some columns, after the keys of each row's series."""
+    refuse_keys_named(columns.columns, panel.config)
+    return panel.series.select(panel.config.data.keys)[series].hstack(columns)
+
+
+def refuse_keys_named(outputs: Iterable[str], config: Config) -> None:
+    if taken := [name for name in outputs if name in config.data.keys]:
+        raise ConfigError(f"'{taken[0]}' in data.keys is the name of a column in the pricing tables. Rename it.")
+
+
+def outside_training(model: Predicts, config: Config, future: Future, prices: Floats, plan: str) -> list[Note]:
+    """A note for each target whose prices [N, T, C] leave the range that the model learned from."""
+    notes = []
+    for target, (low, high) in model.discounts_seen.items():
+        channel = config.data.targets.index(target)
+        share = prices[..., channel] / future.reference_price[:, None, channel]
+        outside = ((share < low - _ROUNDING) | (share > high + _ROUNDING)) & future.on_sale
+        if count := int(outside.any(axis=1).sum()):
+            furthest = share[outside][np.abs(share[outside] - (low + high) / 2).argmax()]
+            message = (
+                f"{plan} takes '{config.data.prices[target]}' to {furthest:.0%} of the regular price, and training saw "
+                f"only {low:.0%} to {high:.0%}. The demand of {count:,} series is extrapolated."
+            )
+            notes.append(Note("price_outside_training", message, count))
+    return notes
