@@ -1,0 +1,48 @@
+"""Which steps each job runs. A new output is a step in a module of its own, and a line in `outputs`."""
+
+from typing import Any
+
+from shelfcast.config import Config
+from shelfcast.pricing import why_not_optimisable
+
+from .forecasting import forecast, forecast_accuracy, past_forecast
+from .ingestion import panel, plan, quantised_sales, raw_sales
+from .pricing import markdown_plan, price_elasticity
+from .promotion import champion, registered_model
+from .step import Step
+from .training import backtest, cluster_scalers, ensemble, families, leaderboard, model
+
+Steps = list[Step[Any]]
+
+
+def outputs(config: Config) -> Steps:
+    """What every nightly and weekly run makes with the champion."""
+    return [forecast, forecast_accuracy, *markdowns(config)]
+
+
+def markdowns(config: Config) -> Steps:
+    return [] if why_not_optimisable(config) else [markdown_plan]
+
+
+def training(config: Config) -> Steps:
+    by_family = [make(family) for family in families(config) for make in (model, backtest)]
+    return [cluster_scalers, *by_family, ensemble, leaderboard, registered_model]
+
+
+def jobs(config: Config) -> dict[str, Steps]:
+    """Each job's steps."""
+    data: Steps = [raw_sales, quantised_sales, plan, panel]
+    elasticity = [price_elasticity] if config.data.prices and config.train.monotone_price else []
+    planning = {"markdown_planning": [*data, champion, markdown_plan]} if markdowns(config) else {}
+    return {
+        "weekly_training": [*data, *training(config), champion, *outputs(config), *elasticity],
+        "nightly_forecast": [*data, champion, *outputs(config)],
+        "data_checks": data,
+        "backfill": [past_forecast],
+        **planning,
+    }
+
+
+def is_distributed(config: Config, job: str) -> bool:
+    """Checking the data is quick, and its export belongs on the machine that asked for it."""
+    return config.executor == "celery" and job != "data_checks"

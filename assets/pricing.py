@@ -1,0 +1,41 @@
+"""What the champion says about prices: the best markdown plan, and how demand responds."""
+
+import polars as pl
+
+from shelfcast.pricing import MarkdownPlan, implied_elasticity, optimise
+from shelfcast.storage import Archive
+
+from .display import as_text, markdown_table
+from .forecasting import edition, forecast
+from .ingestion import panel, quantised_sales
+from .promotion import champion, serving
+from .run import Run
+from .step import Made, step
+
+MARKDOWN_PLANS = "markdown_plans"
+_ROWS_SHOWN = 50
+
+
+@step("pricing", after=[forecast, champion, quantised_sales])
+def markdown_plan(run: Run) -> Made[MarkdownPlan]:
+    """For each live series, the prices that earn the most, less waste and displaced sales, within the team's rules."""
+    version, predictor = serving(run)
+    best = optimise(predictor, run[quantised_sales], run[panel])
+    rows = best.plan.with_columns(model_version=pl.lit(version, pl.Int64))
+    written = Archive(run.storage, MARKDOWN_PLANS).publish(rows, edition(run))
+    gains = best.summary.sort("gain", descending=True).head(_ROWS_SHOWN)
+    metadata = {"dagster/row_count": rows.height, "path": written[-1], "by origin": written[0]}
+    metadata |= {"notes": [note.message for note in best.notes], "largest gains": markdown_table(as_text(gains))}
+    return Made(best, best.headline(), metadata)
+
+
+@step("pricing", after=[forecast, champion])
+def price_elasticity(run: Run) -> Made[pl.DataFrame]:
+    """By cluster: the % change in demand that the champion expects for each % change in price."""
+    table = implied_elasticity(serving(run)[1], run[panel])
+    if (median := table["elasticity"].median()) is None:
+        return Made(table, "")
+    run.storage.write_frame(name := "elasticity/latest.parquet", table)
+    shown = table.sort("series", descending=True, maintain_order=True).head(_ROWS_SHOWN)
+    metadata = {"path": run.storage.address(name), "by cluster": markdown_table(as_text(shown))}
+    return Made(table, f"{median:.2f} in the median cluster", metadata)  # type: ignore[str-bytes-safe]

@@ -1,0 +1,145 @@
+"""From the leaderboard's winner to the model that forecasts."""
+
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import polars as pl
+
+from shelfcast.errors import ShelfcastError
+from shelfcast.evaluation.gate import Decision, decide
+from shelfcast.evaluation.metrics import score
+from shelfcast.stored import read_manifest, write_manifest
+
+from .checkpoints import drop_checkpoints
+from .ingestion import panel
+from .run import Run
+from .step import Made, step
+from .training import cluster_scalers, deadline, ensemble, leaderboard, model
+
+if TYPE_CHECKING:
+    from shelfcast.models.predictor import Predictor
+
+_REFUSED_SHARE = 0.25
+"""Of the time left, for a refused challenger, when the champion must be brought up to date too."""
+_VERDICTS = {"promote": "passed the gate", "refuse": "was refused", "await_approval": "awaits approval"}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The number of a registered version, or of none."""
+
+    version: int | None
+
+    def save(self, folder: Path) -> None:
+        write_manifest(folder / "choice.json", asdict(self))
+
+    @classmethod
+    def load(cls, folder: Path, run: Run) -> Self:
+        return cls(**read_manifest(folder / "choice.json"))
+
+
+@dataclass(frozen=True)
+class _Defence:
+    """The champion, and the fit that stood for it at the gate."""
+
+    version: int
+    current: "Predictor"
+    judged: "Predictor"
+    rows: pl.DataFrame
+
+
+@step("registry", after=[leaderboard], load=Choice.load, trains=True)
+def registered_model(run: Run) -> Made[Choice]:
+    """The winner, judged against the champion, trained up to the newest sales and registered in MLflow."""
+    from shelfcast.models.final import backtest_fit, bring_up_to_date
+
+    config, registry, study, board = run.config, run.registry, run[cluster_scalers], run[leaderboard]
+    trials = [run[model(family)] for family in study.families]
+    challenger = backtest_fit(study, trials, run[ensemble], board.winner)
+    defence = _defence(run)
+    rival = defence.rows if defence else None
+    decision = decide(
+        board.winner_rows, board.baseline_rows, rival, config.quantiles, config.promotion, config.train.seed
+    )
+    stale = defence if defence and _needs_refresh(run, defence, decision) else None
+
+    ends = deadline(run)
+    due = time.time() + _REFUSED_SHARE * (ends - time.time()) if stale else ends
+    updated = bring_up_to_date(challenger, study.panel, due)
+    tracked = registry.tracking.log_training(run.name, study.panel, trials, board)
+    wql = score(board.winner_rows, config.quantiles)["wql"][0]
+    version = registry.register(updated, challenger, tracked, board.winner, wql, decision.tags())
+    summary, choice = f"version {version} {_VERDICTS[decision.outcome]}", version
+    if stale:
+        choice = _refresh(run, stale, ends)
+        summary += f"; the champion, brought up to date, is version {choice}"
+    drop_checkpoints(run.project)
+    metadata = {"version": version, "decision": decision.outcome, "reasons": list(decision.reasons)}
+    metadata |= {"warnings": list(decision.warnings), "mlflow run": tracked}
+    return Made(Choice(choice if stale or decision.outcome == "promote" else None), summary, metadata)
+
+
+def _defence(run: Run) -> _Defence | None:
+    """None without a champion that can serve the config.
+
+    A recent champion has trained on all of the backtest's periods. Then its own backtest fit, which has not, stands
+    in for it.
+    """
+    from shelfcast.models.leaderboard import rival_rows
+
+    if (version := run.registry.champion()) is None:
+        return None
+    current = judged = run.registry.predictor(version)
+    if current.misfit(run.config):
+        return None
+    if (rows := rival_rows(run[cluster_scalers], current)) is None:
+        judged = run.registry.backtest_fit(version)
+        rows = rival_rows(run[cluster_scalers], judged)
+    return _Defence(version, current, judged, pl.DataFrame() if rows is None else rows)
+
+
+def _needs_refresh(run: Run, defence: _Defence, decision: Decision) -> bool:
+    """Under manual approval, only a person moves the alias."""
+    data = run[panel]
+    behind = defence.current.trained_until < data.clock.start(data.origin)
+    return behind and decision.outcome == "refuse" and run.config.promotion.approval == "auto"
+
+
+def _refresh(run: Run, defence: _Defence, due: float) -> int:
+    """Train the champion on. That makes a new version: a registered one never changes, so `rollback` is exact."""
+    from shelfcast.models.final import bring_up_to_date
+
+    registry, earlier = run.registry, run.registry.version(defence.version)
+    updated = bring_up_to_date(defence.current, run[panel], due)
+    tags = Decision(
+        "promote", (f"It is version {earlier.number}, which kept its place, trained on newer sales.",)
+    ).tags()
+    tracked = registry.tracking.log_refresh(run.name, run[panel], earlier.number)
+    return registry.register(updated, defence.judged, tracked, earlier.model, earlier.wql, tags)
+
+
+@step("registry", after=[registered_model, panel], load=Choice.load)
+def champion(run: Run) -> Made[Choice]:
+    """The version that forecasts: the one with the `champion` alias, which moves to a model that passed the gate."""
+    registry, chosen = run.registry, run.made(registered_model)
+    before = registry.champion()
+    if chosen and chosen.version:
+        registry.promote(chosen.version)
+    if (number := registry.champion()) is None:
+        raise ShelfcastError(f"'{run.config.name}' has no champion yet. Train one with `shelfcast run`.")
+    version = registry.version(number)
+    metadata = {"version": number, "model": version.model, "trained until": str(version.trained_until)}
+    summary = f"version {number} ({version.model})"
+    if run.as_of and not chosen:
+        version = registry.champion_at(run[panel].clock.start(run[panel].origin), run.config) or version
+        summary += "" if version.number == number else f"; version {version.number} forecasts, as it saw no later sales"
+    return Made(Choice(version.number), summary, {**metadata, "promoted": number != before})
+
+
+def serving(run: Run) -> tuple[int, "Predictor"]:
+    """The run's champion and its model."""
+    version = run[champion].version
+    assert version is not None
+    return version, run.registry.predictor(version)

@@ -1,0 +1,5 @@
+"""MLflow: the record of each training, the registered versions, and the `champion` alias."""
+
+from .versions import Registry, Version
+
+__all__ = ["Registry", "Version"]

@@ -1,0 +1,215 @@
+"""A project's registered versions, and which of them is the champion."""
+
+import json
+import tempfile
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mlflow import MlflowClient
+from mlflow.entities.model_registry import ModelVersion, RegisteredModel
+from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+from shelfcast.config import Config
+from shelfcast.errors import ConfigError, ShelfcastError
+from shelfcast.stored import FORMAT_VERSION, check_format
+
+from ..project import Project
+from .connection import connect, explained, unless_it_exists
+from .packaging import PREDICTOR, save_pyfunc
+from .tracking import Tracking
+
+if TYPE_CHECKING:
+    from shelfcast.models.predictor import Predictor
+
+ALIAS = "champion"
+_MODEL, _BACKTEST_FIT = "model", "backtest_fit"
+_HISTORY, _LONGEST_HISTORY = "champions", 500
+"""A tag on the registered model: the versions that have been champion, oldest first, less those rolled back."""
+
+
+@dataclass(frozen=True)
+class Version:
+    number: int
+    model: str
+    """The family, or `ensemble`."""
+    created: datetime
+    trained_until: datetime | None
+    wql: float | None
+    """In its backtest."""
+    tags: dict[str, str]
+    run_id: str | None
+
+    @classmethod
+    def of(cls, found: ModelVersion) -> "Version":
+        tags = dict(found.tags)
+        until, wql = tags.get("trained_until"), tags.get("backtest_wql")
+        return cls(
+            number=int(found.version),
+            model=tags.get("model", "unknown"),
+            created=datetime.fromtimestamp(found.creation_timestamp / 1000),
+            trained_until=datetime.fromisoformat(until) if until else None,
+            wql=float(wql) if wql else None,
+            tags=tags,
+            run_id=found.run_id,
+        )
+
+
+class Registry:
+    def __init__(self, project: Project) -> None:
+        self._project, self._name = project, project.config.name
+        self._predictors: dict[int, Predictor] = {}
+
+    @cached_property
+    def client(self) -> MlflowClient:
+        return connect(self._project)
+
+    @cached_property
+    def tracking(self) -> Tracking:
+        with explained():
+            return Tracking(self.client, self._project)
+
+    def connect(self) -> None:
+        """Fail now if MLflow cannot be reached."""
+        _ = self.tracking
+
+    @explained()
+    def versions(self) -> list[Version]:
+        """Oldest first."""
+        found, token = list[ModelVersion](), None
+        while not found or token:
+            page = self.client.search_model_versions(f"name = '{self._name}'", max_results=1000, page_token=token)
+            if not page:
+                break
+            found, token = [*found, *page], page.token
+        return sorted(map(Version.of, found), key=lambda version: version.number)
+
+    @explained()
+    def version(self, number: int) -> Version:
+        try:
+            return Version.of(self.client.get_model_version(self._name, str(number)))
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+        raise ConfigError(f"'{self._name}' has no version {number}. `shelfcast models` lists those that it has.")
+
+    @explained()
+    def register(
+        self,
+        predictor: "Predictor",
+        judged: "Predictor",
+        run_id: str,
+        model: str,
+        wql: float | None,
+        tags: dict[str, str],
+    ) -> int:
+        """Add a version once its files are whole. `judged`, an earlier fit of it, is kept for later gates."""
+        with tempfile.TemporaryDirectory() as folder:
+            save_pyfunc(predictor, Path(folder) / _MODEL)
+            judged.save(Path(folder) / _BACKTEST_FIT)
+            self.client.log_artifacts(run_id, folder)
+        if self._registered() is None:
+            with unless_it_exists():
+                self.client.create_registered_model(self._name)
+        facts = {"format": FORMAT_VERSION, "model": model, "trained_until": predictor.trained_until.isoformat()}
+        facts |= {} if wql is None else {"backtest_wql": wql}
+        source = f"{self.client.get_run(run_id).info.artifact_uri}/{_MODEL}"
+        tags = {name: str(value) for name, value in facts.items()} | tags
+        return int(self.client.create_model_version(self._name, source, run_id, tags).version)
+
+    def predictor(self, number: int) -> "Predictor":
+        if number not in self._predictors:
+            self._predictors[number] = self._load(number, f"{_MODEL}/{PREDICTOR}")
+        return self._predictors[number]
+
+    def backtest_fit(self, number: int) -> "Predictor":
+        return self._load(number, _BACKTEST_FIT)
+
+    @explained()
+    def _load(self, number: int, path: str) -> "Predictor":
+        from shelfcast.models.predictor import Predictor
+
+        version = self.version(number)
+        check_format(int(version.tags.get("format", FORMAT_VERSION)), f"Version {number} of '{self._name}'")
+        if not version.run_id or not version.trained_until:
+            raise ShelfcastError(f"Version {number} of '{self._name}' was not made by Shelfcast. Promote another.")
+        with tempfile.TemporaryDirectory() as folder:
+            return Predictor.load(Path(self.client.download_artifacts(version.run_id, path, folder)))
+
+    @explained()
+    def champion(self) -> int | None:
+        history = self.champions()
+        return history[-1] if history else None
+
+    @explained()
+    def champions(self) -> list[int]:
+        """Those that `rollback` goes back through, then the present one. Empty if no version has the alias.
+
+        The alias has the last word: where it was moved in MLflow itself, the history is made to follow.
+        """
+        registered = self._registered()
+        if registered is None or ALIAS not in registered.aliases:
+            return []
+        history: list[int] = json.loads(registered.tags.get(_HISTORY, "[]"))
+        if history[-1:] != [current := int(registered.aliases[ALIAS])]:
+            history = [*history, current]
+            self._record(history)
+        return history
+
+    def champion_at(self, origin: datetime, config: Config) -> Version | None:
+        """The most recent champion that can serve the config and was trained on nothing from `origin` on."""
+        versions = {version.number: version for version in self.versions()}
+        for number in reversed(self.champions()):
+            until = versions[number].trained_until if number in versions else None
+            if until and until <= origin and not self.predictor(number).misfit(config):
+                return versions[number]
+        return None
+
+    @explained()
+    def promote(self, number: int) -> None:
+        self._crown([*(earlier for earlier in self.champions() if earlier != number), number])
+
+    @explained()
+    def roll_back(self) -> int:
+        """Give the alias back to the champion before this one."""
+        *earlier, current = self.champions() or [0]
+        existing = {version.number for version in self.versions()} - {current}
+        if not (earlier := [number for number in earlier if number in existing]):
+            raise ShelfcastError(
+                f"'{self._name}' has no earlier champion. `shelfcast models` lists the versions that can be promoted."
+            )
+        self._crown(earlier)
+        return earlier[-1]
+
+    def _crown(self, history: list[int]) -> None:
+        """Only a version that opens, and suits the config, gets the alias."""
+        if reason := self.predictor(history[-1]).misfit(self._project.config):
+            raise ConfigError(f"Version {history[-1]} cannot serve this config: {reason}. Undo the change, or train.")
+        self.client.set_registered_model_alias(self._name, ALIAS, str(history[-1]))
+        self._record(history)
+
+    @explained()
+    def prune(self, keep: int) -> None:
+        """Delete old versions and their files, but never the champion or the one before it. Their scores stay."""
+        protected = self.champions()[-2:]
+        for version in self.versions()[:-keep]:
+            if version.number not in protected and version.run_id and version.trained_until:
+                address = self.client.get_run(version.run_id).info.artifact_uri
+                files = get_artifact_repository(address, tracking_uri=self.client.tracking_uri)
+                self.client.delete_model_version(self._name, str(version.number))
+                for path in (_MODEL, _BACKTEST_FIT):
+                    files.delete_artifacts(path)
+
+    def _record(self, history: list[int]) -> None:
+        self.client.set_registered_model_tag(self._name, _HISTORY, json.dumps(history[-_LONGEST_HISTORY:]))
+
+    def _registered(self) -> RegisteredModel | None:
+        try:
+            return self.client.get_registered_model(self._name)
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+        return None

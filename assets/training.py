@@ -1,0 +1,147 @@
+"""From the panel to the leaderboard: one model and one backtest for each family, then their ensemble."""
+
+import hashlib
+from functools import cache
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from shelfcast.config import Config
+from shelfcast.config.operations import OperationsConfig
+from shelfcast.data_checks import Check, CheckResult
+from shelfcast.models.families import BASELINE, FAMILIES
+
+from .checkpoints import checkpoint_folder, drop_checkpoints
+from .display import leaderboard_rows, markdown_table
+from .ingestion import panel
+from .run import Run
+from .step import Made, Step, step
+
+if TYPE_CHECKING:
+    from shelfcast.models.ensemble import Ensemble
+    from shelfcast.models.leaderboard import Leaderboard
+    from shelfcast.models.study import Study
+    from shelfcast.models.trial import Backtest, Trial
+
+_TRAINED = Check("families_trained", "No family crashed or diverged.")
+_CLOSING_SECONDS = 4.0
+"""Registering, checking, publishing and the Data Docs, on the smallest data."""
+_SECONDS_PER_FORECAST_ROW, _SECONDS_PER_PRICE_PLAN, _SECONDS_PER_PANEL_ROW = 4e-5, 6e-3, 4e-7
+
+
+def families(config: Config) -> tuple[str, ...]:
+    """Those that get assets. With `auto`, the ones that do not suit the data are skipped when they run."""
+    return tuple(dict.fromkeys([BASELINE, *(FAMILIES if config.models == "auto" else config.models)]))
+
+
+def inputs_key(run: Run) -> str:
+    """Equal for two runs only if they train on the same data, with the same settings and code."""
+    settings = run.config.model_dump_json(exclude=set(OperationsConfig.model_fields))
+    return hashlib.sha256(f"{run[panel].fingerprint}{settings}{version('shelfcast')}".encode()).hexdigest()[:16]
+
+
+def deadline(run: Run) -> float:
+    """When training must end, for the rest of the run to fit in the time limit."""
+    config, data = run.config, run[panel]
+    each = _SECONDS_PER_FORECAST_ROW * config.horizon + _SECONDS_PER_PRICE_PLAN * bool(config.data.stock)
+    reserve = _CLOSING_SECONDS + each * int(data.live.sum()) + _SECONDS_PER_PANEL_ROW * len(data.values)
+    return run.started + config.train.time_limit - reserve
+
+
+def _models(module: str) -> Any:
+    """These modules import torch, which a run that only checks the data does without."""
+    return import_module(f"shelfcast.models.{module}")
+
+
+@step(
+    "training",
+    after=[panel],
+    load=lambda folder, run: _models("study").Study.load(folder, run[panel]),
+    made_from=inputs_key,
+)
+def cluster_scalers(run: Run) -> Made["Study"]:
+    """The backtest's folds, and for each a scaler per cluster and vocabularies, fitted on its training periods."""
+    run.registry.connect()  # before any time goes into a model that could not be registered
+    study = _models("study").Study.design(run[panel], deadline(run))
+    windows = sum(len(fold.test) for fold in study.folds)
+    summary = f"{windows:,} backtest windows, {len(study.families)} families"
+    metadata = {"folds": len(study.folds), "families": list(study.families), "fingerprint": study.panel.fingerprint}
+    return Made(study, summary, metadata)
+
+
+@cache
+def model(family: str) -> Step["Trial"]:
+    def make(run: Run) -> Made["Trial"]:
+        """One family, trained on the periods before the backtest."""
+        study = run[cluster_scalers]
+        if family not in study.families:
+            return Made(_models("trial").Trial.run(study, family), "", {"status": "not chosen"})
+        key = inputs_key(run)
+        with checkpoint_folder(run.project, key, family) as folder:
+            resumed = bool(folder and any(folder.rglob("*.safetensors")))
+            trial = _models("trial").Trial.run(study, family, folder)
+        if trial.problem:
+            drop_checkpoints(run.project, f"{key}-{family}")
+        steps = f"{trial.curve[-1]['step']:,.0f} steps" if trial.curve else "fitted"
+        summary = trial.problem or steps + (", resumed from a checkpoint" if resumed else "")
+        return Made(trial, summary, {"status": trial.problem or "ok", "seconds": round(trial.seconds, 1)})
+
+    def load(folder: Any, run: Run) -> "Trial":
+        trial: Trial = _models("trial").Trial.load(folder, run[cluster_scalers])
+        return trial
+
+    return Step(f"model_{family}", make, "training", [cluster_scalers], load=load, made_from=inputs_key, trains=True)
+
+
+@cache
+def backtest(family: str) -> Step["Backtest"]:
+    def make(run: Run) -> Made["Backtest"]:
+        """One family's forecasts from origins that it was not trained on."""
+        trial = run[model(family)]
+        tested = _models("trial").Backtest.run(run[cluster_scalers], trial)
+        summary = "" if trial.problem else tested.problem or f"{len(tested.outlook.mean):,} windows"
+        return Made(tested, summary, {"status": tested.problem or "ok"})
+
+    def load(folder: Any, run: Run) -> "Backtest":
+        tested: Backtest = _models("trial").Backtest.load(folder)
+        return tested
+
+    return Step(f"backtest_{family}", make, "training", [model(family)], load=load, made_from=inputs_key)
+
+
+def _backtests(run: Run) -> list["Backtest"]:
+    return [run[backtest(family)] for family in run[cluster_scalers].families]
+
+
+@step(
+    "training",
+    after=lambda config: [backtest(family) for family in families(config)],
+    load=lambda folder, run: _models("ensemble").Ensemble.load(folder),
+    made_from=inputs_key,
+)
+def ensemble(run: Run) -> Made["Ensemble"]:
+    """Weights for the families, and a calibration of their quantiles, learnt from the backtests."""
+    fitted = _models("ensemble").Ensemble.fit(run[cluster_scalers], _backtests(run))
+    weights = ", ".join(f"{family} {weight:.0%}" for family, weight in fitted.weights.items())
+    return Made(fitted, "" if fitted.backtest.problem else weights, {"weights": fitted.weights})
+
+
+@step(
+    "training",
+    after=[ensemble],
+    checks=[_TRAINED],
+    load=lambda folder, run: _models("leaderboard").Leaderboard.load(folder),
+    made_from=inputs_key,
+)
+def leaderboard(run: Run) -> Made["Leaderboard"]:
+    """Every model's out-of-sample scores on the same rows, best first."""
+    tests = _backtests(run)
+    board = _models("leaderboard").Leaderboard.of(run[cluster_scalers], tests, run[ensemble])
+    failures = "\n".join(f"{test.name} {test.problem}" for test in tests if (test.problem or "").startswith("failed"))
+    run.check([CheckResult(_TRAINED.name, not failures, False, failures or _TRAINED.description)])
+    run.storage.write_frame("leaderboard/breakdown.parquet", board.breakdown)
+    run.storage.write_frame("leaderboard/latest.parquet", board.table)
+    rows = leaderboard_rows(board.table)
+    metadata = {"leaderboard": markdown_table(rows), "rows": rows, "winner": board.winner}
+    metadata["path"] = run.storage.address("leaderboard/latest.parquet")
+    return Made(board, f"{board.winner} wins", metadata)

@@ -1,0 +1,74 @@
+"""The commands on the registry: models, promote and rollback."""
+
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from shelfcast.alerts import Alert, send
+from shelfcast.assets.project import Project
+
+from ..terminal import Terminal
+from .session import session, typed
+
+if TYPE_CHECKING:
+    from shelfcast.assets.registry import Registry, Version
+
+_DECISIONS = {"promote": "passed", "refuse": "refused", "await_approval": "awaits approval"}
+
+
+def models(options: Namespace, terminal: Terminal) -> None:
+    with session(options, terminal) as project:
+        registry = _registry(project)
+        if not (versions := registry.versions()):
+            terminal.say(f"'{project.config.name}' has no model yet. Train one with {typed('run', options)}.")
+            return
+        champion = registry.champion()
+        terminal.table([_row(version, champion) for version in reversed(versions)])
+        for version in reversed(versions):
+            if version.number == champion or version is versions[-1]:
+                terminal.say(f"\nVersion {version.number}: {version.tags.get('gate.reasons', 'It met no gate.')}")
+
+
+def promote(options: Namespace, terminal: Terminal) -> None:
+    with session(options, terminal) as project:
+        registry = _registry(project)
+        if (before := registry.champion()) == options.version:
+            terminal.say(f"Version {before} is the champion already.")
+            return
+        registry.promote(options.version)
+        _announce(project, options.version, before, "promoted by hand", options, terminal)
+
+
+def rollback(options: Namespace, terminal: Terminal) -> None:
+    with session(options, terminal) as project:
+        registry = _registry(project)
+        before = registry.champion()
+        _announce(project, registry.roll_back(), before, "brought back by a rollback", options, terminal)
+
+
+def _registry(project: Project) -> "Registry":
+    from shelfcast.assets.registry import Registry
+
+    return Registry(project)
+
+
+def _row(version: "Version", champion: int | None) -> dict[str, str]:
+    gate = _DECISIONS.get(version.tags.get("gate.decision", ""), "")
+    return {
+        "version": str(version.number),
+        "alias": "champion" if version.number == champion else "",
+        "model": version.model,
+        "WQL": "" if version.wql is None else f"{version.wql:.4f}",
+        "gate": "passed" if version.number == champion and gate == "awaits approval" else gate,
+        "trained until": f"{version.trained_until:%Y-%m-%d %H:%M}" if version.trained_until else "",
+        "registered": f"{version.created:%Y-%m-%d %H:%M}",
+    }
+
+
+def _announce(project: Project, now: int, before: int | None, how: str, options: Namespace, terminal: Terminal) -> None:
+    detail = f"It was {how}" + (f", in place of version {before}." if before else ".")
+    terminal.say(f"Version {now} is the champion. {detail}", "bold")
+    alert = Alert("promotion", f"{project.config.name}: version {now} is the new champion", [detail])
+    for delivery in send(alert, project.config.alerts):
+        if not delivery.ok:
+            terminal.warn(delivery.error)
+    terminal.say(f"Next: publish its forecast with {typed('forecast', options)}, or wait for the nightly run.")

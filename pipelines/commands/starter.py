@@ -1,0 +1,18 @@
+"""The `init` command."""
+
+from argparse import Namespace
+
+from shelfcast.starter import write_starter
+
+from ..configs import one_config
+from ..terminal import Terminal
+from .session import typed
+
+
+def init(options: Namespace, terminal: Terminal) -> None:
+    out = one_config(options.config)
+    guesses = write_starter(options.file, out, options.plan_template)
+    terminal.say(f"Wrote {out}, from these guesses:", "bold")
+    for guess in guesses:
+        terminal.say(f"  - {guess}")
+    terminal.say(f"\nNext: read the config, then try it with {typed('check', options)}.")

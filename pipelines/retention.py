@@ -1,0 +1,39 @@
+"""Pruning old output, as the `retention` section says."""
+
+import dagster as dg
+
+from shelfcast.assets.forecasting import FORECASTS
+from shelfcast.assets.graph import jobs
+from shelfcast.assets.ingestion import QUARANTINE
+from shelfcast.assets.pricing import MARKDOWN_PLANS
+from shelfcast.assets.project import LOGS, RUN_NAME, Project
+from shelfcast.assets.run import RUNS, Run
+from shelfcast.storage import Archive
+
+DATA_DOCS = "data_docs"
+_ARCHIVES = (FORECASTS, MARKDOWN_PLANS)
+_Status = dg.DagsterRunStatus
+
+
+def prune(project: Project, instance: dg.DagsterInstance) -> None:
+    keep, storage = project.config.retention, project.storage
+    if keep.forecasts:
+        for folder in _ARCHIVES:
+            Archive(storage, folder).prune(keep.forecasts)
+    if keep.models:
+        Run(project).registry.prune(keep.models)
+    running = [run_id[:8] for run_id in instance.get_run_ids(dg.RunsFilter(statuses=[_Status.STARTED]))]
+    for folder in (RUNS, DATA_DOCS, QUARANTINE):
+        by_run = [name for name in storage.names(folder) if RUN_NAME.match(name)]
+        for name in by_run[: -keep.runs]:
+            if not any(run_id in name for run_id in running):
+                storage.remove(f"{folder}/{name}")
+    for log in sorted(path for path in (project.local / LOGS).glob("*.log") if RUN_NAME.match(path.name))[: -keep.runs]:
+        log.unlink(missing_ok=True)
+
+
+def drop_handed_on(project: Project, run: str) -> None:
+    """Remove the copies of the data that workers passed to each other. They are large, and can be made again."""
+    for step in jobs(project.config)["data_checks"]:
+        project.storage.remove(f"{RUNS}/{run}/{step.name}.json")
+        project.storage.remove(f"{RUNS}/{run}/{step.name}")

@@ -1,0 +1,110 @@
+"""What follows every run, once, whoever started it: alerts, Data Docs and pruning."""
+
+import os
+import socket
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
+
+import dagster as dg
+import psutil
+from filelock import FileLock
+
+from shelfcast.alerts import Alert, send
+from shelfcast.assets.project import Project, run_name
+from shelfcast.assets.to_dagster import PROJECT_TAG, identifier
+from shelfcast.data_checks import write_data_docs
+from shelfcast.errors import ShelfcastError
+
+from .outcome import Outcome
+from .retention import DATA_DOCS, drop_handed_on, prune
+
+PROCESS_TAG = "shelfcast/process"
+"""The machine and process of a command-line run."""
+_DONE_TAG = "shelfcast/reported"
+_LOOK_BACK, _MOST_RUNS = timedelta(days=8), 200
+_DECISIONS = {"promote": "is the new champion", "refuse": "was refused", "await_approval": "awaits approval"}
+
+
+def this_process() -> str:
+    return f"{socket.gethostname()}:{os.getpid()}"
+
+
+def wrap_up_finished(instance: dg.DagsterInstance, project: Project, commands_only: bool = False) -> list[str]:
+    """Wrap up the runs that have not been, but for those whose command is still there to do it. Returns problems."""
+    recent = dg.RunsFilter(tags={PROJECT_TAG: identifier(project)}, updated_after=datetime.now(UTC) - _LOOK_BACK)
+    problems = []
+    for run in reversed(instance.get_runs(recent, limit=_MOST_RUNS)):
+        if run.tags.get(_DONE_TAG) == run.run_id:
+            continue
+        if PROCESS_TAG in run.tags and not run.remote_job_origin:
+            if not _has_died(run.tags[PROCESS_TAG]):
+                continue
+            if not run.is_finished:
+                instance.report_run_failed(run, "Its process was killed, or ran out of memory.")
+        elif commands_only or not run.is_finished:
+            continue
+        problems += wrap_up(instance, project, run.run_id)
+    return problems
+
+
+def wrap_up(instance: dg.DagsterInstance, project: Project, run_id: str) -> list[str]:
+    """Nothing here can fail a run: what goes wrong is returned, to be reported."""
+    with FileLock(project.local / ".alerts.lock"):
+        record = instance.get_run_record_by_id(run_id)
+        if record is None or record.dagster_run.tags.get(_DONE_TAG) == run_id:
+            return []
+        run, outcome = record.dagster_run, Outcome.of(instance, run_id)
+        problems = (
+            [] if run.status == dg.DagsterRunStatus.CANCELED else deliver(_alerts(project, run, outcome), project)
+        )
+        instance.add_run_tags(run_id, {_DONE_TAG: run_id})
+    for problem in problems:
+        instance.report_engine_event(problem, run)
+    try:
+        name = run_name(record.create_timestamp.timestamp(), run_id)
+        _publish_data_docs(project, name, outcome)
+        if project.config.executor == "celery":
+            drop_handed_on(project, name)
+        if run.is_success:
+            prune(project, instance)
+    except (ShelfcastError, OSError) as error:
+        problems.append(f"The Data Docs or the pruning were not finished. {error}")
+    return problems
+
+
+def deliver(alerts: Iterable[Alert], project: Project) -> list[str]:
+    """Send alerts, and return a sentence for each channel that failed."""
+    deliveries = [delivery for alert in alerts for delivery in send(alert, project.config.alerts)]
+    return list(dict.fromkeys(delivery.error for delivery in deliveries if not delivery.ok))
+
+
+def _alerts(project: Project, run: dg.DagsterRun, outcome: Outcome) -> Iterator[Alert]:
+    """A failed run's warnings go in the same alert as its failure."""
+    name, reference = project.config.name, f"Dagster run {run.run_id[:8]}"
+    warnings = [f"Warning, {check.name}: {check.message}" for check in outcome.warnings]
+    if not run.is_success:
+        blocked = ", ".join(check.name for check in outcome.checks if check.blocking and not check.passed)
+        failures = [f"{failure.step or 'The run'} failed: {failure.message}" for failure in outcome.failures]
+        title = f"{name}: {run.job_name} " + (f"was stopped by the check {blocked}" if blocked else "failed")
+        yield Alert("failure", title, [*failures, *warnings, reference])
+    elif warnings:
+        yield Alert("warning", f"{name}: {run.job_name} finished with warnings", [*warnings, reference])
+    if (gate := outcome.made.get("registered_model")) and "champion" in outcome.made:
+        title = f"{name}: version {gate['version']} {_DECISIONS[gate['decision']]}"
+        champion = f"The champion is version {outcome.made['champion']['version']}."
+        yield Alert("promotion", title, [*gate["reasons"], champion, reference])
+
+
+def _publish_data_docs(project: Project, name: str, outcome: Outcome) -> None:
+    """Each run has a site of its own. `index.html` leads to the newest that is whole."""
+    if any(check.validations for check in outcome.checks):
+        with project.storage.writing(f"{DATA_DOCS}/{name}") as folder:
+            write_data_docs(outcome.checks, folder, name)
+        link = f"{name}/index.html"
+        page = f'<!doctype html><meta http-equiv="refresh" content="0; url={link}"><a href="{link}">Data Docs</a>'
+        project.storage.write_if(f"{DATA_DOCS}/index.html", page.encode(), lambda current: current < page.encode())
+
+
+def _has_died(process: str) -> bool:
+    host, _, pid = process.rpartition(":")
+    return host == socket.gethostname() and not psutil.pid_exists(int(pid))
