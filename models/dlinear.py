@@ -6,11 +6,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from .batch import Batch, Shape
-from .layers import starting_spread
+from .layers import LEVEL_OF_SCALE, starting_levels
 from .network import Network, NetworkOptions
-
-_LEVEL_OF_SCALE = 0.88
-"""asinh(1): what a period at the window's scale reads as. Unknown and padded periods are filled with it."""
 
 
 class DLinearOptions(NetworkOptions):
@@ -30,11 +27,10 @@ class DLinear(Network):
         self.trend, self.remainder = (
             nn.Parameter(torch.zeros(shape.lookback, shape.horizon * shape.outputs)) for _ in range(2)
         )
-        bias = starting_spread(shape) + _LEVEL_OF_SCALE * (torch.arange(shape.outputs) < shape.levels)
-        self.bias = nn.Parameter(bias.repeat(shape.channels, shape.horizon).flatten())
+        self.bias = nn.Parameter(starting_levels(shape).repeat(shape.channels, shape.horizon).flatten())
 
     def forward(self, batch: Batch) -> Tensor:
-        past = ((batch.past_target - _LEVEL_OF_SCALE) * batch.past_observed).mT
+        past = ((batch.past_target - LEVEL_OF_SCALE) * batch.past_observed).mT
         weights = self.remainder + self.average @ (self.trend - self.remainder)  # both maps, as one matrix
         raw = past @ weights + self.bias.view(self.shape.channels, -1)
         return raw.unflatten(-1, (self.shape.horizon, self.shape.outputs)).transpose(1, 2)

@@ -1,26 +1,43 @@
 """A small, fast network: one context from the look-back, read again for each future period."""
 
 import zlib
+from collections.abc import Callable
+from dataclasses import replace
 
 import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor, nn
+from torch.nn import functional
 
-from .batch import Batch, Shape, width
-from .layers import CategoryEmbeddings, future_features, future_width, starting_levels, static_features, static_width
+from .batch import Batch, Shape, Variable, width
+from .layers import (
+    LEVEL_OF_SCALE,
+    Anchor,
+    CategoryEmbeddings,
+    future_features,
+    future_width,
+    raise_levels,
+    starting_spread,
+    static_features,
+    static_width,
+)
 from .network import Network, NetworkOptions
 
 _NAME_BUCKETS = 1024
 
 
 class MLPOptions(NetworkOptions):
-    batch_size: PositiveInt = 256
+    batch_size: PositiveInt = 128
     learning_rate: PositiveFloat = 3e-3
     copies: PositiveInt = 4
     width: PositiveInt = 128
-    """The size of the context and of each period's hidden state."""
+    """The size of the context."""
+    period_width: PositiveInt = 64
+    """The size of each future period's hidden state, where most of the time goes."""
     dropout: float = Field(default=0.1, ge=0, lt=1)
     """Dropout on the context."""
+    input_dropout: float = Field(default=0.2, ge=0, lt=1)
+    """How often a window loses a slow-moving input, such as the time of year, by which it could memorise dates."""
 
 
 class MLP(Network):
@@ -28,46 +45,65 @@ class MLP(Network):
 
     def __init__(self, shape: Shape, options: MLPOptions) -> None:
         super().__init__(shape, options)
-        size, known = options.width, width(shape.known)
+        size, narrow, known = options.width, options.period_width, width(shape.known)
         past_width = 2 * shape.channels + known + width(shape.observed)
-        self.past = nn.Linear(shape.lookback * past_width + static_width(shape), size)
+        self.past = nn.Linear(shape.lookback * past_width, size)
+        self.static = nn.Linear(static_width(shape), size)
         self.categories = CategoryEmbeddings(shape, size)
         self.names = nn.EmbeddingBag(_NAME_BUCKETS, size) if shape.text else None
-        if self.names is not None:
-            nn.init.zeros_(self.names.weight)
-        self.dropout = nn.Dropout(options.dropout)
         self.encode = nn.Sequential(nn.ReLU(), nn.Linear(size, size), nn.ReLU(), nn.Linear(size, size))
-        self.context = nn.Linear(size, 2 * size)
-        self.future = nn.Linear(future_width(shape) + 2 * known, size)
-        self.leads = nn.Parameter(torch.zeros(shape.horizon, size))
-        self.decode = nn.Sequential(nn.ReLU(), nn.Linear(size, size // 2), nn.ReLU())
-        self.output = nn.Linear(size // 2, shape.channels * shape.outputs)
-        self.direct = nn.Linear(future_width(shape) + static_width(shape), shape.channels, bias=False)
+        self.context = nn.Sequential(nn.Dropout(options.dropout), nn.Linear(size, 2 * narrow))
+        self.future = nn.Linear(future_width(shape) + 2 * known, narrow)
+        self.leads = nn.Parameter(torch.zeros(shape.horizon, narrow))
+        self.decode = nn.Sequential(nn.ReLU(), nn.Linear(narrow, narrow), nn.ReLU())
+        self.anchor = Anchor(shape)
+        self.output = nn.Linear(narrow, shape.channels * (shape.outputs + self.anchor.size))
+        self.input_dropout = options.input_dropout
+        self.past_gain = 0.3
         with torch.no_grad():
             self.output.weight.mul_(0.1)
-            self.output.bias.copy_(starting_levels(shape).repeat(shape.channels))
-            self.direct.weight.zero_()
+            self.output.bias.copy_(functional.pad(starting_spread(shape), (0, self.anchor.size)).repeat(shape.channels))
+            if self.names is not None:
+                self.names.weight.zero_()
 
     def forward(self, batch: Batch) -> Tensor:
-        shape, static = self.shape, static_features(batch)
+        shape = self.shape
+        if self.training and self.input_dropout:
+            batch = self._thinned(batch)
         known_before, known_ahead = batch.known.split([shape.lookback, shape.horizon], dim=1)
-        past = torch.cat(
-            [(batch.past_target - 0.8) * batch.past_observed, ~batch.past_observed, known_before, batch.observed],
-            dim=-1,
-        )
-        context = self.past(torch.cat([past.flatten(1), static], dim=-1)) + self.categories(batch.categories).sum(dim=1)
+        sales = (batch.past_target - LEVEL_OF_SCALE) * batch.past_observed
+        past = torch.cat([sales, ~batch.past_observed, known_before, batch.observed], dim=-1)
+        context = self.past_gain * self.past(past.flatten(1)) + self.static(static_features(batch))
+        context = context + self.categories(batch.categories).sum(dim=1)
         if self.names is not None:
             context = context + self.names(*_name_pieces(batch.names, context.device))[batch.name_index]
-        context = self.dropout(context + self.encode(context))
-        shift, gain = self.context(context)[:, None].chunk(2, dim=-1)
+        shift, gain = self.context(context + self.encode(context))[:, None].chunk(2, dim=-1)
 
-        future = future_features(batch)
         usual = known_before.sum(dim=1, keepdim=True) / batch.past_present.sum(dim=1).clamp(min=1)[:, None, None]
-        changes = torch.cat([known_ahead - usual, known_ahead - batch.known[:, shape.lookback - 1 : -1]], dim=-1)
-        hidden = torch.addcmul(shift, self.future(torch.cat([future, changes], dim=-1)) + self.leads, 1 + gain.tanh())
-        raw = self.output(self.decode(hidden)).unflatten(-1, (shape.channels, shape.outputs))
-        direct = self.direct(torch.cat([future, static[:, None].expand(-1, shape.horizon, -1)], dim=-1))
-        return raw + direct[..., None] * (torch.arange(shape.outputs, device=raw.device) < shape.levels)
+        changes = [known_ahead - usual, known_ahead - batch.known[:, shape.lookback - 1 : -1]]
+        future = self.future(torch.cat([future_features(batch), *changes], dim=-1))
+        hidden = self.decode(torch.addcmul(shift, future + self.leads, 1 + gain.tanh()))
+        raw, preference = (
+            self.output(hidden).unflatten(-1, (shape.channels, -1)).split([shape.outputs, self.anchor.size], -1)
+        )
+        return raise_levels(raw, self.anchor(batch, preference), shape)
+
+    def _thinned(self, batch: Batch) -> Batch:
+        def thin(values: Tensor, variables: tuple[Variable, ...], slow: Callable[[Variable], bool]) -> Tensor:
+            if not variables:
+                return values
+            chances = [self.input_dropout * slow(variable) for variable in variables]
+            kept = torch.rand(len(values), 1, len(variables), device=values.device) >= values.new_tensor(chances)
+            return values * kept[..., [place for place, v in enumerate(variables) for _ in range(v.start, v.stop)]]
+
+        return replace(
+            batch,
+            known=thin(batch.known, self.shape.known, lambda v: not v.indicator and v.channel is None),
+            observed=thin(batch.observed, self.shape.observed, lambda v: not v.indicator),
+            calendar=thin(
+                batch.calendar, self.shape.calendar, lambda v: v.name in ("time_of_year", "month", "time_of_month")
+            ),
+        )
 
 
 def _name_pieces(names: tuple[str, ...], device: torch.device) -> tuple[Tensor, Tensor]:

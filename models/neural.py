@@ -50,7 +50,8 @@ class NeuralModel(Model):
         course = self._train(job, Course(job.source.config.train.patience))
         self._steps = course.useful_steps
         seconds_each = (time.time() - started) * self._steps / max(course.step, 1)
-        while len(self.networks) < self.options.copies and job.budget.seconds > seconds_each:
+        most = min(self.options.copies, job.budget.steps // self._steps if job.budget.steps else self.options.copies)
+        while len(self.networks) < most and job.budget.seconds > seconds_each:
             started = time.time()
             self._train(job, Course(None, exploring=False, most_steps=self._steps, hold=EXPLORE_SHARE / 2))
             seconds_each = time.time() - started

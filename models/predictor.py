@@ -31,6 +31,7 @@ _FIXED_BY_TRAINING = (
     "period",
     "clusters",
 )
+_WRITTEN_AS = {"period": "frequency", "data.prices": "data.price"}
 _SERIES_AT_ONCE = 8192
 
 
@@ -55,7 +56,7 @@ class Predictor:
         for setting in _FIXED_BY_TRAINING:
             then, now = (reduce(getattr, setting.split("."), each) for each in (self.config, config))
             if then != now:
-                return f"`{setting.replace('period', 'frequency').replace('prices', 'price')}` has changed since it was trained"
+                return f"`{_WRITTEN_AS.get(setting, setting)}` has changed since it was trained"
         if config.horizon > self.config.horizon:
             return f"it was trained for a `horizon` of {self.config.horizon}"
         if not config.data.counts and (new := sorted(set(config.quantiles) - set(self.encoder.levels))):

@@ -8,6 +8,7 @@ spike that decays means that a later cut leaves more of the spike for later peri
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import torch
 from torch import Tensor
@@ -67,7 +68,7 @@ class PriceHead:
         if not self.active:
             return []
         depth = prices.depth.clamp(KNOTS[0], KNOTS[-1])
-        features = [depth.clamp(low, high) - max(low, 0.0) for low, high in zip(KNOTS, KNOTS[1:], strict=False)]
+        features = [depth.clamp(low, high) - max(low, 0.0) for low, high in pairwise(KNOTS)]
         if self.spikes:
             features += _spikes(depth, prices.last_depth.clamp(KNOTS[0], KNOTS[-1]))
         if self.marked_down is not None:

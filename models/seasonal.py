@@ -14,6 +14,7 @@ _CYCLES_AVERAGED = {"day": 14, "week": 8}
 _CYCLES_SHOWN = 2
 _DAYS_AROUND_EASTER = (-14, 7)
 _OLDER_YEAR_WEIGHT = 0.4
+_GROWTH_KEPT = 0.7
 
 
 class Seasonal:
@@ -31,7 +32,11 @@ class Seasonal:
     @property
     def names(self) -> tuple[str, ...]:
         views = [*(f"{back + 1}_back" for back in range(_CYCLES_SHOWN)), "recent_mean", "mean"]
-        yearly = ["year_back", "year_back_early", "year_back_late"] if self._years else []
+        yearly = (
+            ["year_back", "year_back_early", "year_back_late", "year_back_grown", "year_back_smooth"]
+            if self._years
+            else []
+        )
         return (*(f"{cycle}_{view}" for cycle in self._cycles for view in views), *yearly)
 
     def __call__(self, at: Cursor, ticks: Ints) -> Floats:
@@ -42,7 +47,9 @@ class Seasonal:
             sales = self.sales(at, latest - cycle * np.arange(_CYCLES_AVERAGED[name])[:, None, None])
             features += [*sales[:_CYCLES_SHOWN], _mean(sales[: len(sales) // 2]), _mean(sales)]
         if self._years:
-            features += list(self._yearly(at, ticks))
+            same, early, late = around = self._yearly(at, ticks)
+            growth = self._growth(at, ticks[:, 0])[:, None]
+            features += [same, early, late, same * growth, _mean(around) * growth]
         return (
             np.stack(features, axis=-1)
             if features
@@ -53,6 +60,15 @@ class Seasonal:
         """[B, C]: the mean of the periods that led up to this time last year."""
         row = np.clip(self._panel.row_from(at.series, origin - self._year), at.start, at.known)
         return self._history.mean(at.start, row, periods).astype(np.float32)
+
+    def _growth(self, at: Cursor, origin: Ints) -> Floats:
+        """[B, C]: the last quarter against the same quarter a year back, damped, since part of any change passes."""
+        back = (self._year + self._year // 4, self._year, self._year // 4)
+        start, stop, since = (
+            np.clip(self._panel.row_from(at.series, origin - gap), at.start, at.known) for gap in back
+        )
+        ratio = (self._history.mean(since, at.known) + 1e-9) / (self._history.mean(start, stop) + 1e-9)
+        return (np.nan_to_num(ratio, nan=1).clip(0.1, 4) ** _GROWTH_KEPT).astype(np.float32)
 
     def _yearly(self, at: Cursor, ticks: Ints) -> Floats:
         """Last year's sales, steadied by the year before's once that is brought to last year's level."""

@@ -184,7 +184,9 @@ def discount_depth(prices: torch.Tensor, reference: torch.Tensor) -> torch.Tenso
 
 def _scaled(sales: Floats, scale: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     known = ~np.isnan(sales)
-    return torch.from_numpy(np.where(known, sales, 0) / scale).asinh().numpy(), known
+    ratio = torch.from_numpy(np.where(known, sales, 0) / scale)
+    asinh = (ratio.abs() + (ratio.square() + 1).sqrt()).log().copysign(ratio)  # several times faster than the library's
+    return asinh.numpy(), known
 
 
 def _calendar_by_slot(panel: Panel, encoder: Encoder) -> Floats:

@@ -56,7 +56,7 @@ class ClusterScalers:
 
 def _lineage(series: pl.DataFrame, clusters: tuple[str, ...]) -> list[pl.Series]:
     """Each series' cluster at every depth, from the global one down."""
-    everything = pl.Series("cluster", [[]] * series.height, dtype=pl.List(pl.String))
+    everything = pl.Series("cluster", [[]], dtype=pl.List(pl.String)).new_from_index(0, series.height)
     below = (pl.concat_list(pl.col(clusters[: depth + 1]).fill_null("")) for depth in range(len(clusters)))
     return [everything, *(series.select(cluster=level).to_series() for level in below)]
 

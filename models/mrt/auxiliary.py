@@ -32,7 +32,7 @@ class KnownTokens(nn.Module):
         self.register_buffer("basis_of_period", _basis_of_period(places, length), persistent=False)
 
     def forward(self, values: Tensor, missing: Tensor) -> Tensor:
-        """Values [..., length, columns], zero where missing, and flags [..., length, variables] to [..., tokens, size]."""
+        """Values [..., length, columns] and missing flags [..., length, variables] to [..., tokens, size]."""
         combine = torch.cat([self.bases.new_zeros(1), self.bases])[self.basis_of_period]
         over_time = self.compress.weight @ combine
         present = (over_time @ values) @ (self.mix[self.variable_of_column, None] * self.vectors)

@@ -12,13 +12,13 @@ def part_lengths(length: int, parts: int) -> list[int]:
 
 
 def patch_places(length: int, parts: int) -> Tensor:
-    """[parts, length // parts + 1]: each patch's positions, counted from 1. A shorter patch starts with 0, for padding."""
+    """[parts, length // parts + 1]: each patch's positions, counted from 1. Zeros pad it on the left."""
     patches = torch.arange(1, length + 1).split(part_lengths(length, parts))
     return torch.stack([functional.pad(patch, (length // parts + 1 - len(patch), 0)) for patch in patches])
 
 
 class Patcher(nn.Module):
-    """The patches of one resolution, and a projection that they share: [..., length, features] to [..., parts, size]."""
+    """One resolution's patches, with a shared projection: [..., length, features] to [..., parts, size]."""
 
     def __init__(self, length: int, parts: int, features: int, size: int) -> None:
         super().__init__()
