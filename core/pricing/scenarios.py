@@ -13,7 +13,7 @@ from ..config import Config
 from ..data.build_panel import build_panel
 from ..data.clock import wall_clock
 from ..data.grid import FILLED, SERIES, Grid
-from ..data.ingest import PLAN
+from ..data.ingest import PLAN, respell_keys
 from ..data.quantise.cells import ranges
 from ..demand import Floats, Future, Predicts
 from ..errors import DataError
@@ -45,8 +45,9 @@ class WhatIf:
 def what_if(model: Predicts, grid: Grid, plan: pl.DataFrame, config: Config) -> WhatIf:
     """Forecast under each plan in a table of keys, `time` and known columns. Its `plan` column, if any, names them."""
     refuse_keys_named([PLAN], config)
+    plan, respelled = respell_keys(plan, grid.series, config)
     plans = _by_name(plan)
-    forecasts, summaries, notes = {}, {}, _unmatched(plan, grid, config)
+    forecasts, summaries, notes = {}, {}, [*respelled, *_unmatched(plan, grid, config)]
     for batch in _batches(model, grid, plans, config):
         names = list(batch)
         panel = build_panel(grid, plans[names[0]], config)

@@ -9,12 +9,10 @@ from .rules import UNUSED, Changes, Rules
 from .stock import Floats
 from .value import Valuer
 
-_NUDGES = (
-    *((periods, 0) for periods in (-9, -3, -1, 1, 3, 9, UNUSED)),
-    *((0, levels) for levels in (-2, -1, 1, 2)),
-    *product((-4, 4), (-1, 1)),
-)
-"""Moves of one change, in periods and in places on the menu. The largest drops it."""
+_NUDGES = ((1, 0), (3, 0), (9, 0), (0, 1), (0, 2), (1, 1), (2, 1), (5, 1), (3, 2))
+"""Moves of a change, either way, in periods and in places on the menu. A later cut can make up by being deeper."""
+_JOINT_NUDGES = ((1, 0), (3, 0), (0, 1), (2, 1))
+"""Moves of a change together with those after it."""
 _TIMES_TO_TRY = 6
 _MOST_ROUNDS = 20
 _WORTH_A_CHANGE = 1e-3
@@ -71,17 +69,19 @@ def _ladders(rules: Rules, most_changes: int) -> list[Changes]:
 
 
 def _neighbours(plans: Changes, rules: Rules) -> Changes:
-    """Each change nudged, alone and with those after it, and one more change at several times."""
-    steps, found = np.arange(plans.period.shape[-1]), []
-    made = plans.period < UNUSED
-    for step, (periods, levels) in product(steps, _NUDGES):
-        masks = [steps == step, steps >= step] if abs(periods) + abs(levels) in (1, 3) else [steps == step]
-        found += [Changes(plans.period + periods * (mask & made), plans.level + levels * mask) for mask in masks]
-    for time, deeper in product(_times(rules).T, (1, 2, 4)):
+    """Each change nudged or dropped, and one more change at several times."""
+    steps, made, found = np.arange(plans.period.shape[-1]), plans.period < UNUSED, []
+    for step, sign in product(steps, (-1, 1)):
+        for nudges, moved in ((_NUDGES, sign * (steps == step)), (_JOINT_NUDGES, sign * (steps >= step))):
+            found += [Changes(plans.period + later * moved, plans.level + deeper * moved) for later, deeper in nudges]
+    found += [Changes(np.where(steps == step, UNUSED, plans.period), plans.level) for step in steps]
+
+    # A new change takes the first free place, or else that of the last change.
+    replaced = steps == np.minimum(made.sum(axis=-1), rules.changes_left[:, None] - 1)[..., None]
+    just_before = (plans.period[:, 0].T - 1).clip(0, rules.periods - 1)
+    for time, deeper in product((*_times(rules).T, *just_before, rules.periods - 1), (1, 2, 4)):
         when = time[:, None, None]
         level = np.where(plans.period < when, plans.level, -1).max(axis=-1, keepdims=True) + deeper
-        # The new change takes the last free place, or else that of the last change.
-        replaced = steps == np.minimum(made.sum(axis=-1), rules.changes_left[:, None] - 1)[..., None]
         found.append(Changes(np.where(replaced, when, plans.period), np.where(replaced, level, plans.level)))
     return _joined(*found)
 
