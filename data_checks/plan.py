@@ -100,14 +100,6 @@ def _coverage(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:
     yield Measure("plan_gaps", "series left out", left_out.height, lambda: with_examples(fault, left_out, remedy))
 
 
-def _tick(plan: pl.DataFrame, grid: Grid, config: Config) -> pl.Expr:
-    """The plan's times may carry a zone where those of the sales do not, or the other way round."""
-    time, zone = pl.col("time"), grid.clock.timezone or config.calendar.timezone
-    if getattr(plan.schema["time"], "time_zone", None):
-        time = (time.dt.convert_time_zone(zone) if zone else time).dt.replace_time_zone(None)
-    return replace(grid.clock, timezone=None).tick(time)
-
-
 def _planned_series(future: pl.DataFrame, grid: Grid, config: Config) -> pl.DataFrame:
     """The plan's series with their attributes, which only the plan has for a new one."""
     keys = list(config.data.keys)

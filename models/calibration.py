@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from .batch import Truth
+from .history import Floats
 from .outlook import Outlook
 
 _FEWEST_SCORES = 300
@@ -22,11 +22,9 @@ class Calibration:
     median: int
 
     @classmethod
-    def fit(cls, demand: Outlook, truth: Truth, levels: list[float]) -> "Calibration":
+    def fit(cls, quantiles: Floats, actual: Floats, used: NDArray[np.bool_], levels: list[float]) -> "Calibration":
         """A quantile's factor is the matching quantile of its scores, (actual - median) / (quantile - median)."""
         median = levels.index(0.5)
-        quantiles, actual = demand.quantiles.numpy(), truth.target.numpy()
-        used = (truth.usable & ~truth.sold_out).numpy()
         factors = np.ones((quantiles.shape[1], len(levels)))
         for leads in _lead_groups(used.sum(axis=(0, 2))):
             seen, forecast = actual[:, leads][used[:, leads]], quantiles[:, leads][used[:, leads]]
@@ -52,7 +50,7 @@ def _lead_groups(counts: NDArray[np.int64]) -> list[slice]:
     return [slice(start, stop) for start, stop in zip(edges, [*edges[1:], len(counts)], strict=True)]
 
 
-def _factor(error: NDArray[np.float32], distance: NDArray[np.float32], level: float) -> float:
+def _factor(error: Floats, distance: Floats, level: float) -> float:
     spread = np.abs(distance) > 1e-6
     if (count := int(spread.sum())) < _FEWEST_SCORES // 10:
         return 1.0

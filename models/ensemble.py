@@ -111,7 +111,11 @@ class _Evidence:
             return weights, None
         outlook = blend([self.outlooks[name][scored] for name in weights], list(weights.values()))
         demand = outlook.at(self.prices[scored], self.source.head)
-        return weights, Calibration.fit(demand, self.truth[scored], self.source.encoder.levels)
+        truth, sold_out = self.truth[scored], self.source.config.train.sold_out
+        actual, used = losses.completed_target(demand, truth, sold_out), losses.informative(truth, sold_out)
+        return weights, Calibration.fit(
+            demand.quantiles.numpy(), actual.numpy(), used.numpy(), self.source.encoder.levels
+        )
 
     def _weights(self, rows: torch.Tensor) -> dict[str, float]:
         """Greedy selection with replacement: add whichever family most improves the mean so far."""
@@ -126,7 +130,9 @@ class _Evidence:
             demand = blend([outlooks[name] for name in weights], list(weights.values())).at(prices, self.source.head)
             if self.source.config.data.counts:
                 return float(losses.count_loss(demand, truth).sum())
-            return float(losses.pinball(demand.quantiles, self.source.levels, truth).sum())
+            return float(
+                losses.pinball(demand.quantiles, self.source.levels, truth, self.source.config.train.sold_out).sum()
+            )
 
         alone = {name: loss([name]) for name in outlooks}
         picks = [name for name in outlooks if alone[name] <= _CLOSE_TO_BEST * min(alone.values())]

@@ -12,6 +12,7 @@ BASELINE = "seasonal_naive"
 FAMILIES = {
     BASELINE: "seasonal_naive:SeasonalNaive",
     "mlp": "mlp:MLP",
+    "lightgbm": "trees:LightGBM",
     "dlinear": "dlinear:DLinear",
     "patchtst": "patchtst:PatchTST",
     "mrt": "mrt:MRT",

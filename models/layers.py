@@ -79,13 +79,21 @@ class Anchor(nn.Module):
 
     def forward(self, batch: Batch, preference: Tensor) -> Tensor:
         """Logits [B, H, C, size] to levels [B, H, C], in the units of `Batch.past_target`."""
+        return self.weigh(*self.candidates(batch), preference)
+
+    def candidates(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The simple forecasts [B, H, C, size], and which of them each period has."""
         means = (batch.summary[..., self._means].sinh() + 1).asinh()
         last, seen = batch.past_target[:, -1, :, None], batch.past_observed[:, -1, :, None]
         levels = torch.cat([means, torch.full_like(last, LEVEL_OF_SCALE), last], dim=-1)
         offered = torch.cat([torch.ones_like(levels[..., 1:], dtype=torch.bool), seen], dim=-1)
-        ahead = (-1, preference.shape[1], -1, -1)
-        values = torch.cat([batch.seasonal, levels[:, None].expand(ahead)], dim=-1)
-        offered = torch.cat([batch.seasonal_observed, offered[:, None].expand(ahead)], dim=-1)
+        ahead = (-1, batch.seasonal.shape[1], -1, -1)
+        return (
+            torch.cat([batch.seasonal, levels[:, None].expand(ahead)], dim=-1),
+            torch.cat([batch.seasonal_observed, offered[:, None].expand(ahead)], dim=-1),
+        )
+
+    def weigh(self, values: Tensor, offered: Tensor, preference: Tensor | float = 0.0) -> Tensor:
         weights = (preference + _PRIOR_GAIN * self.prior).clamp(-15, 15).exp() * offered
         return (weights * values).sum(dim=-1) / weights.sum(dim=-1)
 

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from shelfcast.config.training import SoldOut
+
 from .batch import Truth
 from .outlook import Outlook
 
@@ -10,23 +12,24 @@ _TINY = 1e-9
 _MOST_CENSORED_UNITS = 512
 
 
-def pinball(quantiles: Tensor, levels: Tensor, truth: Truth, censor: bool = False) -> Tensor:
-    """Twice the pinball loss, averaged over levels. Sold-out periods are left out, or taken as lower bounds."""
+def pinball(quantiles: Tensor, levels: Tensor, truth: Truth, sold_out: SoldOut) -> Tensor:
+    """Twice the pinball loss, averaged over levels."""
     error = truth.target[..., None] - quantiles
     slope = levels - (error < 0).float()
-    used = truth.usable
-    if not censor:
-        used = used & ~truth.sold_out
-    elif truth.sold_out.any():
-        slope = torch.where(truth.sold_out[..., None], _censored_slope(error.detach(), levels), slope)
-    return (2 * (slope * error).mean(dim=-1) * used).sum(dim=1)
+    if sold_out != "skip" and truth.sold_out.any():
+        censored = _censored_slope(error.detach(), levels) if sold_out == "impute" else slope.relu()
+        slope = torch.where(truth.sold_out[..., None], censored, slope)
+    return (2 * (slope * error).mean(dim=-1) * informative(truth, sold_out)).sum(dim=1)
+
+
+def informative(truth: Truth, sold_out: SoldOut) -> Tensor:
+    return truth.usable & ~truth.sold_out if sold_out == "skip" else truth.usable
 
 
 def _censored_slope(error: Tensor, levels: Tensor) -> Tensor:
     """The slope to expect when demand is only known to exceed the sales, by the forecast's own distribution.
 
     If the sales lie at its level u, demand is below the quantile at level t > u with probability (t - u) / (1 - u).
-    Always pushing up would overshoot, and leaving the period out would keep only the days of low demand.
     """
     edges = torch.cat([levels.new_zeros(1), levels, levels.new_ones(1)])
     passed = (error > 0).sum(dim=-1, keepdim=True)
@@ -34,12 +37,15 @@ def _censored_slope(error: Tensor, levels: Tensor) -> Tensor:
     return levels - (levels - reached).relu() / (1 - reached)
 
 
-def completed_target(outlook: Outlook, truth: Truth) -> Tensor:
-    """Sales, with each sold-out period raised to the mean of the forecast's quantiles above it."""
-    quantiles = outlook.quantiles.detach()
-    above = quantiles >= truth.target[..., None]
-    tail = ((quantiles * above).sum(dim=-1) + truth.target) / (above.sum(dim=-1) + 1)
-    filled = torch.where(truth.target > 0, tail, outlook.mean.detach())
+def completed_target(outlook: Outlook, truth: Truth, sold_out: SoldOut) -> Tensor:
+    """Sales, with each sold-out period raised to the forecast's mean, or for `impute` to that of its tail above them."""
+    if sold_out == "skip" or not truth.sold_out.any():
+        return truth.target
+    filled = torch.maximum(truth.target, outlook.mean.detach())
+    if sold_out == "impute":
+        quantiles = outlook.quantiles.detach()
+        above = quantiles >= truth.target[..., None]
+        filled = torch.maximum(filled, ((quantiles * above).sum(dim=-1) + truth.target) / (above.sum(dim=-1) + 1))
     return torch.where(truth.sold_out, filled, truth.target)
 
 

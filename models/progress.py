@@ -37,3 +37,9 @@ class ProgressBar:
     def close(self) -> None:
         if not self._progress.disable:
             self._progress.stop()
+
+    def __enter__(self) -> "ProgressBar":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

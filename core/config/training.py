@@ -6,6 +6,8 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from .section import Section
 
+SoldOut = Literal["bound", "impute", "skip"]
+
 
 class TrainConfig(Section):
     time_limit: PositiveFloat = 300
@@ -26,8 +28,9 @@ class TrainConfig(Section):
     """Future prices act only through the monotone head. `false` feeds them to the network, as the papers do."""
     price_spikes: bool | None = None
     """Let a new lowest price cause a spike that decays. Default: on for intervals."""
-    sold_out: Literal["censor", "skip"] = "censor"
-    """Learn from a sold-out period as a lower bound on demand, or leave it out."""
+    sold_out: SoldOut = "bound"
+    """A sold-out period's sales are a lower bound on demand. `bound` penalises only forecasts below them. `impute`
+    also estimates how far above them demand was, which raises the upper quantiles most. `skip` leaves them out."""
 
 
 class BacktestConfig(Section):

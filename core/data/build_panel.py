@@ -9,6 +9,7 @@ from ..config import Config
 from ..errors import ConfigError, DataError
 from ..notes import Note
 from .grid import INTERVAL, SERIES, TICK, Grid
+from .ingest import respell_keys
 from .lifetime import end_ticks, still_trading
 from .panel import SPARE_PERIODS, Panel, longest_reach, value_columns
 from .timeline import Ints, Timeline
@@ -16,6 +17,10 @@ from .timeline import Ints, Timeline
 
 def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config) -> Panel:
     """Join history and plan. Series that only the plan names are added, with no history."""
+    notes = _plan_notes(plan, config)
+    if plan is not None:
+        plan, respelt = respell_keys(plan, grid.series, config)
+        notes += respelt
     series, planned = _with_planned_series(grid, plan, config)
     spans = grid.cells.group_by(SERIES).agg(first=pl.col(TICK).min(), last=pl.col(TICK).max())
     first_tick, stop_tick = (np.full(series.height, grid.origin, dtype=np.int64) for _ in range(2))
@@ -58,7 +63,7 @@ def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config) -> Panel:
         _mark_intervals(panel, grid, history)
     for column in config.data.known_columns if config.data.kind == "intervals" else config.data.price_columns:
         _carry_forward(panel, column)
-    return replace(panel, notes=_plan_notes(plan, config))
+    return replace(panel, notes=notes)
 
 
 def _plan_lists_changes(config: Config) -> bool:
@@ -75,12 +80,7 @@ def _with_planned_series(
     keys = list(config.data.keys)
     if plan.select(pl.any_horizontal(pl.col(*keys, "time").is_null()).any()).item():
         raise DataError(f"The plan has rows with no value in {', '.join(keys)} or the time. Fill or remove them.")
-    zone = grid.clock.timezone or config.calendar.timezone
-    time = pl.col("time")
-    if getattr(plan.schema["time"], "time_zone", None):
-        time = (time.dt.convert_time_zone(zone) if zone else time).dt.replace_time_zone(None)
-    tick = replace(grid.clock, timezone=None).tick(time)
-    plan = plan.sort("time", maintain_order=True).with_columns(tick.alias(TICK))
+    plan = plan.sort("time", maintain_order=True).with_columns(plan_tick(plan, grid, config).alias(TICK))
     if config.data.kind == "intervals":
         plan = plan.with_columns(pl.col(TICK).clip(lower_bound=grid.origin))
     plan = plan.filter(pl.col(TICK) >= grid.origin)
@@ -91,6 +91,14 @@ def _with_planned_series(
     plan = plan.join(series.select(keys).with_row_index(SERIES), on=keys, maintain_order="left")
     known = [_planned_value(column, plan, grid, config) for column in config.data.known_columns if column in plan]
     return series, plan.group_by(SERIES, TICK).agg(known)
+
+
+def plan_tick(plan: pl.DataFrame, grid: Grid, config: Config) -> pl.Expr:
+    """Each row's period. A plan's times may carry a zone where those of the sales do not, or the other way round."""
+    time, zone = pl.col("time"), grid.clock.timezone or config.calendar.timezone
+    if getattr(plan.schema["time"], "time_zone", None):
+        time = (time.dt.convert_time_zone(zone) if zone else time).dt.replace_time_zone(None)
+    return replace(grid.clock, timezone=None).tick(time)
 
 
 def _planned_value(column: str, plan: pl.DataFrame, grid: Grid, config: Config) -> pl.Expr:

@@ -51,16 +51,12 @@ def objective(raw: Tensor, example: Example, source: Source, options: NetworkOpt
     with torch.autocast(raw.device.type, enabled=False):
         truth, weights = example.truth, example.weights
         outlook = decode(raw, example.scale, len(source.levels), source.head).at(example.prices, source.head)
-        censor = source.config.train.sold_out == "censor"
-        target, used = truth.target, truth.usable
+        sold_out, target, used = source.config.train.sold_out, truth.target, truth.usable
         if source.config.data.counts:
             spread = losses.count_loss(outlook, truth)
         else:
-            spread = losses.pinball(outlook.quantiles, source.levels.to(raw.device), truth, censor)
-            if not censor:
-                used = used & ~truth.sold_out
-            elif truth.sold_out.any():
-                target = losses.completed_target(outlook, truth)
+            spread = losses.pinball(outlook.quantiles, source.levels.to(raw.device), truth, sold_out)
+            target, used = losses.completed_target(outlook, truth, sold_out), losses.informative(truth, sold_out)
         loss = (spread * weights).sum() / len(raw)
         if options.loss == "rmse":
             squares = ((outlook.mean - target) ** 2 * used).sum() / used.sum().clamp(min=1)
