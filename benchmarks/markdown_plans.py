@@ -17,7 +17,7 @@ from markdown_truth import Oracle, Truth
 from shelfcast import Forecaster
 from shelfcast.config import Config, parse_config
 from shelfcast.data.build_panel import build_panel
-from shelfcast.data.grid import Grid
+from shelfcast.data.grid import SERIES, Grid
 from shelfcast.data.ingest import sales_from_frame
 from shelfcast.data.panel import Panel
 from shelfcast.data.quantise import quantise
@@ -25,12 +25,12 @@ from shelfcast.data.simulate import DEMO_CONFIG, Market, Trading
 from shelfcast.data.simulate.market import Floats
 from shelfcast.demand import Future
 from shelfcast.models.predictor import Predictor
-from shelfcast.pricing import MarkdownPlan, optimise
+from shelfcast.pricing import MarkdownPlan, optimise, what_if
 from shelfcast.pricing.policy import Ladder
 from shelfcast.pricing.rules import Rules
 
 STANDARD = "25/50/75% ladder"
-LIVE_TO_TIME = 10_000
+LIVE_TO_TIME, PLANS_TO_TIME = 10_000, 50
 
 
 def train(trading: Trading, family: str, steps: int) -> Predictor:
@@ -97,10 +97,21 @@ def time_optimiser(model: Predictor, config: Config) -> str:
     return f"{planned:,} series took {time.perf_counter() - wall:.0f} s ({time.process_time() - cpu:.0f} s of CPU)."
 
 
+def time_what_ifs(trading: Trading, model: Predictor, config: Config) -> str:
+    grid, panel = lay_out(trading.records, config)
+    live = panel.series[grid.on_display[SERIES]].select(config.data.keys).with_columns(grid.on_display["price"])
+    live = live.with_columns(time=grid.clock.start(grid.origin + 4))
+    shares = np.linspace(0.5, 0.99, PLANS_TO_TIME)
+    plans = pl.concat(live.with_columns(pl.col("price") * share, plan=pl.lit(f"{share:.2f}")) for share in shares)
+    cpu = time.process_time()
+    what_if(model, grid, plans, config)
+    return f"{PLANS_TO_TIME} what-ifs of {live.height:,} series took {time.process_time() - cpu:.0f} s of CPU."
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103], help="one simulated grocer each")
-    parser.add_argument("--family", default="mrt")
+    parser.add_argument("--family", default="mlp")
     parser.add_argument("--steps", type=int, default=600, help="training steps")
     parser.add_argument("--stores", type=int, default=24)
     options = parser.parse_args()
@@ -113,6 +124,7 @@ def main() -> None:
         print(f"Simulated data, seed {seed}:", with_gains(results[-1]), flush=True)
     print("Simulated data, all seeds:", with_gains(pl.concat(results)))
     print(time_optimiser(model, config))
+    print(time_what_ifs(trading, model, config))
 
 
 if __name__ == "__main__":

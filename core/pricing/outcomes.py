@@ -11,7 +11,7 @@ from ..demand import Floats, Predicts
 from ..evaluation.metrics import quantile_column
 from .stock import Floats as Doubles
 from .stock import expected_sales, sales_quantiles
-from .tables import keyed
+from .tables import as_written, keyed
 
 _DRAWS = 1000
 _DRAWS_AT_ONCE = 1 << 21
@@ -36,7 +36,7 @@ class Outcomes:
 
     def summary(self, demand: Floats, prices: Floats, forecast: pl.DataFrame) -> pl.DataFrame:
         """One row for each series and target. Revenue is null without a price, and waste without a stock."""
-        rates, charged = demand.swapaxes(1, 2).astype(np.float64), prices.swapaxes(1, 2).astype(np.float64)
+        rates, charged = demand.swapaxes(1, 2).astype(np.float64), as_written(prices.swapaxes(1, 2))
         counts = self.panel.config.data.counts
         figures = self._under_stock(rates, charged) if counts else self._summed(forecast, charged)
         series, channel = np.indices(rates.shape[:2]).reshape(2, -1)

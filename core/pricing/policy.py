@@ -10,6 +10,7 @@ from ..data.panel import Panel
 from ..demand import Future
 from .rules import Rules, price_steps, rounded
 from .stock import Floats
+from .tables import as_written
 
 
 @dataclass(frozen=True)
@@ -66,4 +67,4 @@ def current_policy(panel: Panel, future: Future, rules: Rules) -> tuple[str, Flo
         return f"the usual {usual}", usual.paths(rules, future.ticks.shape[1], config)
     planned = future.prices[..., config.data.targets.index(str(config.data.stocked_target))]
     name = "`data.plan`" if config.data.plan else "holding the current prices"
-    return name, np.where(np.isnan(planned), rules.current[:, None], np.round(planned.astype(np.float64), 4))
+    return name, np.where(np.isnan(planned), rules.current[:, None], as_written(planned))

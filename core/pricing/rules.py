@@ -1,6 +1,7 @@
 """Where each live series stands, and which price changes the team's rules leave open to it."""
 
 from dataclasses import dataclass, fields, replace
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from ..data.timeline import Ints
 from ..demand import Floats, Future
 from ..errors import DataError
 from .stock import Floats as Doubles
+from .tables import as_written
 
 UNUSED = 1 << 20
 """The period of a change that a plan does not make."""
@@ -56,7 +58,7 @@ class Rules:
         if config.data.reference_price:
             regular = _first_known(future.reference_price[:, channel], current)
         else:
-            regular = _first_known(np.fmax(past["highest"].to_numpy(), current))
+            regular = as_written(np.fmax(past["highest"].to_numpy(), current))
 
         # A price that starts at the origin is not in the history yet.
         is_new = ~np.isclose(current, previous, rtol=_SAME_PRICE, atol=0)
@@ -118,7 +120,7 @@ def price_steps(panel: Panel, series: Ints) -> pl.DataFrame:
 
 def rounded(prices: Doubles, config: Config) -> Doubles:
     step = config.pricing.price_step
-    return _decimal(np.maximum(np.floor(prices / step + 0.5 + 1e-9), 1) * step)
+    return np.round(np.maximum(np.floor(prices / step + 0.5 + 1e-9), 1) * step, 8)
 
 
 def _last_changes(panel: Panel, series: Ints) -> pl.DataFrame:
@@ -142,13 +144,7 @@ def _on_display(grid: Grid, panel: Panel) -> Doubles:
 
 
 def _first_known(*choices: Floats | Doubles) -> Doubles:
-    """With the decimals that the user wrote, which float32 blurs."""
-    columns = (pl.Series(str(place), values, nan_to_null=True) for place, values in enumerate(choices))
-    return pl.select(pl.coalesce(*columns).cast(pl.Float32).cast(pl.String).cast(pl.Float64)).to_series().to_numpy()
-
-
-def _decimal(prices: Doubles) -> Doubles:
-    return np.round(prices, 8)
+    return as_written(reduce(lambda known, other: np.where(np.isnan(known), other, known), choices))
 
 
 def _floors(panel: Panel, series: Ints) -> Doubles:

@@ -15,6 +15,7 @@ from ..data.clock import wall_clock
 from ..data.grid import FILLED, SERIES, Grid
 from ..data.ingest import PLAN, respell_keys
 from ..data.quantise.cells import ranges
+from ..data.quantise.rows import rows_count
 from ..demand import Floats, Future, Predicts
 from ..errors import DataError
 from ..notes import Note
@@ -75,7 +76,7 @@ def _by_name(plan: pl.DataFrame) -> dict[str, pl.DataFrame]:
     if PLAN not in plan.columns:
         return {UNNAMED: plan}
     if count := plan[PLAN].null_count():
-        raise DataError(f"Column '{PLAN}' is empty in {count:,} rows of the plan. Name the plan that each belongs to.")
+        raise DataError(f"Column '{PLAN}' is empty in {rows_count(count)}. Name the plan that each belongs to.")
     return {str(name): rows for (name,), rows in plan.group_by(PLAN, maintain_order=True)}
 
 
@@ -130,6 +131,6 @@ def _unmatched(plan: pl.DataFrame, grid: Grid, config: Config) -> list[Note]:
         notes.append(Note("new_series", f"{message} They are taken to be new.", new.height))
     if count := int((wall_clock(plan["time"]) < origin).sum()):
         fate = "take effect at it" if config.data.kind == "intervals" else "are left out"
-        message = f"{count:,} rows of the plan are before the origin, {origin:%Y-%m-%d %H:%M}. They {fate}."
+        message = f"The plan has {rows_count(count)} before the origin, {origin:%Y-%m-%d %H:%M}. Such rows {fate}."
         notes.append(Note("plan_before_origin", message, count))
     return notes

@@ -1,9 +1,10 @@
-"""What the pricing tables share: their keys, and the warning about prices that a model never saw."""
+"""What the pricing tables share: keys, tidy prices, and the warning about prices that a model never saw."""
 
 from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ..config import Config
 from ..data.panel import Panel
@@ -19,6 +20,13 @@ def keyed(panel: Panel, series: Ints, columns: pl.DataFrame) -> pl.DataFrame:
     """Some columns, after the keys of each row's series."""
     refuse_keys_named(columns.columns, panel.config)
     return panel.series.select(panel.config.data.keys)[series].hstack(columns)
+
+
+def as_written(prices: NDArray[np.floating]) -> NDArray[np.float64]:
+    """Prices to seven digits, which undoes the blur of float32: 7.89, not 7.8899998."""
+    exact = prices.astype(np.float64)
+    scale = 10 ** (6 - np.floor(np.log10(exact)))
+    return np.round(exact * scale) / scale
 
 
 def refuse_keys_named(outputs: Iterable[str], config: Config) -> None:

@@ -78,7 +78,7 @@ def test_odd_plans_are_reported():
 
 
 def test_a_row_with_no_plan_name_is_refused():
-    with pytest.raises(DataError, match="'plan' is empty in 1 rows"):
+    with pytest.raises(DataError, match="'plan' is empty in 1 row"):
         tried(PaperModel(), ("one", "a", 12, 5.0), (None, "a", 13, 4.0))
 
 
@@ -125,3 +125,18 @@ def test_plans_of_prices_and_promotions_for_periods(monotone, tmp_path):
     row, means = result.summary.row(0, named=True), result.forecast.filter(plan="base", item="a")["mean"]
     assert (row["units"], row["revenue"]) == pytest.approx((means.sum(), (means * plans["only a"]["price"]).sum()))
     assert row["units_q0.1"] <= row["units_q0.9"] and row["waste"] is None
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_seasonal_clearance_in_daily_periods_gets_a_plan(tmp_path):
+    random, days = np.random.default_rng(0), [date(2026, 1, 1) + timedelta(day) for day in range(40)]
+    items = pl.DataFrame({"item": list("abcd"), "ends": [date(2026, 2, 19)] * 3 + [None], "stock": 900})
+    table = items.join(pl.DataFrame({"day": days, "price": [19.99] * 30 + [14.99] * 10}), how="cross")
+    data = {"keys": "item", "time": "day", "targets": "units", "price": "price", "expires": "ends"}
+    settings = {"data": data | {"stock": {"units": "stock"}}, "frequency": "1d", "horizon": 3, **QUICK}
+    settings["pricing"] = {"waste_cost": 1000, "discounts": [0.1, 0.5]}
+    model, grid = trained(settings, table.with_columns(units=random.poisson(3, 160)), tmp_path)
+    best = optimise(model, grid, build_panel(grid, None, model.config))
+    assert best.plan.group_by("item").len().sort("item")["len"].to_list() == [10, 10, 10, 3]
+    assert best.plan.select("price", "policy_price").unique().rows() == [(10, 14.99)]
+    assert [note.count for note in best.notes if note.code == "plan_ends_early"] == [1]

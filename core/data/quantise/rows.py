@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-import numpy as np
 import polars as pl
 
 from ...config import Config
@@ -155,19 +154,27 @@ def _numbered(sales: pl.DataFrame, config: Config) -> tuple[pl.DataFrame, pl.Dat
     runs = sales.select(keys).filter(starts_run)
     series = runs.unique().sort(keys)
     numbers = runs.join(series.with_row_index(SERIES), on=keys, maintain_order="left")[SERIES]
-    frame = sales.drop(keys).with_columns(numbers.gather(starts_run.cum_sum() - 1))
+    frame = sales.drop(*keys, *attributes).with_columns(numbers.gather(starts_run.cum_sum() - 1))
+    order = pl.int_range(frame.height, dtype=pl.UInt32, eager=True)
     goes_back = (pl.col(SERIES) == pl.col(SERIES).shift()) & (pl.col("time") < pl.col("time").shift())
-    if not numbers.is_sorted() or frame.select(goes_back.any()).item():
-        frame = frame.sort(SERIES, "time", maintain_order=True)
-    last_rows = np.searchsorted(frame[SERIES].to_numpy(), np.arange(series.height), side="right") - 1
-    latest = (_latest(frame, column).gather(last_rows) for column in attributes)
-    return frame.drop(attributes), series.with_columns(*latest)
+    # Both sorts are stable. NumPy's is quick on runs that are already in order.
+    if numbers.len() > series.height or frame.select(goes_back.any()).item():
+        order = frame.select(pl.arg_sort_by(SERIES, "time", maintain_order=True)).to_series()
+        frame = frame[order]
+    elif not numbers.is_sorted():
+        order = pl.Series(frame[SERIES].to_numpy().argsort(kind="stable"))
+        frame = frame[order]
+    return frame, series.with_columns(_latest(sales[column], frame[SERIES], order) for column in attributes)
 
 
-def _latest(frame: pl.DataFrame, column: str) -> pl.Series:
-    if not frame[column].has_nulls():
-        return frame[column]
-    return frame.select(pl.col(column).forward_fill().over(SERIES)).to_series()
+def _latest(values: pl.Series, series: pl.Series, order: pl.Series) -> pl.Series:
+    """Each series' last value that is not null. `order` holds the input's row for each of the sorted `series`."""
+    latest = pl.repeat(None, int(series[-1]) + 1, dtype=order.dtype, eager=True)
+    if values.has_nulls():
+        given = values.is_not_null().gather(order)
+        series, order = series.filter(given), order.filter(given)
+    is_last = series.ne_missing(series.shift(-1))
+    return values.gather(latest.scatter(series.filter(is_last), order.filter(is_last)))
 
 
 def rows_count(count: int) -> str:
