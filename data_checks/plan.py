@@ -62,7 +62,7 @@ def _measures(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:
 
 def _coverage(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:
     keys = list(config.data.keys)
-    future = plan.frame.drop_nulls([*keys, "time"]).with_columns(_tick(plan.frame, grid, config).alias(TICK))
+    future = plan.frame.drop_nulls([*keys, "time"]).with_columns(plan_tick(plan.frame, grid, config).alias(TICK))
     future = future.filter(pl.col(TICK) >= grid.origin)
     planned = _planned_series(future, grid, config)
     wanted = _horizon(grid.series if planned.is_empty() else planned, grid, config)
