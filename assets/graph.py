@@ -10,6 +10,7 @@ from .ingestion import panel, plan, quantised_sales, raw_sales
 from .pricing import markdown_plan, price_elasticity
 from .promotion import champion, registered_model
 from .step import Step
+from .totals import forecast_totals
 from .training import backtest, cluster_scalers, ensemble, families, leaderboard, model
 
 Steps = list[Step[Any]]
@@ -17,7 +18,8 @@ Steps = list[Step[Any]]
 
 def outputs(config: Config) -> Steps:
     """What every nightly and weekly run makes with the champion."""
-    return [forecast, forecast_accuracy, *markdowns(config)]
+    totals = [forecast_totals] if config.totals else []
+    return [forecast, *totals, forecast_accuracy, *markdowns(config)]
 
 
 def markdowns(config: Config) -> Steps:

@@ -57,7 +57,7 @@ def registered_model(run: Run) -> Made[Choice]:
 
     config, registry, study, board = run.config, run.registry, run[cluster_scalers], run[leaderboard]
     trials = [run[model(family)] for family in study.families]
-    challenger = backtest_fit(study, trials, run[ensemble], board.winner)
+    challenger = backtest_fit(study, trials, run[ensemble], board)
     defence = _defence(run)
     rival = defence.rows if defence else None
     decision = decide(
@@ -125,7 +125,7 @@ def champion(run: Run) -> Made[Choice]:
     """The version that forecasts: the one with the `champion` alias, which moves to a model that passed the gate."""
     registry, chosen = run.registry, run.made(registered_model)
     before = registry.champion()
-    if chosen and chosen.version:
+    if chosen and chosen.version and not _is_overtaken(run, chosen.version, before):
         registry.promote(chosen.version)
     if (number := registry.champion()) is None:
         raise ShelfcastError(f"'{run.config.name}' has no champion yet. Train one with `shelfcast run`.")
@@ -136,6 +136,15 @@ def champion(run: Run) -> Made[Choice]:
         version = registry.champion_at(run[panel].clock.start(run[panel].origin), run.config) or version
         summary += "" if version.number == number else f"; version {version.number} forecasts, as it saw no later sales"
     return Made(Choice(version.number), summary, {**metadata, "promoted": number != before})
+
+
+def _is_overtaken(run: Run, version: int, current: int | None) -> bool:
+    """Whether a run beside this one has just made a champion of newer sales."""
+    if current is None:
+        return False
+    ours, theirs = run.registry.version(version), run.registry.version(current)
+    newer = bool(ours.trained_until and theirs.trained_until and theirs.trained_until > ours.trained_until)
+    return newer and theirs.created.timestamp() > run.started
 
 
 def serving(run: Run) -> tuple[int, "Predictor"]:

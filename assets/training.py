@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from shelfcast.config import Config
 from shelfcast.config.operations import OperationsConfig
 from shelfcast.data_checks import Check, CheckResult
+from shelfcast.models.auto import pace_setter
 from shelfcast.models.families import BASELINE, FAMILIES
 
 from .checkpoints import checkpoint_folder, drop_checkpoints
@@ -18,10 +19,11 @@ from .run import Run
 from .step import Made, Step, step
 
 if TYPE_CHECKING:
+    from shelfcast.models.backtest import Backtest
     from shelfcast.models.ensemble import Ensemble
     from shelfcast.models.leaderboard import Leaderboard
     from shelfcast.models.study import Study
-    from shelfcast.models.trial import Backtest, Trial
+    from shelfcast.models.trial import Trial
 
 _TRAINED = Check("families_trained", "No family crashed or diverged.")
 _CLOSING_SECONDS = 4.0
@@ -36,7 +38,8 @@ def families(config: Config) -> tuple[str, ...]:
 
 def inputs_key(run: Run) -> str:
     """Equal for two runs only if they train on the same data, with the same settings and code."""
-    settings = run.config.model_dump_json(exclude=set(OperationsConfig.model_fields))
+    addresses: Any = dict.fromkeys(OperationsConfig.model_fields, True) | {"data": {"sales", "plan", "lookups"}}
+    settings = run.config.model_dump_json(exclude=addresses)
     return hashlib.sha256(f"{run[panel].fingerprint}{settings}{version('shelfcast')}".encode()).hexdigest()[:16]
 
 
@@ -76,10 +79,11 @@ def model(family: str) -> Step["Trial"]:
         study = run[cluster_scalers]
         if family not in study.families:
             return Made(_models("trial").Trial.run(study, family), "", {"status": "not chosen"})
-        key = inputs_key(run)
+        key, leader = inputs_key(run), pace_setter(family, run.config)
+        rival = run[model(leader)] if leader else None
         with checkpoint_folder(run.project, key, family) as folder:
             resumed = bool(folder and any(folder.rglob("*.safetensors")))
-            trial = _models("trial").Trial.run(study, family, folder)
+            trial = _models("trial").Trial.run(study, family, folder, rival)
         if trial.problem:
             drop_checkpoints(run.project, f"{key}-{family}")
         steps = f"{trial.curve[-1]['step']:,.0f} steps" if trial.curve else "fitted"
@@ -90,7 +94,11 @@ def model(family: str) -> Step["Trial"]:
         trial: Trial = _models("trial").Trial.load(folder, run[cluster_scalers])
         return trial
 
-    return Step(f"model_{family}", make, "training", [cluster_scalers], load=load, made_from=inputs_key, trains=True)
+    def after(config: Config) -> list[Step[Any]]:
+        leader = pace_setter(family, config)
+        return [cluster_scalers, model(leader)] if leader else [cluster_scalers]
+
+    return Step(f"model_{family}", make, "training", after, load=load, made_from=inputs_key, trains=True)
 
 
 @cache
@@ -98,12 +106,12 @@ def backtest(family: str) -> Step["Backtest"]:
     def make(run: Run) -> Made["Backtest"]:
         """One family's forecasts from origins that it was not trained on."""
         trial = run[model(family)]
-        tested = _models("trial").Backtest.run(run[cluster_scalers], trial)
+        tested = _models("backtest").Backtest.run(run[cluster_scalers], trial)
         summary = "" if trial.problem else tested.problem or f"{len(tested.outlook.mean):,} windows"
         return Made(tested, summary, {"status": tested.problem or "ok"})
 
     def load(folder: Any, run: Run) -> "Backtest":
-        tested: Backtest = _models("trial").Backtest.load(folder)
+        tested: Backtest = _models("backtest").Backtest.load(folder)
         return tested
 
     return Step(f"backtest_{family}", make, "training", [model(family)], load=load, made_from=inputs_key)

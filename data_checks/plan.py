@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from shelfcast.config import Config
+from shelfcast.data.build_panel import plan_tick
 from shelfcast.data.grid import SERIES, TICK, Grid
 from shelfcast.data.ingest import Table, respell_keys
 from shelfcast.data.timeline import Timeline

@@ -11,13 +11,13 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.stored import read_manifest, write_manifest
 
 from . import losses
+from .backtest import Backtest
 from .batch import Prices, Truth
 from .calibration import Calibration
 from .families import BASELINE
 from .outlook import Outlook, blend
 from .source import Source
 from .study import Study
-from .trial import Backtest
 
 ENSEMBLE = "ensemble"
 _ROUNDS = 10

@@ -22,6 +22,7 @@ FAMILIES = {
     "tft": "tft:TFT",
     "lstm": "lstm:LSTM",
     "ar": "ar:AR",
+    "ets": "ets:ETS",
 }
 """Each name, and the module and class that implement it: a `Network`, or any other `Model`."""
 

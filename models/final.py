@@ -8,9 +8,11 @@ import numpy as np
 
 from shelfcast.data.panel import Panel
 from shelfcast.data.windows import Span, Windows
+from shelfcast.totals import correlations_of
 
 from .ensemble import ENSEMBLE, Ensemble
 from .fitted import create
+from .leaderboard import Leaderboard
 from .model import Budget, Job
 from .predictor import Predictor
 from .source import Source
@@ -20,8 +22,9 @@ from .trial import Trial
 _PRICES_SAMPLED = 50_000
 
 
-def backtest_fit(study: Study, trials: list[Trial], ensemble: Ensemble, winner: str) -> Predictor:
+def backtest_fit(study: Study, trials: list[Trial], ensemble: Ensemble, board: Leaderboard) -> Predictor:
     """The winner as it stood at the backtest's last cut-off."""
+    winner = board.winner
     weights = ensemble.weights if winner == ENSEMBLE else {winner: 1.0}
     models = {trial.family: trial.models[-1] for trial in trials if trial.family in weights}
     fold, source = study.folds[-1], study.requests[-1].source
@@ -33,6 +36,7 @@ def backtest_fit(study: Study, trials: list[Trial], ensemble: Ensemble, winner: 
         calibration=ensemble.calibration if winner == ENSEMBLE else None,
         trained_until=study.panel.clock.start(fold.cutoff),
         discounts_seen=_discounts_seen(source, fold.train),
+        correlations=correlations_of(board.totals),
     )
 
 

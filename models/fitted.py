@@ -23,7 +23,9 @@ def create(family: str, shape: Shape, options: Section) -> Model:
 
 def unsuited(family: str, config: Config) -> str | None:
     kind = implementation(family)
-    return None if issubclass(kind, Network) else kind.unsuited(config)
+    if config.data.counts and not issubclass(kind, Network) and not kind.models_counts:
+        return "it has no count distribution, which intervals and stock caps need"
+    return None
 
 
 def save_model(family: str, model: Model, folder: Path) -> None:

@@ -17,13 +17,15 @@ from shelfcast.data.panel import Panel
 from shelfcast.data.quantise import quantise
 from shelfcast.errors import ConfigError, ShelfcastError
 
+from .auto import pace_setter
+from .backtest import Backtest
 from .ensemble import Ensemble
 from .families import check_families
 from .final import backtest_fit, bring_up_to_date
 from .leaderboard import Leaderboard
 from .predictor import Predictor
 from .study import Study
-from .trial import Backtest, Trial
+from .trial import Trial
 
 AsOf = str | date | datetime | None
 Frame = Any
@@ -49,22 +51,18 @@ class Forecaster:
         """Backtest the families, then train the best, or their ensemble, up to the newest sales."""
         table = self._read(sales)
         study, trials, ensemble, board = self._study(table, as_of)
-        winner = backtest_fit(study, trials, ensemble, board.winner)
+        winner = backtest_fit(study, trials, ensemble, board)
         self._predictor = bring_up_to_date(winner, study.panel, study.deadline)
         self._sales, self._as_of = table, as_of
         return self
 
     def predict(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """One row for each series, target and future period. By default, after the sales that `fit` was given."""
-        predictor = self._fitted()
-        if sales is None and self._sales is not None:
-            table, as_of = self._sales, as_of or self._as_of
-        else:
-            table = self._read(sales)
-        planned = read_plan(self._config) if plan is None else plan_from_frame(plan, self._config)
-        panel = self._panel(table, planned, as_of)
-        _warn(note.message for note in panel.notes)
-        return predictor.forecast(panel)
+        return self._fitted().forecast(self._to_forecast(sales, plan, as_of))
+
+    def totals(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
+        """The forecast summed to each level in `totals`, by period and over the horizon, with ranges."""
+        return self._fitted().totals(self._to_forecast(sales, plan, as_of))
 
     def backtest(self, sales: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """The leaderboard: each model's out-of-sample scores, best first. It leaves a fitted model as it was."""
@@ -92,6 +90,16 @@ class Forecaster:
             raise ConfigError("There are no sales to read. Pass them as a DataFrame, or set `data.sales`.")
         return read_sales(self._config) if sales is None else sales_from_frame(sales, self._config)
 
+    def _to_forecast(self, sales: Frame, plan: Frame, as_of: AsOf) -> Panel:
+        if sales is None and self._sales is not None:
+            table, as_of = self._sales, as_of or self._as_of
+        else:
+            table = self._read(sales)
+        planned = read_plan(self._config) if plan is None else plan_from_frame(plan, self._config)
+        panel = self._panel(table, planned, as_of)
+        _warn(note.message for note in panel.notes)
+        return panel
+
     def _panel(self, sales: Table, plan: Table | None, as_of: AsOf) -> Panel:
         moment = parse_as_of(as_of, self._config)
         grid = quantise(sales.frame, self._config, moment)
@@ -101,7 +109,10 @@ class Forecaster:
     def _study(self, sales: Table, as_of: AsOf) -> tuple[Study, list[Trial], Ensemble, Leaderboard]:
         deadline = time.time() + self._config.train.time_limit
         study = Study.design(self._panel(sales, None, as_of), deadline)
-        trials = [Trial.run(study, family) for family in study.families]
+        done: dict[str | None, Trial] = {}
+        for family in study.families:
+            done[family] = Trial.run(study, family, pace_setter=done.get(pace_setter(family, self._config)))
+        trials = list(done.values())
         backtests = [Backtest.run(study, trial) for trial in trials]
         ensemble = Ensemble.fit(study, backtests)
         _warn(f"{test.name} {test.problem}" for test in backtests if test.problem)

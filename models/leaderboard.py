@@ -8,7 +8,9 @@ import polars as pl
 
 from shelfcast.evaluation.metrics import METRICS, breakdown, score
 from shelfcast.stored import read_manifest, write_manifest
+from shelfcast.totals import backtest_totals
 
+from .backtest import Backtest
 from .ensemble import ENSEMBLE, Ensemble
 from .families import BASELINE
 from .outlook import Outlook
@@ -16,11 +18,10 @@ from .predictor import Predictor
 from .request import Request
 from .scoring import Scorer
 from .study import Study
-from .trial import Backtest
 
 _ENSEMBLE_MARGIN = 1.02
 """A family must beat the ensemble by this much: the best of several scores is flattered by luck."""
-_TABLES = ("table", "breakdown", "winner_rows", "baseline_rows")
+_TABLES = ("table", "breakdown", "winner_rows", "baseline_rows", "volatility", "totals")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,10 @@ class Leaderboard:
     winner_rows: pl.DataFrame
     baseline_rows: pl.DataFrame
     """The scored rows behind two lines of the table."""
+    volatility: pl.DataFrame
+    """`model`, then the martingale diagnostic's columns; empty where it does not apply."""
+    totals: pl.DataFrame
+    """The winner's totals: `level`, `over`, their out-of-sample `coverage`, `rows`, and the parts' `correlation`."""
 
     @classmethod
     def of(cls, study: Study, backtests: list[Backtest], ensemble: Ensemble) -> "Leaderboard":
@@ -71,7 +76,14 @@ class Leaderboard:
             "rows",
             "seconds",
         )
-        return cls(winner, table, pl.concat(details), rows[winner], rows[BASELINE])
+        jitter = [
+            test.volatility.select(pl.lit(test.name).alias("model"), pl.all())
+            for test in entries
+            if test.volatility.height
+        ]
+        volatility = pl.concat(jitter) if jitter else pl.DataFrame()
+        totals = backtest_totals(rows[winner], study.panel.series, config)
+        return cls(winner, table, pl.concat(details), rows[winner], rows[BASELINE], volatility, totals)
 
     def save(self, folder: Path) -> None:
         write_manifest(folder / "leaderboard.json", {"winner": self.winner})

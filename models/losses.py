@@ -38,7 +38,7 @@ def _censored_slope(error: Tensor, levels: Tensor) -> Tensor:
 
 
 def completed_target(outlook: Outlook, truth: Truth, sold_out: SoldOut) -> Tensor:
-    """Sales, with each sold-out period raised to the forecast's mean, or for `impute` to that of its tail above them."""
+    """Sales, with each sold-out period raised to the forecast's mean, or for `impute` to its upper tail's."""
     if sold_out == "skip" or not truth.sold_out.any():
         return truth.target
     filled = torch.maximum(truth.target, outlook.mean.detach())

@@ -46,24 +46,27 @@ class Job:
     seed: int
     checkpoint: Path | None = None
     """A folder in which training keeps its progress, and from which it resumes."""
+    to_beat: float | None = None
+    """A rival network's validation loss, if a fit that falls far behind it should be cut short."""
     curve: list[dict[str, float]] = field(default_factory=list)
     """Training appends a `step`, with its `train_loss` and perhaps `validation_loss`."""
+
+
+def best_validation_loss(curve: list[dict[str, float]]) -> float | None:
+    return min((point["validation_loss"] for point in curve if "validation_loss" in point), default=None)
 
 
 class Model(ABC):
     """A family's fitted state. Neural families implement `Network` instead, and share `NeuralModel`."""
 
     Options: ClassVar[type[Section]] = Section
+    models_counts: ClassVar[bool] = True
+    """It gives the count distribution that intervals and stock caps need."""
     update_cost: ClassVar[float] = 1.0
     """The time that it needs to catch up with newer data, against a network's."""
 
     def __init__(self, shape: Shape, options: Any) -> None:
         self.shape, self.options = shape, options
-
-    @classmethod
-    def unsuited(cls, config: Config) -> str | None:
-        """Why the family cannot model this kind of data, if it cannot."""
-        return None
 
     @abstractmethod
     def fit(self, job: Job, earlier: Self | None = None) -> None:

@@ -24,7 +24,7 @@ from .training.course import EXPLORE_SHARE, Course
 
 _PREDICTED_AT_ONCE = 512
 _UPDATE_SHARE, _FEWEST_UPDATE_STEPS = 0.6, 60
-"""Bringing a network up to newer data takes at most this share of its first training's steps."""
+"""Bringing a network that stopped early up to newer data takes this share of its first training's steps."""
 
 
 class NeuralModel(Model):
@@ -35,7 +35,7 @@ class NeuralModel(Model):
         self._kind = kind
         self.networks: list[Network] = []
         self._places: pl.DataFrame | None = None
-        self._steps = 0
+        self._steps, self._converged = 0, False
 
     def fit(self, job: Job, earlier: Self | None = None) -> None:
         with torch.random.fork_rng(devices=[]):
@@ -47,8 +47,10 @@ class NeuralModel(Model):
     def _fit_anew(self, job: Job) -> None:
         """The first copy finds how long to train. The others train that long, on all periods."""
         started = time.time()
-        course = self._train(job, Course(job.source.config.train.patience))
-        self._steps = course.useful_steps
+        course = self._train(job, Course(job.source.config.train.patience, job.to_beat))
+        self._steps, self._converged = course.useful_steps, course.stalled
+        if course.beaten:
+            return
         seconds_each = (time.time() - started) * self._steps / max(course.step, 1)
         most = min(self.options.copies, job.budget.steps // self._steps if job.budget.steps else self.options.copies)
         while len(self.networks) < most and job.budget.seconds > seconds_each:
@@ -57,8 +59,8 @@ class NeuralModel(Model):
             seconds_each = time.time() - started
 
     def _update(self, job: Job, earlier: Self) -> None:
-        self._places, self._steps = earlier._places, earlier._steps
-        steps = max(_FEWEST_UPDATE_STEPS, round(_UPDATE_SHARE * self._steps))
+        self._places, self._steps, self._converged = earlier._places, earlier._steps, earlier._converged
+        steps = max(_FEWEST_UPDATE_STEPS, round((_UPDATE_SHARE if self._converged else 1) * self._steps))
         for done, network in enumerate(earlier.networks):
             part = replace(job, budget=job.budget.share(1 / (len(earlier.networks) - done)))
             self._train(part, Course(None, exploring=False, most_steps=steps), network)
@@ -114,7 +116,9 @@ class NeuralModel(Model):
         }
 
     def save(self, folder: Path) -> None:
-        write_manifest(folder / "networks.json", {"copies": len(self.networks), "steps": self._steps})
+        write_manifest(
+            folder / "networks.json", {"copies": len(self.networks), "steps": self._steps, "converged": self._converged}
+        )
         for number, network in enumerate(self.networks):
             save_file(weights_of(network), folder / f"weights-{number}.safetensors")
         if self._places is not None:
@@ -122,7 +126,7 @@ class NeuralModel(Model):
 
     def restore(self, folder: Path) -> None:
         manifest = read_manifest(folder / "networks.json")
-        self._steps = manifest["steps"]
+        self._steps, self._converged = manifest["steps"], manifest["converged"]
         self.networks = [self._kind(self.shape, self.options).eval() for _ in range(manifest["copies"])]
         for number, network in enumerate(self.networks):
             load_weights(network, load_file(folder / f"weights-{number}.safetensors"))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.nn import functional
 
@@ -10,7 +11,8 @@ from .batch import Prices, Tensors
 from .price_head import PriceHead
 
 _LARGEST_OUTPUT = 12.0
-_MEAN_SHARPNESS = 3.0
+MEAN_SHARPNESS = 3.0
+_PLAIN_SHAPE = 2.0
 _SHAPE_RANGE = (0.3, 200.0)
 
 
@@ -26,6 +28,14 @@ class Outlook(Tensors):
     """[B, H, C, W], non-negative."""
     shape: Tensor
     """[B, C], for count models: the negative binomial's shape."""
+
+    @classmethod
+    def normal(cls, centre: ArrayLike, spread: ArrayLike, levels: Tensor, head: PriceHead) -> "Outlook":
+        """Normal errors around [B, H, C], and no response to price."""
+        mean, deviation = (torch.tensor(values, dtype=torch.float32) for values in (centre, spread))
+        quantiles = mean[..., None] + deviation[..., None] * torch.special.ndtri(levels)
+        shape = torch.full_like(mean[:, 0], _PLAIN_SHAPE)
+        return cls(quantiles, mean, torch.zeros(*mean.shape, head.n_weights), shape).ordered()
 
     def ordered(self) -> "Outlook":
         """With quantiles that are non-negative and do not cross."""
@@ -46,7 +56,7 @@ def decode(raw: Tensor, scale: Tensor, n_quantiles: int, head: PriceHead) -> Out
     """Outputs [B, H, C, quantiles + mean + price outputs + shape] and scales [B, C] to an outlook."""
     quantiles, mean, prices, shape = raw.float().split([n_quantiles, 1, head.n_outputs, 1], dim=-1)
     scale = scale[:, None, :]
-    positive_mean = functional.softplus(mean[..., 0].clamp(-_LARGEST_OUTPUT, _LARGEST_OUTPUT), beta=_MEAN_SHARPNESS)
+    positive_mean = functional.softplus(mean[..., 0].clamp(-_LARGEST_OUTPUT, _LARGEST_OUTPUT), beta=MEAN_SHARPNESS)
     return Outlook(
         quantiles=quantiles.clamp(-_LARGEST_OUTPUT, _LARGEST_OUTPUT).sinh() * scale[..., None],
         mean=positive_mean.sinh() * scale,

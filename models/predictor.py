@@ -1,6 +1,6 @@
 """A finished model: scalers, vocabularies, one or more families, their weights and their calibration."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from functools import reduce
 from pathlib import Path
@@ -15,6 +15,7 @@ from shelfcast.data.panel import Panel
 from shelfcast.data.windows import Windows
 from shelfcast.errors import ConfigError, DataError, ShelfcastError
 from shelfcast.stored import read_manifest, write_manifest
+from shelfcast.totals import forecast_totals
 
 from .batch import Shape
 from .calibration import Calibration
@@ -46,6 +47,8 @@ class Predictor:
     trained_until: datetime
     """It has seen no target from this time on."""
     discounts_seen: dict[str, tuple[float, float]]
+    correlations: dict[str, float] = field(default_factory=dict)
+    """For each kind of total, how much the errors of its parts moved together in the backtest."""
 
     @property
     def monotone(self) -> bool:
@@ -84,18 +87,21 @@ class Predictor:
 
     def forecast(self, panel: Panel) -> pl.DataFrame:
         """Keys, `target`, `time`, `mean`, quantiles and `origin`, for the live series under the panel's plan."""
-        source = self.source(panel)
-        return pl.concat(self._forecast(Request(source, part)) for part in live_origins(panel).batches(_SERIES_AT_ONCE))
+        rows = self._rows(panel, list(panel.config.quantiles))
+        return panel.series.select(panel.config.data.keys)[rows["series"]].hstack(rows.drop("series"))
 
-    def _forecast(self, request: Request) -> pl.DataFrame:
-        config = request.source.config
-        window, channel, period = np.nonzero(np.repeat(request.in_horizon[:, None], len(config.data.targets), axis=1))
-        cells = (window, period, channel)
-        keys = request.source.panel.series.select(config.data.keys)[request.origins.series[window]]
-        target, time, origin = request.labels(cells)
-        return keys.with_columns(
-            target, time, *request.sales(self.outlook(request), cells, list(config.quantiles)), origin
-        )
+    def totals(self, panel: Panel) -> pl.DataFrame:
+        return forecast_totals(self._rows(panel, self.encoder.levels), panel.series, panel.config, self.correlations)
+
+    def _rows(self, panel: Panel, levels: list[float]) -> pl.DataFrame:
+        source, parts = self.source(panel), []
+        for origins in live_origins(panel).batches(_SERIES_AT_ONCE):
+            request = Request(source, origins)
+            window, channel, period = np.nonzero(np.repeat(request.in_horizon[:, None], source.shape.channels, axis=1))
+            target, time, origin = request.labels(cells := (window, period, channel))
+            sales = request.sales(self.outlook(request), cells, levels)
+            parts.append(pl.DataFrame([pl.Series("series", origins.series[window]), target, time, *sales, origin]))
+        return pl.concat(parts)
 
     def save(self, folder: Path) -> None:
         manifest = {
@@ -105,6 +111,7 @@ class Predictor:
             "calibration": self.calibration and asdict(self.calibration),
             "trained_until": self.trained_until.isoformat(),
             "discounts_seen": self.discounts_seen,
+            "correlations": self.correlations,
         }
         self.encoder.save(folder)
         for family, model in self.members.items():
@@ -123,6 +130,7 @@ class Predictor:
             calibration=manifest["calibration"] and Calibration(**manifest["calibration"]),
             trained_until=datetime.fromisoformat(manifest["trained_until"]),
             discounts_seen={target: (low, high) for target, (low, high) in manifest["discounts_seen"].items()},
+            correlations=manifest["correlations"],
         )
 
 

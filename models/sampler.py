@@ -5,6 +5,7 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
+from shelfcast.data.timeline import Ints
 from shelfcast.data.windows import ABSENT, Span, Windows
 
 from .groups import Groups
@@ -16,6 +17,7 @@ _RECENCY = 0.7
 """Below 1, newer origins are drawn more often."""
 _COLD_SHARE, _COLD_WEIGHT, _FEWEST_SERIES_FOR_COLD = 0.02, 0.15, 100
 _INTERVALS_IN_A_WINDOW = 8
+_FIRST_YEAR_KEPT = 0.2
 
 
 class Sampler:
@@ -23,7 +25,7 @@ class Sampler:
         self.source, self.groups, self.forks = source, groups, forks
         panel, history = source.panel, source.history
         self.bounds = span.row_range(panel)
-        self._origins = np.flatnonzero(source.usable_rows(span) & panel.starts_interval)
+        self._origins = _thin_first_year(np.flatnonzero(source.usable_rows(span) & panel.starts_interval), source)
         self._edges = np.searchsorted(self._origins, panel.offsets)
         counts = np.diff(self._edges)
         self.series = np.flatnonzero(counts)
@@ -74,6 +76,24 @@ class Sampler:
             history = self.source.history
             weights = np.where(history.count(history.locate(windows)) > 0, weights, _COLD_WEIGHT * weights)
         return torch.from_numpy(weights.astype(np.float32))
+
+
+def _thin_first_year(origins: Ints, source: Source) -> Ints:
+    """Keep few origins that have no year-ago sales, where later ones do.
+
+    From those a model learns a yearly peak by its date, and later adds it to the same peak in the year-ago sales.
+    """
+    panel = source.panel
+    if not source.encoder.years or source.config.data.expires:
+        return origins
+    second_year = panel.timeline.first_tick + source.config.period.per_year - source.shape.horizon // 2
+    later = (
+        origins
+        >= panel.row_from(panel.everyone, second_year)[np.searchsorted(panel.offsets, origins, side="right") - 1]
+    )
+    if later.sum() <= 0.25 * len(origins):
+        return origins
+    return origins[later | (np.random.default_rng(0).random(len(origins)) < _FIRST_YEAR_KEPT)]
 
 
 def split_for_validation(source: Source, span: Span) -> tuple[Span, Span]:

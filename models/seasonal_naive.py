@@ -4,8 +4,6 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-import torch
-from scipy.stats import norm
 
 from shelfcast.data.timeline import Ints
 from shelfcast.data.windows import Windows
@@ -17,7 +15,6 @@ from .source import Source
 
 _SEASONS_SEARCHED = 4
 _SEASONS_OF_ERRORS, _FEWEST_ERRORS = 4, 26
-_COUNT_SHAPE = 2.0
 _AT_ONCE = 2048
 
 
@@ -53,12 +50,7 @@ class SeasonalNaive(Model):
                 centre = np.where(np.isnan(earlier), centre, earlier)
         spread = np.sqrt(naive_errors(source, at)[1])[:, None]
         spread = np.where(np.isnan(spread), scale, spread) * np.sqrt(seasons_back)[..., None]
-        quantiles = centre[..., None] + spread[..., None] * norm.ppf(source.levels.numpy())
-        mean = torch.tensor(centre, dtype=torch.float32)
-        weights = torch.zeros(*mean.shape, source.head.n_weights)
-        return Outlook(
-            torch.tensor(quantiles, dtype=torch.float32), mean, weights, torch.full_like(mean[:, 0], _COUNT_SHAPE)
-        ).ordered()
+        return Outlook.normal(centre, spread, source.levels, source.head)
 
 
 def naive_lag(source: Source) -> int:

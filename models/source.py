@@ -28,10 +28,10 @@ class Source:
         self.levels = torch.tensor([] if data.counts else encoder.levels)
         """The quantile levels that families predict."""
         self.history = History(panel, encoder)
-        self._known = known_covariates(self.history, encoder)
-        self._observed = observed_covariates(self.history, encoder)
+        self.known = known_covariates(self.history, encoder)
+        self.observed = observed_covariates(self.history, encoder)
         self.seasonal = Seasonal(self.history, encoder)
-        self._calendar = _calendar_by_slot(panel, encoder)
+        self.calendar = _calendar_by_slot(panel, encoder)
         self.categories = _category_codes(panel.series, encoder)
         """[series, static category]."""
         self._static_numbers = _static_numbers(panel.series, encoder)
@@ -44,8 +44,8 @@ class Source:
             keys=data.keys,
             targets=data.targets,
             clusters=config.clusters,
-            known=self._known.variables,
-            observed=self._observed.variables,
+            known=self.known.variables,
+            observed=self.observed.variables,
             calendar=lay_out(
                 (name, size, None, name.startswith(INDICATORS)) for name, size in encoder.calendar.items()
             ),
@@ -72,9 +72,9 @@ class Source:
         recorded = past * (past < at.known[:, None])
         past_target, past_observed = _scaled(self.history.sales.take(recorded, axis=0), scale[:, None])
         seasonal, seasonal_observed = _scaled(self.seasonal(at, self.ticks(at)), scale[:, None, :, None])
-        known, known_missing = self._known(at, rows, lookback)
-        observed, observed_missing = self._observed(at, recorded, lookback)
-        slots = np.minimum(at.slot[:, None] + np.arange(-lookback, horizon), len(self._calendar) - 2)
+        known, known_missing = self.known(at, rows, lookback)
+        observed, observed_missing = self.observed(at, recorded, lookback)
+        slots = np.minimum(at.slot[:, None] + np.arange(-lookback, horizon), len(self.calendar) - 2)
         slots[:, :lookback][past == 0] = -1
         names, name_index = np.unique(self._name_of[at.series], return_inverse=True)
         arrays = {
@@ -86,7 +86,7 @@ class Source:
             "observed_missing": observed_missing,
             "known": known,
             "known_missing": known_missing,
-            "calendar": self._calendar.take(slots, axis=0),
+            "calendar": self.calendar.take(slots, axis=0),
             "seasonal": seasonal,
             "seasonal_observed": seasonal_observed,
             "summary": np.nan_to_num(np.stack(list(self._summary(at, scale).values()), axis=-1).astype(np.float32)),
@@ -112,7 +112,7 @@ class Source:
     def on_holiday(self, at: Cursor) -> NDArray[np.bool_]:
         """[B, H]: the period holds a public holiday, or one of the user's events."""
         columns = [v.start for v in self.shape.calendar if v.name.startswith(("holiday", "event:"))]
-        marked = (self._calendar[:-1, columns] > 0).any(axis=1)
+        marked = (self.calendar[:-1, columns] > 0).any(axis=1)
         return marked.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
 
     def price_paths(self, at: Cursor, first: int, stop: int) -> tuple[Floats, Floats]:

@@ -1,19 +1,18 @@
-"""One family's part in a study: its fits, then their forecasts. A failure is recorded, and stops no other family."""
+"""One family's part in a study: its fit for each fold. A failure is recorded, and stops no other family."""
 
 import logging
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from safetensors.torch import load_file, save_file
-
 from shelfcast.errors import ConfigError, ShelfcastError
 from shelfcast.stored import read_manifest, write_manifest
 
 from .families import options_for
 from .fitted import create, load_model, save_model, unsuited
-from .model import Job, Model
-from .outlook import Outlook
+from .model import Job, Model, best_validation_loss
+from .network import NetworkOptions
+from .search import search
 from .study import Study
 
 logger = logging.getLogger(__name__)
@@ -30,7 +29,10 @@ class Trial:
     """Starts with `skipped:` or `failed:`."""
 
     @classmethod
-    def run(cls, study: Study, family: str, checkpoints: Path | None = None) -> "Trial":
+    def run(
+        cls, study: Study, family: str, checkpoints: Path | None = None, pace_setter: "Trial | None" = None
+    ) -> "Trial":
+        """`pace_setter` is the trial of the family that `auto.pace_setter` names for this one, if it names one."""
         config, started = study.panel.config, time.time()
         if family not in study.families:
             return cls(family, problem="skipped: not chosen for this data and time limit")
@@ -38,18 +40,25 @@ class Trial:
             return cls(family, problem=f"skipped: {reason}")
         options, budget = options_for(family, config), study.budget(family)
         models = []
+        to_beat = pace_setter.validation_loss if pace_setter else None
         try:
+            if config.train.search and isinstance(options, NetworkOptions):
+                options = search(family, options, study, budget)
             for number, (fold, request) in enumerate(zip(study.folds, study.requests, strict=True)):
                 folder = checkpoints / f"fold-{number}" if checkpoints else None
                 part = budget.share(1 / (len(study.folds) - number))
-                job = Job(family, request.source, fold.train, part, config.train.seed, folder)
+                job = Job(family, request.source, fold.train, part, config.train.seed, folder, to_beat)
                 models.append(create(family, request.source.shape, options))
                 models[-1].fit(job)
         except ConfigError:
             raise
         except Exception as error:
-            return cls(family, seconds=time.time() - started, problem=_failure(family, error))
+            return cls(family, seconds=time.time() - started, problem=failure(family, error))
         return cls(family, models, time.time() - started, job.curve)
+
+    @property
+    def validation_loss(self) -> float | None:
+        return best_validation_loss(self.curve)
 
     def save(self, folder: Path) -> None:
         for number, model in enumerate(self.models):
@@ -66,45 +75,6 @@ class Trial:
         return cls(models=models, **manifest)
 
 
-@dataclass(frozen=True)
-class Backtest:
-    """A model's forecasts from every origin of a study."""
-
-    name: str
-    outlook: Outlook | None
-    seconds: float = 0.0
-    """Spent on training."""
-    problem: str | None = None
-
-    @classmethod
-    def run(cls, study: Study, trial: Trial) -> "Backtest":
-        if trial.problem:
-            return cls(trial.family, None, trial.seconds, trial.problem)
-        try:
-            pairs = zip(trial.models, study.requests, strict=True)
-            outlook = Outlook.concat([model.outlook(request.source, request.windows) for model, request in pairs])
-            if not outlook.is_finite():
-                raise ShelfcastError("Its forecasts are not finite.")
-        except Exception as error:
-            return cls(trial.family, None, trial.seconds, _failure(trial.family, error))
-        return cls(trial.family, outlook, trial.seconds)
-
-    def save(self, folder: Path) -> None:
-        write_manifest(
-            folder / "backtest.json", {name: value for name, value in vars(self).items() if name != "outlook"}
-        )
-        if self.outlook:
-            save_file(
-                {name: value.contiguous() for name, value in vars(self.outlook).items()}, folder / "outlook.safetensors"
-            )
-
-    @classmethod
-    def load(cls, folder: Path) -> "Backtest":
-        manifest = read_manifest(folder / "backtest.json")
-        outlook = None if manifest["problem"] else Outlook(**load_file(folder / "outlook.safetensors"))
-        return cls(outlook=outlook, **manifest)
-
-
-def _failure(family: str, error: Exception) -> str:
+def failure(family: str, error: Exception) -> str:
     logger.debug("%s failed", family, exc_info=error)
     return f"failed: {error}" if isinstance(error, ShelfcastError) else f"failed: {type(error).__name__}: {error}"

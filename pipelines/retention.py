@@ -8,10 +8,11 @@ from shelfcast.assets.ingestion import QUARANTINE
 from shelfcast.assets.pricing import MARKDOWN_PLANS
 from shelfcast.assets.project import LOGS, RUN_NAME, Project
 from shelfcast.assets.run import RUNS, Run
+from shelfcast.assets.totals import TOTALS
 from shelfcast.storage import Archive
 
 DATA_DOCS = "data_docs"
-_ARCHIVES = (FORECASTS, MARKDOWN_PLANS)
+_ARCHIVES = (FORECASTS, MARKDOWN_PLANS, TOTALS)
 _Status = dg.DagsterRunStatus
 
 

@@ -28,6 +28,7 @@ _STAGES = {
     "registered_model": "Update and register",
     "champion": "Champion",
     "forecast": "Forecast",
+    "forecast_totals": "Add up the totals",
     "forecast_accuracy": "Check past forecasts",
     "markdown_plan": "Plan the markdowns",
     "price_elasticity": "Price elasticity",

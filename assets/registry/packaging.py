@@ -15,7 +15,7 @@ PREDICTOR = "artifacts/predictor"
 _PACKAGES = ("shelfcast", "shelfcast.models", "shelfcast.assets")
 _REQUIREMENTS = (
     *("mlflow", "numpy", "pandas", "polars", "pyarrow", "pydantic", "pyyaml", "scipy", "torch", "safetensors"),
-    *("lightgbm", "holidays", "fsspec", "rich", "charset-normalizer"),
+    *("lightgbm", "holidays", "fsspec", "rich", "charset-normalizer", "python-dateutil", "sentencepiece"),
 )
 
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from .section import Section
 
@@ -20,6 +20,8 @@ class TrainConfig(Section):
     """Open periods of history that a model reads. Default: chosen from the frequency and the horizon."""
     patience: PositiveInt | None = 4
     """Stop early after this many validations without a gain. `null` never stops early."""
+    search: NonNegativeInt = 0
+    """Settings to try for each network, with Optuna (the `search` extra), in half of that network's time."""
     accelerator: Literal["auto", "cpu", "gpu"] = "auto"
     """`auto` takes a GPU, with mixed precision, when there is one."""
     devices: PositiveInt = 1

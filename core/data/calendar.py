@@ -18,7 +18,7 @@ Days = NDArray[np.datetime64]
 
 _CHRISTMAS_RUN_UP_DAYS = 28
 _FADE_DAYS = 3.0
-_DAYS_TO_LEARN = {"time_of_month": 120, "payday": 120, "time_of_year": 450, "month": 450, "christmas": 300}
+_DAYS_TO_LEARN = {"time_of_month": 120, "payday": 120, "time_of_year": 700, "month": 700, "christmas": 300}
 INDICATORS = ("holiday", "payday", "christmas", "event:")
 """Prefixes of the features that mark events, as opposed to those that tell the time."""
 

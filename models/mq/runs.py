@@ -124,5 +124,5 @@ def _dates(source: Source, at: Cursor, first: int, stop: int) -> tuple[Tensor, T
     slots = origins[:, None] + np.arange(first, stop)
     ends = timeline.first_tick, timeline.first_tick + timeline.is_open.shape[1]
     inside = (slots >= timeline.slot_from(schedule, ends[0])) & (slots < timeline.slot_from(schedule, ends[1]))
-    dates = np.concatenate([source._calendar.take(np.where(inside, slots, -1), axis=0), inside[..., None]], axis=-1)
+    dates = np.concatenate([source.calendar.take(np.where(inside, slots, -1), axis=0), inside[..., None]], axis=-1)
     return torch.from_numpy(dates), torch.from_numpy(index)

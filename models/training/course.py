@@ -12,6 +12,7 @@ _WARM_UP_STEPS = 20
 _FIRST_CHECK, _CHECK_GROWTH, _LONGEST_GAP = 40, 1.35, 0.1
 _FEWEST_ANNEAL_STEPS = 60
 _ANNEAL_PER_EXPLORED = 0.6
+_FAIR_CHANCE, _FAR_BEHIND = 0.3, 1.08
 _AS_GOOD = 1.003
 """A later loss this close to the best counts as the best: validation is noisy, and more training seldom hurts."""
 
@@ -21,6 +22,8 @@ class Course:
     """Plain numbers only, so that it can be checkpointed. `spent` is the share of the budget used so far."""
 
     patience: int | None
+    to_beat: float | None = None
+    """A rival's validation loss. A fit that is still far behind it a third of the way through is cut short."""
     exploring: bool = True
     most_steps: int | None = None
     """While annealing: the step at which to end, if the budget lasts that long."""
@@ -71,12 +74,19 @@ class Course:
 
     @property
     def stalled(self) -> bool:
-        return self.patience is not None and self.stalls >= self.patience
+        return self.beaten or (self.patience is not None and self.stalls >= self.patience)
+
+    @property
+    def beaten(self) -> bool:
+        if self.to_beat is None or self.best_loss is None:
+            return False
+        return self.spent >= _FAIR_CHANCE and self.best_loss > _FAR_BEHIND * self.to_beat
 
     def start_annealing(self) -> None:
         self.exploring = False
         if self.stalled:
-            self.most_steps = self.step + max(_FEWEST_ANNEAL_STEPS, round(_ANNEAL_PER_EXPLORED * self.best_step))
+            earned = 0 if self.beaten else round(_ANNEAL_PER_EXPLORED * self.best_step)
+            self.most_steps = self.step + max(_FEWEST_ANNEAL_STEPS, earned)
 
     @property
     def useful_steps(self) -> int:

@@ -13,6 +13,7 @@ from torch import Tensor
 from shelfcast.errors import ShelfcastError
 
 from ..groups import Groups
+from ..layers import starting_levels
 from ..model import Job
 from ..network import Network, NetworkOptions
 from ..sampler import Sampler, split_for_validation
@@ -123,16 +124,26 @@ class Training(LightningModule):
 
     @torch.no_grad()
     def _validation_loss(self) -> float:
+        """As a share of a flat forecast's loss on the same windows, so that it compares between families."""
         assert self._held_out is not None
         self.network.eval()
+        source = self.job.source
         if not self._validation:
             rng, size = np.random.default_rng(0), min(self.options.batch_size, 256)
-            batches = max(1, min(_VALIDATION_BATCHES, 4 * len(self._held_out) // size))
-            draws = (self._held_out.draw(size, rng, training=False) for _ in range(batches))
+            most = _VALIDATION_BATCHES if self.network.forks == 1 else _VALIDATION_BATCHES // 4
+            draws = (
+                self._held_out.draw(size, rng, training=False)
+                for _ in range(max(1, min(most, 4 * len(self._held_out) // size)))
+            )
             self._validation = [Example.of(self.network, self._held_out, windows).to(self.device) for windows in draws]
-        losses = [objective(self.network(e.batch), e, self.job.source, self.options) for e in self._validation]
+            flat = starting_levels(source.shape).to(self.device)
+            self._flat_loss = sum(
+                float(objective(flat.expand(*e.truth.target.shape, -1), e, source, self.options))
+                for e in self._validation
+            )
+        loss = sum(float(objective(self.network(e.batch), e, source, self.options)) for e in self._validation)
         self.network.train()
-        return float(torch.stack(losses).mean())
+        return loss / max(self._flat_loss, 1e-9)
 
     def _log(self, **losses: float) -> None:
         losses["train_loss"] = float(torch.stack(self._losses).mean())

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from pydantic import PositiveFloat, PositiveInt
 
-from shelfcast.config import Config, Section
+from shelfcast.config import Section
 from shelfcast.data.windows import Windows
 from shelfcast.stored import read_manifest, write_manifest
 
@@ -35,6 +35,8 @@ _EXPLORE_SHARE = 0.6
 """The share of the time by which validation must be done."""
 _SPREAD_ROWS, _SPREAD_ROUNDS = 30_000, 30
 _ANCHOR_FLOOR = 0.02
+_NEARLY_ZERO = 0.05
+"""Boosting nears a quantile of zero without reaching it."""
 _AT_ONCE = 1024
 
 
@@ -48,6 +50,7 @@ class LightGBMOptions(Section):
 
 
 class LightGBM(Model):
+    models_counts = False
     Options = LightGBMOptions
     options: LightGBMOptions
 
@@ -56,10 +59,6 @@ class LightGBM(Model):
         self._anchor = Anchor(shape)
         self._boosters: dict[str, lightgbm.Booster] = {}
         self._rounds = 0
-
-    @classmethod
-    def unsuited(cls, config: Config) -> str | None:
-        return "it has no count distribution, which intervals and stock caps need" if config.data.counts else None
 
     def fit(self, job: Job, earlier: Self | None = None) -> None:
         """An update grows the centre anew, to the size that validation found, and keeps the spread."""
@@ -170,9 +169,9 @@ class LightGBM(Model):
         centre = np.exp((log_anchor + predict("level", features)).clip(-12, 12))
         spread = _spread_features(rows, centre)
         names = [*(f"quantile-{n}" for n in range(len(source.levels))), "mean"]
-        levels = (
-            torch.from_numpy(np.stack([centre * predict(name, spread) for name in names], axis=1)) * rows.scale[:, None]
-        )
+        ratios = np.stack([predict(name, spread) for name in names], axis=1)
+        ratios[:, :-1] *= ratios[:, :-1] > _NEARLY_ZERO
+        levels = torch.from_numpy(ratios * centre[:, None]) * rows.scale[:, None]
         weights = torch.zeros(len(centre), source.head.n_weights)
         if "elasticity" in self._boosters:
             weights[:, :SEGMENTS] = torch.from_numpy(elasticities(predict("elasticity", features)))[:, None]

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _RESULTS = {
     "forecast": "Forecast",
+    "forecast_totals": "Totals",
     "markdown_plan": "Markdown plan",
     "forecast_accuracy": "Accuracy",
     "leaderboard": "Leaderboard",
@@ -58,7 +59,9 @@ def run(options: Namespace, terminal: Terminal) -> None:
         for reason in gate["reasons"]:
             (terminal.warn if reason in gate["warnings"] else terminal.note)(reason)
         _export(project, outcome, "forecast", options)
-        advice = f"browse and schedule runs with {typed('ui', options)}, or forecast new sales with {typed('forecast', options)}"
+        advice = (
+            f"browse and schedule with {typed('ui', options)}, or forecast new sales with {typed('forecast', options)}"
+        )
         if gate["decision"] == "await_approval":
             advice = f"approve it with {typed('promote ' + str(gate['version']), options)}"
         _close(project, outcome, options, terminal, advice)

@@ -1,0 +1,23 @@
+"""The forecast, added up to the levels that the config names."""
+
+import polars as pl
+
+from shelfcast.storage import Archive
+
+from .forecasting import edition, forecast
+from .ingestion import panel
+from .promotion import champion, serving
+from .run import Run
+from .step import Made, step
+
+TOTALS = "totals"
+
+
+@step("forecasts", after=[forecast, champion])
+def forecast_totals(run: Run) -> Made[pl.DataFrame]:
+    """Totals by period and over the horizon. Their means add up, and their ranges allow for shared errors."""
+    version, predictor = serving(run)
+    rows = predictor.totals(run[panel]).with_columns(model_version=pl.lit(version, pl.Int64))
+    written = Archive(run.storage, TOTALS).publish(rows, edition(run))
+    metadata = {"dagster/row_count": rows.height, "path": written[-1], "by origin": written[0]}
+    return Made(rows, f"{rows.height:,} rows", metadata)
