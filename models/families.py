@@ -20,6 +20,7 @@ FAMILIES = {
     "mqtransformer": "mq:MQTransformer",
     "inter_series": "inter_series:InterSeries",
     "tft": "tft:TFT",
+    "slst_pknet": "slst_pknet:SLSTPKNet",
     "lstm": "lstm:LSTM",
     "ar": "ar:AR",
     "ets": "ets:ETS",
