@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.nn import functional

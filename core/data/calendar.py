@@ -59,7 +59,7 @@ def learnable(features: Iterable[str], days_of_history: float) -> list[str]:
 
 
 def keeps_easter(calendar: CalendarConfig) -> bool:
-    """Whether Western Easter moves trade: it is a public holiday, or the country keeps Christmas but lists no Easter."""
+    """Whether Western Easter moves trade: it is a holiday, or the country keeps Christmas and lists no Easter."""
     if not calendar.country:
         return False
     days = _holidays(calendar.country, np.array(["2021"], dtype="datetime64[Y]"))
