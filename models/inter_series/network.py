@@ -33,10 +33,11 @@ class InterSeries(Network):
         size = options.heads * math.ceil((options.width + self.identifiers.size) / options.heads)
         constant = self.identifiers.numbers + (static_width(shape) if options.shortcut else len(shape.static_numbers))
         shared = constant + width(shape.known) + len(shape.known) + self.dates.size
-        past = (2 + options.peer_attention) * shape.channels + width(shape.observed) + len(shape.observed)
+        sales = (1 + options.peer_attention) * shape.channels
+        past = sales + shape.channels + width(shape.observed) + len(shape.observed)
         seasonal = options.shortcut * 2 * shape.channels * len(shape.seasonal)
         self.project_past = nn.Linear(shared + past, size - self.identifiers.size)
-        self.project_future = nn.Linear(shared + seasonal + shape.channels, size - self.identifiers.size)
+        self.project_future = nn.Linear(shared + sales + seasonal, size - self.identifiers.size)
         encoding = sinusoids(shape.lookback + shape.horizon, size) if options.dates == "positional" else None
         self.register_buffer("positions", encoding, persistent=False)
 
@@ -103,7 +104,7 @@ class InterSeries(Network):
         before, after = torch.cat(shared, dim=-1).split(parts, dim=1)
         sales = centred_sales(batch)
         past = [before, sales, batch.past_observed, batch.observed, batch.observed_missing, *informed]
-        future = [after, _repeated(sales[:, -1], self.shape.horizon)]
+        future = [after, *(_repeated(part[:, -1], self.shape.horizon) for part in (sales, *informed))]
         if self.shortcut:
             future += [batch.seasonal.flatten(2), batch.seasonal_observed.flatten(2)]
         projected = self.project_past(torch.cat(past, dim=-1)), self.project_future(torch.cat(future, dim=-1))

@@ -6,20 +6,19 @@ import torch
 from torch import Tensor, nn
 
 from ..batch import Batch
-
-_USUAL_SALES = math.asinh(1)
+from ..layers import LEVEL_OF_SCALE
 
 
 def centred_sales(batch: Batch) -> Tensor:
     """[B, L, C]: zero at the window's scale, and where unknown."""
-    return (batch.past_target - _USUAL_SALES) * batch.past_observed
+    return (batch.past_target - LEVEL_OF_SCALE) * batch.past_observed
 
 
 class PeerAttention(nn.Module):
     """Attention in which a token is a whole look-back, so that the answer is a look-back too: [B, L, C].
 
-    It starts as a mean of the group's look-backs, weighted by likeness. Scaling has taken each series' volume out of
-    its look-back, so the keys are given it back.
+    It starts near the mean of the group's look-backs. Scaling has taken each series' volume out of its look-back,
+    so the keys are given it back.
     """
 
     def __init__(self, lookback: int, heads: int) -> None:
@@ -27,8 +26,9 @@ class PeerAttention(nn.Module):
         self.heads, size = heads, heads * math.ceil(lookback / heads)
         self.query, self.key = nn.Linear(lookback, size), nn.Linear(lookback + 1, size, bias=False)
         self.value, self.merge = nn.Linear(lookback, size, bias=False), nn.Linear(size, lookback, bias=False)
-        for layer in (self.query, self.key, self.value, self.merge):
+        for layer in (self.key, self.value, self.merge):
             nn.init.eye_(layer.weight)
+        nn.init.zeros_(self.query.weight)
 
     def forward(self, batch: Batch, places: int) -> Tensor:
         values = self._heads(self.value(_by_group(centred_sales(batch).mT, places)))

@@ -6,6 +6,8 @@ from torch.nn import functional
 
 from .encoded import Encoded, sliding
 
+_LIKENESS_GAIN = 2.0
+
 
 class DenseContexts(nn.Module):
     """MQ-CNN's contexts, [R, N, H, size]: from the origin's state, and the position of the period to forecast."""
@@ -26,6 +28,7 @@ class HorizonAttention(nn.Module):
     """Horizon-specific decoder-encoder attention, [R, N - span, H, size]: a head for each period to forecast.
 
     The heads share their weights. They differ only by the position of their period, which is part of the query.
+    Queries and keys start with the same weights for positions, so a period first attends to those that are like it.
     """
 
     def __init__(self, states: int, positions: int, size: int, horizon: int, lookback: int) -> None:
@@ -34,6 +37,8 @@ class HorizonAttention(nn.Module):
         self.query_origin = nn.Linear(states + positions, size)
         self.query_period = nn.Linear(positions, size, bias=False)
         self.key, self.value = nn.Linear(states + positions, size, bias=False), nn.Linear(states, size)
+        with torch.no_grad():
+            self.key.weight[:, states:] = nn.init.orthogonal_(self.query_period.weight, _LIKENESS_GAIN)
 
     def forward(self, encoded: Encoded) -> Tensor:
         query, key, allowed = self._match(encoded)

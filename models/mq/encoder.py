@@ -5,8 +5,11 @@ from torch import Tensor, nn
 
 from ..batch import Shape
 from ..layers import CategoryEmbeddings
-from .options import MQCNNOptions, MQTransformerOptions
+from .options import MQTransformerOptions
 from .runs import Runs, dates_width, events_width, history_width
+
+_REACH_UNDER_ATTENTION = 16
+"""Periods that a state needs to sum up, when the decoder attends over the states of the whole look-back."""
 
 
 def doubling_dilations(periods: int) -> tuple[int, ...]:
@@ -17,13 +20,13 @@ def doubling_dilations(periods: int) -> tuple[int, ...]:
 class DilatedStack(nn.Module):
     """Residual convolutions, [R, T, inputs] to [R, T - span, size]. Causal ones have two taps; the others, three."""
 
-    def __init__(self, inputs: int, dilations: tuple[int, ...], options: MQCNNOptions, causal: bool) -> None:
+    def __init__(self, inputs: int, size: int, dilations: tuple[int, ...], dropout: float, causal: bool) -> None:
         super().__init__()
-        size, self.dilations, self.taps = options.width, dilations, 2 if causal else 3
+        self.dilations, self.taps = dilations, 2 if causal else 3
         self.span = (self.taps - 1) * sum(dilations)
         self.project = nn.Linear(inputs, size)
         self.layers = nn.ModuleList(nn.Linear(self.taps * size, size) for _ in dilations)
-        self.dropout = nn.Dropout(options.dropout)
+        self.dropout = nn.Dropout(dropout)
 
     def forward(self, values: Tensor) -> Tensor:
         hidden = self.project(values)
@@ -52,9 +55,10 @@ class LearnedPositions(nn.Module):
 
     def __init__(self, shape: Shape, options: MQTransformerOptions) -> None:
         super().__init__()
-        self.size, self.margin = 2 * options.width, sum(options.position_dilations)
-        self.shared = DilatedStack(dates_width(shape), options.position_dilations, options, causal=False)
-        self.local = nn.Linear(events_width(shape), options.width)
+        half = options.width // 2
+        self.size, self.margin = 2 * half, sum(options.position_dilations)
+        self.shared = DilatedStack(dates_width(shape), half, options.position_dilations, options.dropout, causal=False)
+        self.local = nn.Linear(events_width(shape), half)
 
     def forward(self, runs: Runs) -> Tensor:
         shared = self.shared(runs.dates).index_select(0, runs.dates_index)
@@ -64,10 +68,11 @@ class LearnedPositions(nn.Module):
 class PastEncoder(nn.Module):
     """A state for each period that has `span` periods before it, [R, P - span, size]: temporal, then static."""
 
-    def __init__(self, shape: Shape, options: MQCNNOptions, positions: int) -> None:
+    def __init__(self, shape: Shape, options: MQTransformerOptions, positions: int) -> None:
         super().__init__()
-        dilations = options.dilations or doubling_dilations(shape.lookback)
-        self.temporal = DilatedStack(history_width(shape) + positions, dilations, options, causal=True)
+        reach = min(shape.lookback, _REACH_UNDER_ATTENTION) if options.horizon_attention else shape.lookback
+        inputs, dilations = history_width(shape) + positions, options.dilations or doubling_dilations(reach)
+        self.temporal = DilatedStack(inputs, options.width, dilations, options.dropout, causal=True)
         self.categories = CategoryEmbeddings(shape, options.width)
         self.static = nn.Linear(len(shape.categories) * options.width + len(shape.static_numbers), options.width)
         self.size, self.span = 2 * options.width, self.temporal.span

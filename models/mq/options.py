@@ -15,9 +15,9 @@ class MQCNNOptions(NetworkOptions):
     forks: int = Field(default=16, ge=1, le=SPARE_PERIODS)
     """Consecutive origins of a series that one training pass forecasts from. 1 switches forking sequences off."""
     width: int = Field(default=32, ge=2)
-    """Filters in each convolution. Contexts and attention heads are half as wide."""
+    """The encoder's filters. Contexts, attention heads and each position encoding are half as wide."""
     dilations: tuple[PositiveInt, ...] | None = Field(default=None, min_length=1)
-    """One for each of the encoder's layers. Default: 1, 2, 4 and so on, until they span the look-back."""
+    """One for each encoder layer. Default: 1, 2, 4 and so on over the look-back, or 16 periods under attention."""
     dropout: float = Field(default=0.0, ge=0, lt=1)
     """Dropout after each convolution. The paper has 0.15."""
     shortcut: bool = True

@@ -15,10 +15,10 @@ from shelfcast.data.windows import Windows
 
 from ..batch import Batch, Shape, width
 from ..history import Cursor
+from ..layers import LEVEL_OF_SCALE
 from ..source import Source, discount_depth
 
 _PRICE_GAIN = 4.0
-_USUAL_SALES = float(np.arcsinh(1))
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def read_runs(source: Source, windows: Windows, forks: int, context: int, margin
     sales = torch.from_numpy(source.history.sales.take(at.rows(-past, 0), axis=0) / scale)
     level = torch.from_numpy(np.log(scale / source.history.cluster_level[at.series, None]).astype(np.float32))
     history = [
-        torch.where(whole.past_observed, sales.asinh() - _USUAL_SALES, 0),
+        torch.where(whole.past_observed, sales.asinh() - LEVEL_OF_SCALE, 0),
         whole.past_observed,
         level / 2,
         depth[:, :past],

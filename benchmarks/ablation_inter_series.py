@@ -1,0 +1,37 @@
+"""The Inter-Series Transformer's ablations, as its paper's Tables 5 and 6, and without its attention between series.
+
+ablation_inter_series.py TASK_FOLDER [--steps N] [--seed N]
+"""
+
+import argparse
+from typing import Any
+
+from harness import evaluate, load_task, print_table
+
+VARIANTS: dict[str, dict[str, Any]] = {
+    "as in the paper": {},
+    "no attention between series": {"peer_attention": False},
+    "one embedding for the combined keys": {"identifiers": "combined"},
+    "keys projected with the numbers": {"identifiers": "joint"},
+    "categorical dates and a positional encoding": {"dates": "positional"},
+    "with the shortcut": {"shortcut": True},
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("task")
+    parser.add_argument("--steps", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    task, train = load_task(arguments.task), {"steps": arguments.steps, "seed": arguments.seed, "patience": None}
+    rows = []
+    for name, options in VARIANTS.items():
+        model_options = {"inter_series": {"shortcut": False, **options}}
+        scores = evaluate(task, {"models": ["inter_series"], "model_options": model_options, "train": train})
+        rows.append({"variant": name, **scores})
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    main()
