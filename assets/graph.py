@@ -9,6 +9,7 @@ from .forecasting import forecast, forecast_accuracy, past_forecast
 from .ingestion import panel, plan, quantised_sales, raw_sales
 from .pricing import markdown_plan, price_elasticity
 from .promotion import champion, registered_model
+from .report import model_evidence, report
 from .step import Step
 from .totals import forecast_totals
 from .training import backtest, cluster_scalers, ensemble, families, leaderboard, model
@@ -19,7 +20,7 @@ Steps = list[Step[Any]]
 def outputs(config: Config) -> Steps:
     """What every nightly and weekly run makes with the champion."""
     totals = [forecast_totals] if config.totals else []
-    return [forecast, *totals, forecast_accuracy, *markdowns(config)]
+    return [forecast, *totals, forecast_accuracy, *markdowns(config), report]
 
 
 def markdowns(config: Config) -> Steps:
@@ -28,7 +29,7 @@ def markdowns(config: Config) -> Steps:
 
 def training(config: Config) -> Steps:
     by_family = [make(family) for family in families(config) for make in (model, backtest)]
-    return [cluster_scalers, *by_family, ensemble, leaderboard, registered_model]
+    return [cluster_scalers, *by_family, ensemble, leaderboard, registered_model, model_evidence]
 
 
 def jobs(config: Config) -> dict[str, Steps]:

@@ -7,6 +7,7 @@ from shelfcast.assets.graph import jobs
 from shelfcast.assets.ingestion import QUARANTINE
 from shelfcast.assets.pricing import MARKDOWN_PLANS
 from shelfcast.assets.project import LOGS, RUN_NAME, Project
+from shelfcast.assets.report import REPORTS
 from shelfcast.assets.run import RUNS, Run
 from shelfcast.assets.totals import TOTALS
 from shelfcast.storage import Archive
@@ -24,7 +25,7 @@ def prune(project: Project, instance: dg.DagsterInstance) -> None:
     if keep.models:
         Run(project).registry.prune(keep.models)
     running = [run_id[:8] for run_id in instance.get_run_ids(dg.RunsFilter(statuses=[_Status.STARTED]))]
-    for folder in (RUNS, DATA_DOCS, QUARANTINE):
+    for folder in (RUNS, DATA_DOCS, QUARANTINE, REPORTS):
         by_run = [name for name in storage.names(folder) if RUN_NAME.match(name)]
         for name in by_run[: -keep.runs]:
             if not any(run_id in name for run_id in running):

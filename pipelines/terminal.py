@@ -32,6 +32,8 @@ _STAGES = {
     "forecast_accuracy": "Check past forecasts",
     "markdown_plan": "Plan the markdowns",
     "price_elasticity": "Price elasticity",
+    "model_evidence": "Explain the models",
+    "report": "Write the report",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-+]?[\d,.]*%?")

@@ -1,0 +1,6 @@
+"""The HTML report, and the evidence that it shows for a model. A failure in either is only a warning."""
+
+from .evidence import model_evidence
+from .page import REPORTS, report
+
+__all__ = ["REPORTS", "model_evidence", "report"]

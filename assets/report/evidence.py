@@ -1,0 +1,64 @@
+"""A version's backtest and explanations, kept with it in MLflow for every report that it will appear in."""
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from shelfcast.data_checks import Check
+
+from ..promotion import registered_model
+from ..run import Run
+from ..step import Made, step
+from ..training import cluster_scalers, leaderboard, model
+from .support import ARTIFACTS, Record, failing_softly
+
+if TYPE_CHECKING:
+    from shelfcast.report import Evidence
+
+_FILE = "evidence.json"
+_KEPT = Check("evidence_kept", "The backtest and the explanations were stored for the report.")
+
+
+@step("reports", after=[registered_model], checks=[_KEPT])
+@failing_softly(_KEPT)
+def model_evidence(run: Run) -> Made[None]:
+    """The new version's backtest and each family's explanations, as reports show them."""
+    if not (registered := Record.so_far().made.get(registered_model.name)):
+        return Made(None, "", {"status": "This run registered no model."})
+    _store(run, registered["version"], evidence := gather(run))
+    if (refreshed := run[registered_model].version) not in (None, registered["version"]):
+        assert refreshed
+        parameters = run.registry.client.get_run(_mlflow_run(run, refreshed)).data.params
+        if inherited := stored_evidence(run, int(parameters["refreshed_version"])):
+            _store(run, refreshed, inherited)
+    return Made(None, "", {"explanations": [f"{view.family}: {view.name}" for view in evidence.views]})
+
+
+def gather(run: Run) -> "Evidence":
+    from shelfcast.models.explanations import explanations
+    from shelfcast.report import Evidence
+
+    study, board = run[cluster_scalers], run[leaderboard]
+    trials = [run[model(family)] for family in board.table["model"] if family in study.families]
+    return Evidence.of(board, study.panel, explanations(study, trials))
+
+
+def stored_evidence(run: Run, version: int) -> "Evidence | None":
+    from shelfcast.report import Evidence
+
+    client, tracked, path = run.registry.client, _mlflow_run(run, version), f"{ARTIFACTS}/{_FILE}"
+    if path not in (file.path for file in client.list_artifacts(tracked, ARTIFACTS)):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        return Evidence.load(Path(client.download_artifacts(tracked, path, folder)))
+
+
+def _store(run: Run, version: int, evidence: "Evidence") -> None:
+    evidence.save(path := run.scratch / _FILE)
+    run.registry.client.log_artifact(_mlflow_run(run, version), str(path), ARTIFACTS)
+
+
+def _mlflow_run(run: Run, version: int) -> str:
+    tracked = run.registry.version(version).run_id
+    assert tracked
+    return tracked

@@ -1,0 +1,99 @@
+"""What a run hands to its report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import polars as pl
+
+from ..config import Config
+from ..data.clock import wall_clock
+from ..data.panel import Panel
+from ..demand import Predicts
+from .blocks import Cell
+from .evidence import Evidence
+from .words import series_names
+
+_SERIES = "_series"
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    message: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A registered version, and what the gate said of it."""
+
+    version: int
+    model: str
+    """The family, or `ensemble`."""
+    decision: str
+    """`promote`, `refuse`, `await_approval` or `by_hand`."""
+    reasons: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Markdowns:
+    plan: pl.DataFrame
+    """As published."""
+    remarks: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Facts:
+    run: str
+    made: datetime
+    panel: Panel
+    checks: Sequence[Check]
+    model: Predicts
+    live: Verdict
+    trained_until: datetime
+    forecast: pl.DataFrame
+    """As published."""
+    previous: pl.DataFrame | None = None
+    """The published forecast of the origin before this one."""
+    challenger: Verdict | None = None
+    """A version that this run trained, and that did not go live."""
+    evidence: Evidence | None = None
+    """From the run that trained the live model."""
+    track_record: pl.DataFrame | None = None
+    """Earlier forecasts' scores against the sales since: `origin`, `model_version` and the metrics."""
+    markdowns: Markdowns | None = None
+
+    @property
+    def config(self) -> Config:
+        return self.panel.config
+
+    @cached_property
+    def forecast_rows(self) -> pl.DataFrame:
+        return self.numbered(self.forecast)
+
+    @cached_property
+    def previous_rows(self) -> pl.DataFrame | None:
+        """None too if the keys have changed since."""
+        if self.previous is None or self.previous.is_empty():
+            return None
+        if self.previous.columns[: self.previous.columns.index("target")] != list(self.config.data.keys):
+            return None
+        return self.numbered(self.previous)
+
+    @cached_property
+    def plan_rows(self) -> pl.DataFrame | None:
+        return self.numbered(self.markdowns.plan) if self.markdowns else None
+
+    def numbered(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A table with `series`, the row of `Panel.series`, in place of its keys. It is null for one that has gone."""
+        keys = list(self.config.data.keys)
+        rows = table.join(self.panel.series[keys].with_row_index(_SERIES), on=keys, how="left", maintain_order="left")
+        times = (wall_clock(rows[name]) for name in ("time", "origin") if name in rows)
+        return rows.with_columns(times).drop(keys).rename({_SERIES: "series"})
+
+    def links(self, series: Sequence[int]) -> list[Cell]:
+        """Cells that name series and open their charts."""
+        names = series_names(self.panel.series[list(series)], self.config) if len(series) else []
+        return [Cell(name, series=number) for name, number in zip(names, series, strict=True)]

@@ -1,0 +1,60 @@
+"""How the demand that the model expects moves with price, within the prices that it learnt from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from ..data.timeline import Ints
+from ..demand import Floats
+from ..pricing import implied_elasticity
+from .blocks import numbers
+from .facts import Facts
+
+_POINTS, _NARROWEST_RANGE = 9, 0.01
+
+
+@dataclass(frozen=True)
+class Curve:
+    shares: Floats
+    """[P]: prices, as shares of the regular one, rising."""
+    regular: Floats
+    """[N]."""
+    demand: Floats
+    """[N, P]: over the horizon, with one price throughout and no stock cap. NaN for a series with no price."""
+
+
+@dataclass(frozen=True)
+class Response:
+    series: Ints
+    curves: dict[str, Curve]
+    """By target. One whose price never moved in training has none."""
+    elasticity: pl.DataFrame
+
+    @classmethod
+    def of(cls, facts: Facts, series: Sequence[int]) -> Self | None:
+        """For some series only: all of them would cost as much as the forecast did."""
+        data, model = facts.config.data, facts.model
+        if not (data.prices and model.monotone):
+            return None
+        panel = replace(facts.panel, live=facts.panel.live & np.isin(facts.panel.everyone, series))
+        demand, curves = model.curves(panel), {}
+        future, horizon = demand.future, facts.config.horizon
+        for target, (low, high) in model.discounts_seen.items():
+            if high - low < _NARROWEST_RANGE:
+                continue
+            channel, shares = data.targets.index(target), np.linspace(low, high, _POINTS, dtype=np.float32)
+            moves = [data.prices.get(other) == data.prices[target] for other in data.targets]
+            tried = shares[:, None, None] * future.reference_price[:, None, None]
+            units = demand.mean(np.where(moves, tried, future.prices[:, None, :horizon]))[..., channel].sum(axis=2)
+            regular = future.reference_price[:, channel]
+            curves[target] = Curve(shares, regular, np.where(np.isnan(regular)[:, None], np.nan, units))
+        return cls(future.series, curves, implied_elasticity(model, panel))
+
+    def of_series(self, series: int, target: str) -> dict[str, Any] | None:
+        curve, places = self.curves.get(target), np.flatnonzero(self.series == series)
+        if curve is None or not len(places) or np.isnan(curve.regular[places[0]]):
+            return None
+        return {"price": numbers(curve.shares * curve.regular[places[0]]), "demand": numbers(curve.demand[places[0]])}
