@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from scipy.optimize import minimize_scalar
-from scipy.stats import norm
 from torch import Tensor
 
 from shelfcast.config import Section
@@ -24,7 +23,6 @@ from .source import Source, discount_depth
 _PERIODS_FOR_EACH_LAG = 16
 _WINDOWS_FOR_ELASTICITY = 4096
 _LARGEST_ELASTICITY = 6.0
-_COUNT_SHAPE = 2.0
 _CELLS_AT_ONCE = 1 << 21
 
 
@@ -73,10 +71,9 @@ class AR(Model):
         )
         scale = source.scale(windows)[:, None]
         mean, spread = (torch.where(part.isnan(), scale, part) for part in (mean, spread))
-        quantiles = mean[..., None] + spread[..., None] * torch.from_numpy(norm.ppf(source.levels.numpy())).float()
-        weights = torch.zeros(*mean.shape, source.head.n_weights)
-        weights[..., :SEGMENTS] = elasticities[:, None]
-        return Outlook(quantiles, mean, weights, torch.full_like(mean[:, 0], _COUNT_SHAPE)).ordered()
+        outlook = Outlook.normal(mean.numpy(), spread.numpy(), source.levels, source.head)
+        outlook.price_weights[..., :SEGMENTS] = elasticities[:, None]
+        return outlook
 
 
 def autoregress(history: Tensor, order: int, horizon: int, ridge: float) -> tuple[Tensor, Tensor]:

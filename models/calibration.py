@@ -10,7 +10,7 @@ from .history import Floats
 from .outlook import Outlook
 
 _FEWEST_SCORES = 300
-_TRUST = 0.8
+_TRUST = 0.9
 """The backtest is one stretch of time, so its correction is applied in part."""
 _RANGE = (0.5, 3.0)
 

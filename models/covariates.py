@@ -85,6 +85,8 @@ def observed_covariates(history: History, encoder: Encoder) -> Covariates:
 
 def _plain(history: History, encoder: Encoder, name: str, past_only: bool) -> Column:
     panel, values = history.panel, history.panel.column(name)
+    if name in encoder.muted:
+        return Column(name, lambda at, rows: np.zeros((*rows.shape, 1), dtype=np.float32))
     can_miss = name in encoder.can_miss
     if name in encoder.labels:
         labels, seen = panel.labels.get(name, []), encoder.labels[name]

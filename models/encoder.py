@@ -35,6 +35,8 @@ class Encoder:
     """The commonest values of each known or observed text column."""
     flags: list[str]
     """Known columns that hold only 0 and 1."""
+    muted: list[str]
+    """Columns that never varied before the backtest. Nothing has tested what they would teach, so they read as zero."""
     can_miss: list[str]
     """Columns with unknown values in training. In the others, an unknown value reads as the cluster's mean."""
     vocabularies: dict[str, list[str]]
@@ -61,6 +63,7 @@ class Encoder:
             calendar={name: calendar[name].shape[1] for name in learnable(calendar, days)},
             labels={name: _commonest(covariates[name], labels) for name, labels in panel.labels.items()},
             flags=[name for name, values in covariates.items() if np.isin(values[~np.isnan(values)], (0, 1)).all()],
+            muted=[name for name, values in covariates.items() if not np.fmax.reduce(values) > np.fmin.reduce(values)],
             can_miss=[name for name, values in covariates.items() if np.isnan(values).any()],
             vocabularies={name: _values(series[name]) for name in _categories(series, panel)},
             static_numbers=_static_numbers(series, panel),

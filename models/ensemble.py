@@ -30,7 +30,8 @@ _MOST_STAGES = 3
 @dataclass(frozen=True)
 class Ensemble:
     weights: dict[str, float]
-    calibration: Calibration | None
+    calibrations: dict[str, Calibration]
+    """For the ensemble, and for each family in it, in case that one wins alone."""
     backtest: Backtest
     """Each origin is combined with what the origins before it taught, and the first with equal weights."""
 
@@ -45,7 +46,7 @@ class Ensemble:
             )
             raise ShelfcastError(f"No model could be trained: {problems}")
         if len(listed) == 1:
-            return cls({listed[0]: 1.0}, None, Backtest(ENSEMBLE, None, problem="skipped: one family was asked for"))
+            return cls({listed[0]: 1.0}, {}, Backtest(ENSEMBLE, None, problem="skipped: one family was asked for"))
 
         evidence = _Evidence.of(study, outlooks)
         origins = Windows.concat([request.windows for request in study.requests]).tick
@@ -62,18 +63,20 @@ class Ensemble:
             parts.append(calibration(outlook) if calibration else outlook)
         weights, calibration = evidence.learn()
         seconds = sum(test.seconds for test in backtests if test.name in weights)
-        return cls(weights, calibration, Backtest(ENSEMBLE, Outlook.concat(parts), seconds))
+        fitted = {ENSEMBLE: calibration} | {name: evidence.calibration({name: 1.0}) for name in weights}
+        calibrations = {name: each for name, each in fitted.items() if each}
+        return cls(weights, calibrations, Backtest(ENSEMBLE, Outlook.concat(parts), seconds))
 
     def save(self, folder: Path) -> None:
-        calibration = self.calibration and asdict(self.calibration)
-        write_manifest(folder / "ensemble.json", {"weights": self.weights, "calibration": calibration})
+        calibrations = {name: asdict(each) for name, each in self.calibrations.items()}
+        write_manifest(folder / "ensemble.json", {"weights": self.weights, "calibrations": calibrations})
         self.backtest.save(folder)
 
     @classmethod
     def load(cls, folder: Path) -> "Ensemble":
         manifest = read_manifest(folder / "ensemble.json")
-        calibration = manifest["calibration"] and Calibration(**manifest["calibration"])
-        return cls(manifest["weights"], calibration, Backtest.load(folder))
+        calibrations = {name: Calibration(**each) for name, each in manifest["calibrations"].items()}
+        return cls(manifest["weights"], calibrations, Backtest.load(folder))
 
 
 @dataclass(frozen=True)
@@ -101,21 +104,31 @@ class _Evidence:
         )
 
     def learn(self) -> tuple[dict[str, float], Calibration | None]:
-        scored = self.truth.usable.flatten(1).any(dim=1).nonzero()[:, 0]
-        if not len(scored):
+        if not len(self._scored):
             trained = [name for name in self.outlooks if name != BASELINE]
             return dict.fromkeys(trained, 1 / len(trained)), None
-        stride = -(-len(scored) * self.truth.usable[0].numel() // _MOST_CELLS)
-        weights = self._weights(scored[::stride])
+        stride = -(-len(self._scored) * self.truth.usable[0].numel() // _MOST_CELLS)
+        weights = self._weights(self._scored[::stride])
+        return weights, self.calibration(weights)
+
+    def calibration(self, weights: dict[str, float]) -> Calibration | None:
+        """Count models have none: their quantiles follow from a distribution."""
         if self.source.config.data.counts:
-            return weights, None
-        outlook = blend([self.outlooks[name][scored] for name in weights], list(weights.values()))
-        demand = outlook.at(self.prices[scored], self.source.head)
-        truth, sold_out = self.truth[scored], self.source.config.train.sold_out
-        actual, used = losses.completed_target(demand, truth, sold_out), losses.informative(truth, sold_out)
-        return weights, Calibration.fit(
-            demand.quantiles.numpy(), actual.numpy(), used.numpy(), self.source.encoder.levels
+            return None
+        rows, levels, sold_out = self._scored, self.source.encoder.levels, self.source.config.train.sold_out
+        outlook = blend([self.outlooks[name][rows] for name in weights], list(weights.values()))
+        demand, truth = outlook.at(self.prices[rows], self.source.head), self.truth[rows]
+        at_least = (
+            losses.completed_target(demand, truth) if sold_out == "impute" else demand.quantiles[..., levels.index(0.5)]
         )
+        actual = torch.where(truth.sold_out, truth.target.maximum(at_least), truth.target)
+        return Calibration.fit(
+            demand.quantiles.numpy(), actual.numpy(), losses.informative(truth, sold_out).numpy(), levels
+        )
+
+    @property
+    def _scored(self) -> torch.Tensor:
+        return self.truth.usable.flatten(1).any(dim=1).nonzero()[:, 0]
 
     def _weights(self, rows: torch.Tensor) -> dict[str, float]:
         """Greedy selection with replacement: add whichever family most improves the mean so far."""

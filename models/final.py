@@ -33,7 +33,7 @@ def backtest_fit(study: Study, trials: list[Trial], ensemble: Ensemble, board: L
         encoder=source.encoder,
         members={family: models[family] for family in weights},
         weights=weights,
-        calibration=ensemble.calibration if winner == ENSEMBLE else None,
+        calibration=ensemble.calibrations.get(winner),
         trained_until=study.panel.clock.start(fold.cutoff),
         discounts_seen=_discounts_seen(source, fold.train),
         correlations=correlations_of(board.totals),

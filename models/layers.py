@@ -9,7 +9,7 @@ from .batch import Batch, Shape, width
 
 LEVEL_OF_SCALE = math.asinh(1)
 """What a period that sells the window's scale reads as."""
-_MEANS = ("short_mean", "long_mean", "all_mean")
+_MEANS = ("latest_mean", "short_mean", "long_mean", "all_mean")
 _PRIOR_GAIN = 10.0
 """Lets the anchor's few general weights move faster than the learning rate would allow."""
 

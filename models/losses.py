@@ -37,16 +37,14 @@ def _censored_slope(error: Tensor, levels: Tensor) -> Tensor:
     return levels - (levels - reached).relu() / (1 - reached)
 
 
-def completed_target(outlook: Outlook, truth: Truth, sold_out: SoldOut) -> Tensor:
-    """Sales, with each sold-out period raised to the forecast's mean, or for `impute` to its upper tail's."""
-    if sold_out == "skip" or not truth.sold_out.any():
+def completed_target(outlook: Outlook, truth: Truth) -> Tensor:
+    """Sales, with each sold-out period raised to the mean of the forecast's tail above them."""
+    if not truth.sold_out.any():
         return truth.target
-    filled = torch.maximum(truth.target, outlook.mean.detach())
-    if sold_out == "impute":
-        quantiles = outlook.quantiles.detach()
-        above = quantiles >= truth.target[..., None]
-        filled = torch.maximum(filled, ((quantiles * above).sum(dim=-1) + truth.target) / (above.sum(dim=-1) + 1))
-    return torch.where(truth.sold_out, filled, truth.target)
+    quantiles = outlook.quantiles.detach()
+    above = quantiles >= truth.target[..., None]
+    tail = ((quantiles * above).sum(dim=-1) + truth.target) / (above.sum(dim=-1) + 1)
+    return torch.where(truth.sold_out, torch.maximum(tail, outlook.mean.detach()), truth.target)
 
 
 def poisson_deviance(mean: Tensor, target: Tensor, used: Tensor) -> Tensor:

@@ -13,6 +13,7 @@ from .price_head import PriceHead
 
 _LARGEST_OUTPUT = 12.0
 MEAN_SHARPNESS = 3.0
+_NEARLY_ZERO = 0.05
 _PLAIN_SHAPE = 2.0
 _SHAPE_RANGE = (0.3, 200.0)
 
@@ -39,8 +40,10 @@ class Outlook(Tensors):
         return cls(quantiles, mean, torch.zeros(*mean.shape, head.n_weights), shape).ordered()
 
     def ordered(self) -> "Outlook":
-        """With quantiles that are non-negative and do not cross."""
-        return replace(self, quantiles=self.quantiles.clamp(min=0).sort(dim=-1).values, mean=self.mean.clamp(min=0))
+        """With quantiles that are non-negative and do not cross. Training nears zero without reaching it: this does."""
+        mean = self.mean.clamp(min=0)
+        quantiles = self.quantiles * (self.quantiles > _NEARLY_ZERO * mean[..., None])
+        return replace(self, quantiles=quantiles.abs().sort(dim=-1).values, mean=mean)
 
     def at(self, prices: Prices, head: PriceHead) -> "Outlook":
         """Demand at these prices."""

@@ -19,7 +19,7 @@ from shelfcast.config import Config
 from .batch import Prices
 
 KNOTS = (-1.5, 0.0, 0.15, 0.4, 0.8, 2.5)
-"""Discount depths between which the elasticity is constant. Demand is flat beyond the outer ones."""
+"""Discount depths between which the elasticity is constant. It is zero beyond the outer ones."""
 SEGMENTS = len(KNOTS) - 1
 _SPIKE_DECAYS = (0.5, 0.85)
 _SMALLEST_FULL_CUT = 0.05
@@ -70,7 +70,7 @@ class PriceHead:
         depth = prices.depth.clamp(KNOTS[0], KNOTS[-1])
         features = [depth.clamp(low, high) - max(low, 0.0) for low, high in pairwise(KNOTS)]
         if self.spikes:
-            features += _spikes(depth, prices.last_depth.clamp(KNOTS[0], KNOTS[-1]))
+            features += _spikes(prices.depth, prices.last_depth)
         if self.marked_down is not None:
             features.append(-(depth[..., self.marked_down, None] - depth).relu())
         return features

@@ -161,11 +161,17 @@ class Source:
             "level_in_cluster": np.log(scale / history.cluster_level[at.series]) / 2,
             "history": np.log1p(np.minimum(count, lookback)) / np.log1p(lookback) - 1,
         }
-        for name, periods in (("short", max(2, lookback // 4)), ("long", 4 * lookback), ("all", EVERYTHING)):
+        spans = {
+            "latest": max(1, lookback // 9),
+            "short": max(2, lookback // 4),
+            "long": 4 * lookback,
+            "all": EVERYTHING,
+        }
+        for name, periods in spans.items():
             summary[f"{name}_mean"] = np.arcsinh(history.mean(at.start, at.known, periods) / scale - 1)
         if self.encoder.years:
             origin = self.panel.timeline.ticks.take(at.slot, mode="clip")
-            for name, periods in (("short", max(2, lookback // 4)), ("lookback", lookback)):
+            for name, periods in (("short", spans["short"]), ("lookback", lookback)):
                 level = self.seasonal.level_a_year_back(at, origin, periods)
                 summary[f"year_back_{name}_mean"] = np.arcsinh(level / scale - 1)
             summary["has_year_back"] = np.isfinite(level) * 1.0

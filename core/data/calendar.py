@@ -18,7 +18,7 @@ Days = NDArray[np.datetime64]
 
 _CHRISTMAS_RUN_UP_DAYS = 28
 _FADE_DAYS = 3.0
-_DAYS_TO_LEARN = {"time_of_month": 120, "payday": 120, "time_of_year": 700, "month": 700, "christmas": 300}
+_DAYS_TO_LEARN = {"time_of_month": 120, "payday": 120, "time_of_year": 800, "month": 800, "christmas": 300}
 INDICATORS = ("holiday", "payday", "christmas", "event:")
 """Prefixes of the features that mark events, as opposed to those that tell the time."""
 
@@ -62,14 +62,13 @@ def keeps_easter(calendar: CalendarConfig) -> bool:
     """Whether Western Easter moves trade: it is a holiday, or the country keeps Christmas and lists no Easter."""
     if not calendar.country:
         return False
-    days = _holidays(calendar.country, np.array(["2021"], dtype="datetime64[Y]"))
+    year = 2019  # both Easters fall clear of each other, and of the common fixed holidays
+    days = _holidays(calendar.country, np.array([str(year)], dtype="datetime64[Y]"))
     western, orthodox = (
-        np.datetime64(easter(2021, method)) + np.arange(-2, 2) for method in (EASTER_WESTERN, EASTER_ORTHODOX)
+        np.isin(np.datetime64(easter(year, method)) + np.array([-2, 0, 1]), days).any()
+        for method in (EASTER_WESTERN, EASTER_ORTHODOX)
     )
-    return bool(
-        np.isin(western, days).any()
-        or (np.datetime64("2021-12-25") in days and not np.isin(orthodox[[0, 2, 3]], days).any())
-    )
+    return bool(western or (np.datetime64(f"{year}-12-25") in days and not orthodox))
 
 
 def _cyclic(share: Floats, harmonics: int) -> Floats:

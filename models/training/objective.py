@@ -56,7 +56,7 @@ def objective(raw: Tensor, example: Example, source: Source, options: NetworkOpt
             spread = losses.count_loss(outlook, truth)
         else:
             spread = losses.pinball(outlook.quantiles, source.levels.to(raw.device), truth, sold_out)
-            target, used = losses.completed_target(outlook, truth, sold_out), losses.informative(truth, sold_out)
+            target, used = losses.completed_target(outlook, truth), losses.informative(truth, sold_out)
         loss = (spread * weights).sum() / len(raw)
         if options.loss == "rmse":
             squares = ((outlook.mean - target) ** 2 * used).sum() / used.sum().clamp(min=1)

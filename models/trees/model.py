@@ -35,8 +35,6 @@ _EXPLORE_SHARE = 0.6
 """The share of the time by which validation must be done."""
 _SPREAD_ROWS, _SPREAD_ROUNDS = 30_000, 30
 _ANCHOR_FLOOR = 0.02
-_NEARLY_ZERO = 0.05
-"""Boosting nears a quantile of zero without reaching it."""
 _AT_ONCE = 1024
 
 
@@ -170,7 +168,6 @@ class LightGBM(Model):
         spread = _spread_features(rows, centre)
         names = [*(f"quantile-{n}" for n in range(len(source.levels))), "mean"]
         ratios = np.stack([predict(name, spread) for name in names], axis=1)
-        ratios[:, :-1] *= ratios[:, :-1] > _NEARLY_ZERO
         levels = torch.from_numpy(ratios * centre[:, None]) * rows.scale[:, None]
         weights = torch.zeros(len(centre), source.head.n_weights)
         if "elasticity" in self._boosters:
