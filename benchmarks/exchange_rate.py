@@ -75,7 +75,7 @@ def corr(actual: np.ndarray, forecast: np.ndarray) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--steps", type=int, default=400)
+    parser.add_argument("--steps", type=int, default=300)
     arguments = parser.parse_args()
 
     rates = np.loadtxt(arguments.folder / "exchange_rate.txt.gz", delimiter=",")

@@ -20,7 +20,7 @@ from .series import Series, Units
 from .submodel import SubModel
 
 _PERSISTENCE_GAIN = 4.0
-_STARTING_WEIGHT = 0.25
+_LINEAR_WEIGHT = 0.25
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,9 @@ class SLSTPKNet(Network):
             self.grouping = Grouping(by, 1 + options.related)
         self.submodels = nn.ModuleDict({name: SubModel(shape, options, *reads) for name, reads in _kinds(options)})
         self.cointegration = Cointegration(shape, options) if Cointegration.applies(shape, options) else None
-        self.combination = nn.Parameter(torch.full((len(self.submodels) + 1,), _STARTING_WEIGHT))
+        self.combination = nn.Parameter(
+            torch.tensor([_LINEAR_WEIGHT] + [1 / len(self.submodels)] * len(self.submodels))
+        )
         self.bias = nn.Parameter(starting_spread(shape).repeat(shape.channels))
         self.context = Context(shape, options.width) if options.shortcut else None
         self.start = Shortcut(shape) if options.shortcut else Persistence(shape)

@@ -9,7 +9,7 @@ from .recall import AROUND
 class PriorKnowledge(nn.Module):
     def __init__(self, promotions: int) -> None:
         super().__init__()
-        self.importance = nn.Parameter(torch.full((1 + promotions,), 0.5))
+        self.importance = nn.Parameter(torch.ones(1 + promotions))
         self.position_gain = nn.Parameter(torch.tensor([0.1]))
 
     def forward(self, ahead: Tensor, recalled: Tensor, distance: Tensor, known: Tensor) -> Tensor:

@@ -24,6 +24,9 @@ class NameEncoder(nn.Module):
         self.embedding = nn.Embedding(_RESERVED + vocabulary, size)
         self.lstm = nn.LSTM(size, size, batch_first=True)
         with torch.no_grad():
+            self.embedding.weight.mul_(0.1)  # a token that training never meets then says little
+            self.lstm.bias_ih_l0.zero_()
+            self.lstm.bias_hh_l0.zero_()
             self.lstm.bias_hh_l0[size : 2 * size] = 2.0  # an open forget gate: a name's first word reaches its end
 
     def learn_vocabulary(self, names: list[str]) -> None:
