@@ -80,7 +80,7 @@ def forecast_accuracy(run: Run) -> Made[pl.DataFrame]:
         rows = score_forecasts(pl.concat(published, how="diagonal_relaxed"), grid, config)
     version = serving(run)[0]
     own = rows if rows.is_empty() else rows.filter(pl.col("model_version") == version)
-    run.check(check_accuracy(own, run.registry.version(version).wql, config))
+    run.check(check_accuracy(own, run.registry.version(version).scores.published_wql, config))
     if rows.is_empty():
         return Made(rows, "")
     scores = score(rows, config.quantiles, ["origin", "model_version"]).sort("origin")

@@ -16,7 +16,8 @@ from .checkpoints import drop_checkpoints
 from .ingestion import panel
 from .run import Run
 from .step import Made, step
-from .training import cluster_scalers, deadline, ensemble, leaderboard, model
+from .time_limit import deadline, seconds_per_series
+from .training import cluster_scalers, ensemble, leaderboard, model
 
 if TYPE_CHECKING:
     from shelfcast.models.predictor import Predictor
@@ -55,22 +56,25 @@ def registered_model(run: Run) -> Made[Choice]:
     """The winner, judged against the champion, trained up to the newest sales and registered in MLflow."""
     from shelfcast.models.final import backtest_fit, bring_up_to_date
 
+    from .registry import Scores
+
     config, registry, study, board = run.config, run.registry, run[cluster_scalers], run[leaderboard]
     trials = [run[model(family)] for family in study.families]
     challenger = backtest_fit(study, trials, run[ensemble], board)
     defence = _defence(run)
-    rival = defence.rows if defence else None
-    decision = decide(
-        board.winner_rows, board.baseline_rows, rival, config.quantiles, config.promotion, config.train.seed
-    )
+    decision = _decide(run, defence)
     stale = defence if defence and _needs_refresh(run, defence, decision) else None
 
-    ends = deadline(run)
+    ends = deadline(run, seconds_per_series(challenger, study))
     due = time.time() + _REFUSED_SHARE * (ends - time.time()) if stale else ends
     updated = bring_up_to_date(challenger, study.panel, due)
     tracked = registry.tracking.log_training(run.name, study.panel, trials, board)
-    wql = score(board.winner_rows, config.quantiles)["wql"][0]
-    version = registry.register(updated, challenger, tracked, board.winner, wql, decision.tags())
+    scores = Scores(
+        board.winner,
+        wql=board.table.filter(model=board.winner)["wql"][0],
+        published_wql=score(board.winner_rows, config.quantiles)["wql"][0],
+    )
+    version = registry.register(updated, challenger, tracked, scores, decision.tags())
     summary, choice = f"version {version} {_VERDICTS[decision.outcome]}", version
     if stale:
         choice = _refresh(run, stale, ends)
@@ -79,6 +83,15 @@ def registered_model(run: Run) -> Made[Choice]:
     metadata = {"version": version, "decision": decision.outcome, "reasons": list(decision.reasons)}
     metadata |= {"warnings": list(decision.warnings), "mlflow run": tracked}
     return Made(Choice(choice if stale or decision.outcome == "promote" else None), summary, metadata)
+
+
+def _decide(run: Run, defence: _Defence | None) -> Decision:
+    """On the leaderboard's quantiles, so that the two agree, less any that the champion was not trained for."""
+    config, board, levels = run.config, run[leaderboard], run[cluster_scalers].encoders[0].levels
+    if defence:
+        levels = [level for level in levels if level in defence.judged.encoder.levels]
+    rival = defence.rows if defence else None
+    return decide(board.winner_rows, board.baseline_rows, rival, levels, config.promotion, config.train.seed)
 
 
 def _defence(run: Run) -> _Defence | None:
@@ -117,7 +130,7 @@ def _refresh(run: Run, defence: _Defence, due: float) -> int:
         "promote", (f"It is version {earlier.number}, which kept its place, trained on newer sales.",)
     ).tags()
     tracked = registry.tracking.log_refresh(run.name, run[panel], earlier.number)
-    return registry.register(updated, defence.judged, tracked, earlier.model, earlier.wql, tags)
+    return registry.register(updated, defence.judged, tracked, earlier.scores, tags)
 
 
 @step("registry", after=[registered_model, panel], load=Choice.load)
@@ -130,8 +143,8 @@ def champion(run: Run) -> Made[Choice]:
     if (number := registry.champion()) is None:
         raise ShelfcastError(f"'{run.config.name}' has no champion yet. Train one with `shelfcast run`.")
     version = registry.version(number)
-    metadata = {"version": number, "model": version.model, "trained until": str(version.trained_until)}
-    summary = f"version {number} ({version.model})"
+    metadata = {"version": number, "model": version.scores.model, "trained until": str(version.trained_until)}
+    summary = f"version {number} ({version.scores.model})"
     if run.as_of and not chosen:
         version = registry.champion_at(run[panel].clock.start(run[panel].origin), run.config) or version
         summary += "" if version.number == number else f"; version {version.number} forecasts, as it saw no later sales"

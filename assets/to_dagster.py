@@ -103,7 +103,7 @@ def as_asset(step: Step[Any], project: Project) -> dg.AssetsDefinition:
 
 
 def _attempt(step: Step[Any], run: Run) -> Made[Any] | dg.Failure:
-    """A failure is returned, not raised, so that Dagster records none of the errors behind it: they may hold secrets."""
+    """A failure is returned, not raised, so that Dagster records no error behind it: those may hold secrets."""
     try:
         made = step.make(run)
         run.keep(step, made.result)

@@ -17,6 +17,7 @@ from .display import leaderboard_rows, markdown_table
 from .ingestion import panel
 from .run import Run
 from .step import Made, Step, step
+from .time_limit import deadline
 
 if TYPE_CHECKING:
     from shelfcast.models.backtest import Backtest
@@ -26,9 +27,6 @@ if TYPE_CHECKING:
     from shelfcast.models.trial import Trial
 
 _TRAINED = Check("families_trained", "No family crashed or diverged.")
-_CLOSING_SECONDS = 4.0
-"""Registering, checking, publishing and the Data Docs, on the smallest data."""
-_SECONDS_PER_FORECAST_ROW, _SECONDS_PER_PRICE_PLAN, _SECONDS_PER_PANEL_ROW = 4e-5, 6e-3, 4e-7
 
 
 def families(config: Config) -> tuple[str, ...]:
@@ -41,14 +39,6 @@ def inputs_key(run: Run) -> str:
     addresses: Any = dict.fromkeys(OperationsConfig.model_fields, True) | {"data": {"sales", "plan", "lookups"}}
     settings = run.config.model_dump_json(exclude=addresses)
     return hashlib.sha256(f"{run[panel].fingerprint}{settings}{version('shelfcast')}".encode()).hexdigest()[:16]
-
-
-def deadline(run: Run) -> float:
-    """When training must end, for the rest of the run to fit in the time limit."""
-    config, data = run.config, run[panel]
-    each = _SECONDS_PER_FORECAST_ROW * config.horizon + _SECONDS_PER_PRICE_PLAN * bool(config.data.stock)
-    reserve = _CLOSING_SECONDS + each * int(data.live.sum()) + _SECONDS_PER_PANEL_ROW * len(data.values)
-    return run.started + config.train.time_limit - reserve
 
 
 def _models(module: str) -> Any:

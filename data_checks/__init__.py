@@ -2,6 +2,7 @@
 
 from .catalogue import CHECKS, Check, CheckResult, raise_if_blocked
 from .data_docs import write_data_docs
+from .engine import load_aside
 from .forecast import check_accuracy, check_forecast
 from .grid import check_grid
 from .plan import check_plan
@@ -19,6 +20,7 @@ __all__ = [
     "check_grid",
     "check_plan",
     "check_sales",
+    "load_aside",
     "quarantine",
     "raise_if_blocked",
     "write_data_docs",

@@ -6,34 +6,36 @@ from pathlib import Path
 from typing import Any
 
 from .catalogue import CHECKS, CheckResult
-from .suite import CONTEXT_LOCK, context
+from .engine import call, context
 
 _SITE = "shelfcast"
 
 
 def write_data_docs(results: Iterable[CheckResult], folder: Path, run_name: str = "latest") -> Path:
     """Write a static site with a page for each stage, and return its index. Results may come from other processes."""
-    by_name = {result.name: result for result in results}
+    return call(_write_site, {result.name: result for result in results}, folder, run_name)
+
+
+def _write_site(by_name: dict[str, CheckResult], folder: Path, run_name: str) -> Path:
     site = {
         "class_name": "SiteBuilder",
         "show_how_to_buttons": False,
         "store_backend": {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(folder.absolute())},
         "site_section_builders": {"expectations": "None", "profiling": "None"},
     }
-    with CONTEXT_LOCK:
-        shared = context()
-        store = shared.validation_results_store
-        shared.add_data_docs_site(_SITE, site)
-        try:
-            for stage, checks in CHECKS.items():
-                own = [by_name[check.name] for check in checks if check.name in by_name]
-                if any(result.validations for result in own):
-                    store.set(*_page(stage, own, run_name))
-            shared.build_data_docs([_SITE])
-        finally:
-            shared.delete_data_docs_site(_SITE)
-            for key in store.list_keys():
-                store.remove_key(key.to_tuple())
+    shared = context()
+    store = shared.validation_results_store
+    shared.add_data_docs_site(_SITE, site)
+    try:
+        for stage, checks in CHECKS.items():
+            own = [by_name[check.name] for check in checks if check.name in by_name]
+            if any(result.validations for result in own):
+                store.set(*_page(stage, own, run_name))
+        shared.build_data_docs([_SITE])
+    finally:
+        shared.delete_data_docs_site(_SITE)
+        for key in store.list_keys():
+            store.remove_key(key.to_tuple())
     for image in (folder / "static" / "images").iterdir():
         if image.name != "favicon.ico":  # the others are megabytes of screenshots that no page shows
             image.unlink()

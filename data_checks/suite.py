@@ -4,8 +4,6 @@ Great Expectations reads only pandas, and slowly. So Polars reduces all the rows
 becomes a column of a one-row batch, with an expectation on it.
 """
 
-import os
-import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -13,10 +11,8 @@ from typing import Any
 
 from shelfcast.config import Config
 
-from .catalogue import CHECKS, Check, CheckResult, ignored
-
-CONTEXT_LOCK = threading.RLock()
-"""Great Expectations keeps the current batch in the context that all threads share."""
+from .catalogue import CHECKS, CheckResult, ignored
+from .engine import call, context
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,9 @@ def validate(
     off = ignored(config)
     checks = {check.name: check for check in CHECKS[stage]}
     wanted = {measure.name: measure for measure in measures if measure.check not in off}
-    verdicts = _run_suite(stage, wanted, checks, config) if wanted else {}
+    values = {name: measure.value for name, measure in wanted.items()}
+    limits = [_limits(measure, checks[measure.check].blocks(config)) for measure in wanted.values()]
+    verdicts = call(_run_suite, stage, values, limits) if wanted else {}
     results = []
     for name, check in checks.items():
         own = [measure for measure in wanted.values() if measure.check == name]
@@ -52,48 +50,24 @@ def validate(
 
 
 @cache
-def context() -> Any:
-    """This process's one in-memory context, which sends nothing anywhere and draws no progress bars."""
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    from great_expectations.data_context import EphemeralDataContext, set_context
-    from great_expectations.data_context.types import base
-
-    settings = base.DataContextConfig(
-        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-        progress_bars=base.ProgressBarsConfig(globally=False),
-        analytics_enabled=False,
-    )
-    made = EphemeralDataContext(settings)
-    set_context(made)
-    return made
-
-
-@cache
 def _summaries() -> Any:
     asset = context().data_sources.add_pandas("shelfcast").add_dataframe_asset("summaries")
     return asset.add_batch_definition_whole_dataframe("all")
 
 
-def _run_suite(
-    stage: str, measures: dict[str, Measure], checks: dict[str, Check], config: Config
-) -> dict[str, dict[str, Any]]:
+def _run_suite(stage: str, values: dict[str, float], limits: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """Great Expectations' result for each measure."""
-    with CONTEXT_LOCK:
-        summaries = _summaries()
-        import pandas as pd
-        from great_expectations import ExpectationSuite
-        from great_expectations.expectations import ExpectColumnMaxToBeBetween
-        from great_expectations.expectations.metadata_types import FailureSeverity
+    summaries = _summaries()
+    import pandas as pd
+    from great_expectations import ExpectationSuite
+    from great_expectations.expectations import ExpectColumnMaxToBeBetween
 
-        expectations = [
-            ExpectColumnMaxToBeBetween(
-                column=name,
-                min_value=measure.at_least,
-                max_value=measure.at_most,
-                severity=FailureSeverity("critical" if checks[measure.check].blocks(config) else "warning"),
-            )
-            for name, measure in measures.items()
-        ]
-        frame = pd.DataFrame({name: [measure.value] for name, measure in measures.items()})
-        outcome = summaries.get_batch({"dataframe": frame}).validate(ExpectationSuite(stage, expectations))
+    suite = ExpectationSuite(stage, [ExpectColumnMaxToBeBetween(**limit) for limit in limits])
+    frame = pd.DataFrame({name: [value] for name, value in values.items()})
+    outcome = summaries.get_batch({"dataframe": frame}).validate(suite)
     return {result.expectation_config.kwargs["column"]: result.to_json_dict() for result in outcome.results}
+
+
+def _limits(measure: Measure, blocking: bool) -> dict[str, Any]:
+    severity = "critical" if blocking else "warning"
+    return {"column": measure.name, "min_value": measure.at_least, "max_value": measure.at_most, "severity": severity}

@@ -42,7 +42,8 @@ def execute(arguments: Sequence[str]) -> int:
     try:
         getattr(import_module(f"{__package__}.commands.{options.module}"), options.command)(options, terminal)
     except KeyboardInterrupt:
-        terminal.fail("Stopped. What was published is whole, and training goes on from its checkpoint next time.")
+        resumes = " The same command goes on from its last checkpoint." if options.command in ("run", "demo") else ""
+        terminal.fail(f"Stopped. No published file is half written.{resumes}")
         return INTERRUPTED
     except Exception as error:
         known = isinstance(error, ShelfcastError)

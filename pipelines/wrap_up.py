@@ -22,7 +22,6 @@ PROCESS_TAG = "shelfcast/process"
 """The machine and process of a command-line run."""
 _DONE_TAG = "shelfcast/reported"
 _LOOK_BACK, _MOST_RUNS = timedelta(days=8), 200
-_DECISIONS = {"promote": "is the new champion", "refuse": "was refused", "await_approval": "awaits approval"}
 
 
 def this_process() -> str:
@@ -90,9 +89,11 @@ def _alerts(project: Project, run: dg.DagsterRun, outcome: Outcome) -> Iterator[
     elif warnings:
         yield Alert("warning", f"{name}: {run.job_name} finished with warnings", [*warnings, reference])
     if (gate := outcome.made.get("registered_model")) and "champion" in outcome.made:
-        title = f"{name}: version {gate['version']} {_DECISIONS[gate['decision']]}"
-        champion = f"The champion is version {outcome.made['champion']['version']}."
-        yield Alert("promotion", title, [*gate["reasons"], champion, reference])
+        champion = outcome.made["champion"]["version"]
+        news = f"version {champion} is the new champion" if champion == gate["version"] else gate["summary"]
+        yield Alert(
+            "promotion", f"{name}: {news}", [*gate["reasons"], f"The champion is version {champion}.", reference]
+        )
 
 
 def _publish_data_docs(project: Project, name: str, outcome: Outcome) -> None:

@@ -76,7 +76,7 @@ def _create(database: Path, project: Project) -> None:
 
 
 def _follow_move(database: Path, project: Project) -> None:
-    """MLflow stores absolute addresses. After `storage` was moved or copied, point them at the files that came along."""
+    """MLflow stores absolute addresses. Once `storage` is moved or copied, point them at its new place."""
     with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
         found = connection.execute("SELECT artifact_location FROM experiments WHERE name = ?", [project.config.name])
         for (before,) in found.fetchall():

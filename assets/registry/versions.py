@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -25,34 +25,47 @@ from .tracking import Tracking
 if TYPE_CHECKING:
     from shelfcast.models.predictor import Predictor
 
-ALIAS = "champion"
+ALIAS, BY_HAND = "champion", "gate.promoted_by_hand"
 _MODEL, _BACKTEST_FIT = "model", "backtest_fit"
 _HISTORY, _LONGEST_HISTORY = "champions", 500
 """A tag on the registered model: the versions that have been champion, oldest first, less those rolled back."""
 
 
 @dataclass(frozen=True)
-class Version:
-    number: int
+class Scores:
+    """A version's line of the leaderboard."""
+
     model: str
     """The family, or `ensemble`."""
+    wql: float | None
+    published_wql: float | None
+    """On the published quantiles alone, which is what later forecasts can be scored on."""
+
+
+@dataclass(frozen=True)
+class Version:
+    number: int
+    scores: Scores
     created: datetime
     trained_until: datetime | None
-    wql: float | None
-    """In its backtest."""
     tags: dict[str, str]
     run_id: str | None
+
+    @property
+    def gate(self) -> str:
+        """The gate's outcome, or `by_hand` where a person had the last word."""
+        return "by_hand" if BY_HAND in self.tags else self.tags.get("gate.decision", "")
 
     @classmethod
     def of(cls, found: ModelVersion) -> "Version":
         tags = dict(found.tags)
-        until, wql = tags.get("trained_until"), tags.get("backtest_wql")
+        until = tags.get("trained_until")
+        losses = (float(tags[name]) if name in tags else None for name in ("wql", "published_wql"))
         return cls(
             number=int(found.version),
-            model=tags.get("model", "unknown"),
+            scores=Scores(tags.get("model", "unknown"), *losses),
             created=datetime.fromtimestamp(found.creation_timestamp / 1000),
             trained_until=datetime.fromisoformat(until) if until else None,
-            wql=float(wql) if wql else None,
             tags=tags,
             run_id=found.run_id,
         )
@@ -102,8 +115,7 @@ class Registry:
         predictor: "Predictor",
         judged: "Predictor",
         run_id: str,
-        model: str,
-        wql: float | None,
+        scores: Scores,
         tags: dict[str, str],
     ) -> int:
         """Add a version once its files are whole. `judged`, an earlier fit of it, is kept for later gates."""
@@ -114,10 +126,9 @@ class Registry:
         if self._registered() is None:
             with unless_it_exists():
                 self.client.create_registered_model(self._name)
-        facts = {"format": FORMAT_VERSION, "model": model, "trained_until": predictor.trained_until.isoformat()}
-        facts |= {} if wql is None else {"backtest_wql": wql}
+        facts = {"format": FORMAT_VERSION, **asdict(scores), "trained_until": predictor.trained_until.isoformat()}
         source = f"{self.client.get_run(run_id).info.artifact_uri}/{_MODEL}"
-        tags = {name: str(value) for name, value in facts.items()} | tags
+        tags = {name: str(value) for name, value in facts.items() if value is not None} | tags
         return int(self.client.create_model_version(self._name, source, run_id, tags).version)
 
     def predictor(self, number: int) -> "Predictor":
@@ -171,6 +182,11 @@ class Registry:
     @explained()
     def promote(self, number: int) -> None:
         self._crown([*(earlier for earlier in self.champions() if earlier != number), number])
+
+    @explained()
+    def promote_by_hand(self, number: int) -> None:
+        self.promote(number)
+        self.client.set_model_version_tag(self._name, str(number), BY_HAND, datetime.now().isoformat("T", "seconds"))
 
     @explained()
     def roll_back(self) -> int:

@@ -157,9 +157,12 @@ class _Gate:
         ).row(0)
         promised, limit = pair[1] - pair[0], self.config.max_coverage_error
         miss = max(promised - most, least - promised) - limit
-        share = f"{most:.0%}" if most - least < 0.005 else f"{least:.0%} to {most:.0%}"
+        counted = f"{most:.0%} of actuals"
+        if most - least >= 0.05:
+            counted = f"{least:.0%} of actuals, and {most - least:.0%} more lie on its edge and may count either way"
         verdict = "outside" if miss > 0 else "within"
-        return _Finding(f"Its {promised:.0%} interval covers {share} of actuals, {verdict} ±{limit:.0%}.", miss)
+        sentence = f"Its {promised:.0%} interval covers {counted}: {verdict} the limit of ±{100 * limit:.0f} points."
+        return _Finding(sentence, miss)
 
     def _difference(self, ours: pl.DataFrame, theirs: pl.DataFrame) -> _Difference | None:
         if theirs.is_empty():

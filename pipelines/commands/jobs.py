@@ -2,11 +2,13 @@
 
 import os
 from argparse import Namespace
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from shelfcast.assets.project import Project
+from shelfcast.data_checks import load_aside
 from shelfcast.errors import ConfigError
 from shelfcast.export import write_table
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from ..outcome import Outcome
 
 _RESULTS = {
+    "report": "Report",
     "forecast": "Forecast",
     "forecast_totals": "Totals",
     "markdown_plan": "Markdown plan",
@@ -90,6 +93,9 @@ def _launch(
     project: Project, job: str, doing: str, options: Namespace, terminal: Terminal, grid_out: str | None = None
 ) -> "Outcome":
     terminal.say(f"{project.config.name}: {doing}", "bold")
+    load_aside()
+    if job != "data_checks":
+        import_module("shelfcast.models.predictor")  # torch, while the other core is busy with Great Expectations
     from ..launch import launch
 
     return launch(project, job, terminal, options.started, as_of=options.as_of, grid_out=grid_out)

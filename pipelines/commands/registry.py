@@ -12,7 +12,7 @@ from .session import session, typed
 if TYPE_CHECKING:
     from shelfcast.assets.registry import Registry, Version
 
-_DECISIONS = {"promote": "passed", "refuse": "refused", "await_approval": "awaits approval"}
+_DECISIONS = {"promote": "passed", "refuse": "refused", "await_approval": "awaits approval", "by_hand": "by hand"}
 
 
 def models(options: Namespace, terminal: Terminal) -> None:
@@ -34,7 +34,7 @@ def promote(options: Namespace, terminal: Terminal) -> None:
         if (before := registry.champion()) == options.version:
             terminal.say(f"Version {before} is the champion already.")
             return
-        registry.promote(options.version)
+        registry.promote_by_hand(options.version)
         _announce(project, options.version, before, "promoted by hand", options, terminal)
 
 
@@ -52,13 +52,12 @@ def _registry(project: Project) -> "Registry":
 
 
 def _row(version: "Version", champion: int | None) -> dict[str, str]:
-    gate = _DECISIONS.get(version.tags.get("gate.decision", ""), "")
     return {
         "version": str(version.number),
         "alias": "champion" if version.number == champion else "",
-        "model": version.model,
-        "WQL": "" if version.wql is None else f"{version.wql:.4f}",
-        "gate": "passed" if version.number == champion and gate == "awaits approval" else gate,
+        "model": version.scores.model,
+        "WQL": "" if version.scores.wql is None else f"{version.scores.wql:.4f}",
+        "gate": _DECISIONS.get(version.gate, ""),
         "trained until": f"{version.trained_until:%Y-%m-%d %H:%M}" if version.trained_until else "",
         "registered": f"{version.created:%Y-%m-%d %H:%M}",
     }

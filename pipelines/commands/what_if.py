@@ -7,6 +7,7 @@ from contextlib import closing
 import polars as pl
 
 from shelfcast.data.as_of import parse_as_of
+from shelfcast.data_checks import load_aside
 from shelfcast.export import write_table
 
 from ..terminal import Terminal
@@ -15,6 +16,7 @@ from .session import session
 
 def simulate(options: Namespace, terminal: Terminal) -> None:
     with session(options, terminal) as project:
+        load_aside()
         from shelfcast.assets.display import as_text
         from shelfcast.assets.ingestion import plan, quantised_sales
         from shelfcast.assets.promotion import serving

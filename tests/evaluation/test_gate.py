@@ -77,8 +77,12 @@ def test_the_decision_depends_on_the_seed_but_not_on_row_order():
         (GOOD, GOOD, "does not beat"),
         (GOOD.with_columns(pl.col("mean") * 1.3), NAIVE, "outside ±20%"),
         (GOOD.with_columns(pl.col("mean") * 0.7), NAIVE, "outside ±20%"),
-        (GOOD.with_columns(pl.col("q0.5").alias("q0.1"), pl.col("q0.5").alias("q0.9")), NAIVE, "outside ±15%"),
-        (GOOD.with_columns(pl.col("q0.1") * 0, pl.col("q0.9") * 2), NAIVE, "outside ±15%"),
+        (
+            GOOD.with_columns(pl.col("q0.5").alias("q0.1"), pl.col("q0.5").alias("q0.9")),
+            NAIVE,
+            "outside the limit of ±15 points",
+        ),
+        (GOOD.with_columns(pl.col("q0.1") * 0, pl.col("q0.9") * 2), NAIVE, "outside the limit of ±15 points"),
     ],
 )
 def test_a_miss_refuses_a_challenger_but_only_warns_when_there_is_no_champion(challenger, naive, reason):

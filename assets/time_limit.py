@@ -1,0 +1,41 @@
+"""The time limit covers the whole run, so training must leave time for what follows it."""
+
+import time
+from typing import TYPE_CHECKING
+
+from .ingestion import panel
+from .run import Run
+
+if TYPE_CHECKING:
+    from shelfcast.models.predictor import Predictor
+    from shelfcast.models.study import Study
+
+_CLOSING_SECONDS = 5.0
+"""Registering, checking, plotting and the Data Docs, on the smallest data."""
+_SECONDS_PER_FORECAST_ROW, _SECONDS_PER_PRICE_PLAN = 3e-6, 8e-3
+_SECONDS_PER_PANEL_ROW = 2e-7
+"""To prepare the panel for one pass of a model."""
+_SERIES_TIMED = 128
+
+
+def deadline(run: Run, seconds_per_series: float = 1e-3) -> float:
+    """When training must end. Until there is a model to time, one pass of it over a series is a guess."""
+    config, data = run.config, run[panel]
+    live, markdowns = int(data.live.sum()), bool(config.data.stock)
+    passes = 1 + bool(config.data.prices) + bool(config.totals) + markdowns
+    reserve = _CLOSING_SECONDS + passes * (seconds_per_series * live + _SECONDS_PER_PANEL_ROW * len(data.values))
+    reserve += live * _SECONDS_PER_FORECAST_ROW * config.horizon * len(config.data.targets)
+    reserve += live * _SECONDS_PER_PRICE_PLAN * markdowns
+    return run.started + config.train.time_limit - reserve
+
+
+def seconds_per_series(fit: "Predictor", study: "Study") -> float:
+    """Time a backtest fit on this machine, on a few of its own windows."""
+    from shelfcast.models.request import Request
+
+    tested = study.requests[-1]
+    sample, started = tested.origins[-_SERIES_TIMED:], time.time()
+    if not len(sample):
+        return 0.0
+    fit.outlook(Request(tested.source, sample))
+    return (time.time() - started) / len(sample)

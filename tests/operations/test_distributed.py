@@ -1,0 +1,48 @@
+"""Training on two Celery workers, and on two processes with DDP."""
+
+import dagster as dg
+from pipeline.commands import wait_for
+from pipeline.projects import Shop, trained_shop
+from pipeline.servers import serving
+from polars.testing import assert_frame_equal
+
+
+def test_two_celery_workers_train_what_one_process_does(tmp_path):
+    alone = trained_shop(tmp_path / "alone")
+    shop = Shop.at(tmp_path / "shared", executor="celery")
+    celery = {
+        "CELERY_BROKER_URL": f"sqla+sqlite:///{tmp_path}/broker.db",
+        "CELERY_RESULT_BACKEND": f"db+sqlite:///{tmp_path}/results.db",
+    }
+
+    def worker(queue):
+        arguments = ["-m", "celery", "-A", "dagster_celery.app", "worker", "--pool", "solo", "-Q", queue, "-n", queue]
+        return serving([*arguments, "--loglevel", "info"], tmp_path, **celery)
+
+    with worker("dagster") as log:
+        wait_for(lambda: "ready." in log.read_text())  # it has made the broker's tables
+        with worker("training"):
+            assert "Train mlp" in shop("run", env=celery).out
+
+    with shop.instance() as instance:
+        entries = instance.all_logs(instance.get_runs()[0].run_id, of_type=dg.DagsterEventType.ENGINE_EVENT)
+    metadata = {
+        entry.step_key: entry.dagster_event.engine_event_data.metadata
+        for entry in entries
+        if "celery worker" in entry.message
+    }
+    workers = {step: facts["Celery worker"].value for step, facts in metadata.items()}
+    assert (workers["shop__model_mlp"], workers["shop__forecast"]) == ("celery@training", "celery@dagster")
+    assert_frame_equal(shop.latest, alone.latest)
+    assert not list((shop / "out/runs").glob("*/panel"))
+
+
+def test_two_processes_train_one_network(tmp_path):
+    alone = trained_shop(tmp_path / "alone")
+    shop = Shop.at(tmp_path / "ddp", train={"steps": 20, "devices": 2, "accelerator": "cpu"})
+    result = shop("run", env={"GLOO_SOCKET_IFNAME": "lo"})
+    assert ("20 steps" in result.out, result.err) == (True, "")
+    with shop.instance() as instance:
+        assert len(instance.get_runs()) == 1
+    assert not shop.latest.equals(alone.latest)  # the second process's windows count too
+    assert shop.registry.version(1).scores.wql < 1.5 * alone.registry.version(1).scores.wql

@@ -1,0 +1,85 @@
+"""Things to do to a command from inside its process."""
+
+import pkgutil
+from dataclasses import dataclass
+
+import yaml
+from pipeline.commands import wait_for
+
+from shelfcast.data import simulate
+
+
+@dataclass(frozen=True)
+class _Patch:
+    """Steps in before a function, at the first call with an argument that ends in `ending`."""
+
+    function: str
+    ending: str = ""
+
+    def __call__(self, files):
+        owner, _, name = self.function.rpartition(".")
+        owner, pending = pkgutil.resolve_name(owner), [True]
+        original = getattr(owner, name)
+
+        def patched(*arguments, **settings):
+            if pending and any(str(each).endswith(self.ending) for each in arguments):
+                pending.clear()
+                self.act(files)
+            return original(*arguments, **settings)
+
+        setattr(owner, name, patched)
+
+
+class Pause(_Patch):
+    def act(self, files):
+        (files / "paused").touch()
+        wait_for(lambda: not (files / "paused").exists())
+
+
+class Crash(_Patch):
+    def act(self, files):
+        raise RuntimeError("broken on purpose")
+
+
+class FillDisk(_Patch):
+    """From then on no file can grow past a few kilobytes, and the writes that try are cut short."""
+
+    def act(self, files):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+
+
+class PauseAfterACheckpoint(Pause):
+    """Checkpoints at every step, and stops in the fourth."""
+
+    def __call__(self, files):
+        from shelfcast.models.training import module
+
+        module._CHECKPOINT_SECONDS = 0
+        step = module.Training.on_train_batch_start
+
+        def on_train_batch_start(training, *arguments):
+            if training.course.step == 3:
+                self.act(files)
+            return step(training, *arguments)
+
+        module.Training.on_train_batch_start = on_train_batch_start
+
+
+def record_first_steps(files):
+    from shelfcast.models.training.module import Training
+
+    start = Training.on_train_start
+
+    def on_train_start(training):
+        with open("first_steps", "a") as file:
+            print(training.course.step, file=file)
+        start(training)
+
+    Training.on_train_start = on_train_start
+
+
+def shorten_the_demo(files):
+    settings = yaml.safe_load(simulate.DEMO_CONFIG) | {"models": ["dlinear"], "train": {"steps": 5}}
+    simulate.DEMO_CONFIG = yaml.safe_dump(settings | {"backtest": {"origins": 1}})
