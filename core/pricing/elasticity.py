@@ -18,8 +18,9 @@ def implied_elasticity(model: Predicts, panel: Panel) -> pl.DataFrame:
     """
     config, clusters = panel.config, list(panel.config.clusters)
     if not (config.data.prices and model.monotone):
-        figures = dict.fromkeys(("elasticity", "low", "high"), pl.Float64)
-        return pl.DataFrame(schema=dict.fromkeys((*clusters, "target"), pl.String) | {"series": pl.UInt32} | figures)
+        labels = [(name, pl.String) for name in (*clusters, "target")]
+        figures = [(name, pl.Float64) for name in ("elasticity", "low", "high")]
+        return pl.DataFrame(schema=[*labels, ("series", pl.UInt32), *figures])
     curves = model.curves(panel)
     future, parts = curves.future, []
     for target, column in config.data.prices.items():

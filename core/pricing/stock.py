@@ -132,7 +132,7 @@ def _sells_more(count: Floats, before: Floats, during: Floats, shape: Floats, st
     below = 1 - _exceeds(end, shape[cell], (before / (before + shape))[cell])
     mass = np.where(place == 0, below, np.diff(below, prepend=0))
     passes = _exceeds(count[cell], shape[cell] + (start + end) / 2, (during / (before + during + shape))[cell])
-    return np.bincount(cell, weights=mass * passes, minlength=len(count))
+    return np.bincount(cell, weights=mass * passes, minlength=len(count)).astype(np.float64)
 
 
 def _demand_range(mean: Floats, shape: Floats, most: Floats) -> tuple[Floats, Floats]:

@@ -28,7 +28,7 @@ class Shelf:
 
     def after(self, demand: Floats, rows: Ints) -> tuple[Floats, Floats]:
         """Both, after the demands [n, P, T] of the series that `rows` picks."""
-        room = 1 / (1 + demand / self._scale[rows, None, None])
+        room = np.reciprocal(1 + demand / self._scale[rows, None, None])
         position = (1 - room) * _KNOTS
         knot = np.minimum(np.floor(position), _KNOTS - 1)
         index, weight = knot.astype(np.intp) + (rows * (_KNOTS + 1))[:, None, None], position - knot
@@ -37,7 +37,8 @@ class Shelf:
             low = table.take(index)
             return low + weight * (table.ravel()[1:].take(index) - low)
 
-        return between(self._sold) * demand * room, between(self._in_stock)
+        sold: Floats = between(self._sold) * demand * room
+        return sold, between(self._in_stock)
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,8 @@ class Valuer:
         left = np.where(np.isfinite(stock), np.maximum(stock - sold[..., -1], 0), 0)
         waste[np.arange(len(some)), :, self._periods[some] - 1] = left
         revenue = units * paths
-        return Worth(units, revenue, lost, waste, revenue - lost - self._waste_cost * waste)
+        value = (revenue - lost - self._waste_cost * waste).astype(np.float32, copy=False)
+        return Worth(units, revenue, lost, waste, value)
 
     def _demand(self, paths: Floats, some: Ints) -> tuple[Floats, Floats]:
         """The stocked target's demand, and the revenue of all other targets."""

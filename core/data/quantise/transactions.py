@@ -10,6 +10,7 @@ from ...config.frequency import DAY
 from ...notes import Note
 from ..clock import wall_clock
 from ..grid import FILLED, SERIES, TICK, Grid
+from ..timeline import Ints
 from .cells import SLOT, carried_forward, filled, merged, zero_where
 from .coverage import without_partial_ends
 from .layout import Layout, after_newest
@@ -53,9 +54,9 @@ def _in_open_periods(rows: Rows, layout: Layout) -> tuple[pl.DataFrame, tuple[No
 
 def _store_traded(cells: pl.DataFrame, rows: Rows) -> tuple[pl.Series, tuple[Note, ...]]:
     """By cell: its store has a line that day, or in that period if periods are longer than a day."""
-    column, day = _store_column(rows), _trading_day(cells[TICK], rows)
+    column, day = _store_column(rows), _trading_day(cells[TICK].to_numpy(), rows)
     stores = rows.series[column].fill_null("").rank("dense").to_numpy() - 1 if column else np.zeros(rows.series.height)
-    day = (day - day.min()).to_numpy()
+    day = day - day.min()
     store_day = stores.astype(np.int64)[cells[SERIES].to_numpy()] * (day.max() + 1) + day
     has_lines = np.zeros(store_day.max() + 1, dtype=bool)
     has_lines[store_day[~cells[FILLED].to_numpy()]] = True
@@ -81,7 +82,7 @@ def _store_column(rows: Rows) -> str | None:
     return min(keys, key=lambda key: rows.series[key].n_unique()) if len(keys) > 1 else None
 
 
-def _trading_day(ticks: pl.Series, rows: Rows) -> pl.Series:
+def _trading_day(ticks: Ints, rows: Rows) -> Ints:
     period, calendar = rows.config.period, rows.config.calendar
     if not period.sub_daily:
         return ticks
