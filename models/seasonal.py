@@ -31,7 +31,7 @@ class Seasonal:
 
     @property
     def names(self) -> tuple[str, ...]:
-        views = [*(f"{back + 1}_back" for back in range(_CYCLES_SHOWN)), "recent_mean", "mean"]
+        views = [*(f"{back + 1}_back" for back in range(_CYCLES_SHOWN)), "recent_mean", "mean", "mean_at_level"]
         yearly = (
             ["year_back", "year_back_early", "year_back_late", "year_back_grown", "year_back_smooth"]
             if self._years
@@ -45,7 +45,8 @@ class Seasonal:
         for name, cycle in self._cycles.items():
             latest = ticks - ((ticks - ticks[:, :1]) // cycle + 1) * cycle
             sales = self.sales(at, latest - cycle * np.arange(_CYCLES_AVERAGED[name])[:, None, None])
-            features += [*sales[:_CYCLES_SHOWN], _mean(sales[: len(sales) // 2]), _mean(sales)]
+            usual, drift = _mean(sales), self._drift(at, ticks[:, 0], cycle, len(sales))[:, None]
+            features += [*sales[:_CYCLES_SHOWN], _mean(sales[: len(sales) // 2]), usual, usual * drift]
         if self._years:
             same, early, late = around = self._yearly(at, ticks)
             growth = self._growth(at, ticks[:, 0])[:, None]
@@ -58,15 +59,22 @@ class Seasonal:
 
     def level_a_year_back(self, at: Cursor, origin: Ints, periods: int) -> Floats:
         """[B, C]: the mean of the periods that led up to this time last year."""
-        row = np.clip(self._panel.row_from(at.series, origin - self._year), at.start, at.known)
-        return self._history.mean(at.start, row, periods).astype(np.float32)
+        return self._history.mean(at.start, self._row(at, origin - self._year), periods).astype(np.float32)
+
+    def _drift(self, at: Cursor, origin: Ints, cycle: int, cycles: int) -> Floats:
+        """[B, C]: the level of the last cycle and the last three, against that of all the cycles averaged."""
+        last, last_three, whole = (
+            self._history.mean(self._row(at, origin - back * cycle), at.known) for back in (1, 3, cycles)
+        )
+        return np.nan_to_num(((last + last_three) / 2 + 1e-9) / (whole + 1e-9), nan=1).astype(np.float32)
+
+    def _row(self, at: Cursor, tick: Ints) -> Ints:
+        return np.clip(self._panel.row_from(at.series, tick), at.start, at.known)
 
     def _growth(self, at: Cursor, origin: Ints) -> Floats:
         """[B, C]: the last quarter against the same quarter a year back, damped, since part of any change passes."""
         back = (self._year + self._year // 4, self._year, self._year // 4)
-        start, stop, since = (
-            np.clip(self._panel.row_from(at.series, origin - gap), at.start, at.known) for gap in back
-        )
+        start, stop, since = (self._row(at, origin - gap) for gap in back)
         ratio = (self._history.mean(since, at.known) + 1e-9) / (self._history.mean(start, stop) + 1e-9)
         return (np.nan_to_num(ratio, nan=1).clip(0.1, 4) ** _GROWTH_KEPT).astype(np.float32)
 
@@ -78,8 +86,7 @@ class Seasonal:
         )
         if not older:
             return last
-        rows = (self._panel.row_from(at.series, ticks[:, 0] - years * self._year) for years in (2, 1))
-        two_back, one_back = (np.clip(row, at.start, at.known) for row in rows)
+        two_back, one_back = (self._row(at, ticks[:, 0] - years * self._year) for years in (2, 1))
         growth = self._history.mean(one_back, at.known) / (self._history.mean(two_back, one_back) + 1e-9)
         adjusted = older[0] * np.clip(growth, 0.25, 4).astype(np.float32)[:, None, :]
         return np.where(np.isnan(adjusted), last, last + _OLDER_YEAR_WEIGHT * (adjusted - last))

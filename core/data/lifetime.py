@@ -1,5 +1,7 @@
 """When a series ends, and which series are still worth forecasting."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -26,8 +28,8 @@ def end_ticks(series: pl.DataFrame, clock: Clock, config: Config) -> Ints:
     expiry = (
         series[config.data.expires].str.to_date(strict=False).cast(pl.Datetime("us")).dt.offset_by(f"{day_ends - 1}m")
     )
-    ticks = {moment: clock.tick_at(moment) + 1 for moment in expiry.drop_nulls().unique()}
-    return np.array([ticks.get(moment, NEVER) for moment in expiry], dtype=np.int64)
+    ticks = pl.select(replace(clock, timezone=None).tick(pl.lit(expiry)) + 1).to_series()
+    return ticks.fill_null(NEVER).to_numpy()
 
 
 def opening_stock(series: pl.DataFrame, config: Config) -> NDArray[np.float64]:
