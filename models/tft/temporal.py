@@ -15,6 +15,7 @@ class TemporalInputs:
         both = _described(shape.known) + [Input(v.name, v.stop - v.start, not learned_calendar) for v in shape.calendar]
         self.past = [*both, *_described(shape.observed), *(Input(name, 2) for name in shape.targets)]
         self.future = [*both, *[Input("seasonal sales", 2 * shape.channels * len(shape.seasonal))] * self._seasonal]
+        self.future = self.future or [Input("bias", 1, repeats=True)]
 
     def __call__(self, batch: Batch) -> tuple[list[Tensor], list[Tensor]]:
         """Each of `past` as [B, L, its width], and each of `future` as [B, H, its width]."""
@@ -28,7 +29,7 @@ class TemporalInputs:
         if self._seasonal:
             seasonal = [_centred(batch.seasonal, batch.seasonal_observed), ~batch.seasonal_observed]
             future.append(torch.cat(seasonal, dim=-1).flatten(2))
-        return past, future
+        return past, future or [batch.scale.new_ones(len(batch), shape.horizon, 1)]
 
 
 def _described(variables: tuple[Variable, ...]) -> list[Input]:

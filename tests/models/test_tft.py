@@ -261,3 +261,12 @@ def test_time2vec_learns_a_period_that_it_is_not_told(period, sines):
     if sines:
         frequencies = predictor.members["tft"].networks[0].time2vec.frequencies
         assert 2 * math.pi / frequencies[0].item() == pytest.approx(period, abs=0.05)
+
+
+@pytest.mark.parametrize("family", ["tft", "lstm", "ar", "slst_pknet"])
+def test_a_few_weeks_with_nothing_known_ahead_are_enough(family):
+    """Such a history has no calendar feature and no seasonal value."""
+    sales = named_sales(["beer", "soup"], range(0, 84, 7))
+    panel = panel_of(sales, daily_settings(BARE, clusters=[], frequency="1w", horizon=2))
+    assert source_of(panel).shape.calendar == ()
+    assert fit_family(family, panel, steps=1).forecast(panel)["q0.5"].is_between(3, 200).sum() == 4
