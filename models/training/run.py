@@ -1,10 +1,12 @@
 """Runs Lightning's trainer on one network, quietly, on whatever devices there are."""
 
 import logging
+import multiprocessing
+import sys
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
@@ -29,7 +31,7 @@ for _chatty in ("pytorch_lightning", "lightning_fabric", "lightning"):
 def train_network(network: Network, options: NetworkOptions, job: Job, course: Course, groups: Groups | None) -> Course:
     """Train in place, going on from the job's checkpoint if it has one. The network ends on the CPU."""
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+        _hide_lightnings_warnings()
         checkpoint = Checkpoint((job.checkpoint or Path(scratch)) / f"seed-{job.seed}.safetensors")
         course = checkpoint.resume(network) or course
         if not course.finished:
@@ -37,7 +39,7 @@ def train_network(network: Network, options: NetworkOptions, job: Job, course: C
                 **hardware(job.source.config.train),
                 max_epochs=1,
                 gradient_clip_val=1.0,
-                callbacks=[_ShowProgress(job.name)],
+                callbacks=[_PrepareProcess(job.seed), _ShowProgress(job.name)],
                 default_root_dir=scratch,
                 barebones=True,
             )
@@ -51,7 +53,7 @@ def train_network(network: Network, options: NetworkOptions, job: Job, course: C
 
 
 def hardware(train: TrainConfig) -> dict[str, Any]:
-    """The trainer's device settings. Several devices use spawned processes: plain DDP would rerun the whole command."""
+    """The trainer's device settings. Several devices get new processes: plain DDP would rerun the whole command."""
     if train.accelerator == "gpu" and not torch.cuda.is_available():
         raise ConfigError("`train.accelerator` is gpu, but torch finds no CUDA device. Set it to auto or cpu.")
     gpu = train.accelerator != "cpu" and torch.cuda.is_available()
@@ -59,8 +61,32 @@ def hardware(train: TrainConfig) -> dict[str, Any]:
     settings["precision"] = "bf16-mixed" if gpu and torch.cuda.is_bf16_supported() else "32-true"
     settings["plugins"] = [LightningEnvironment()]
     if train.devices > 1:
-        settings["strategy"] = DDPStrategy(start_method="spawn", find_unused_parameters=True)
+        settings["strategy"] = DDPStrategy(start_method=_start_method(gpu), find_unused_parameters=True)
     return settings
+
+
+def _start_method(gpu: bool) -> Literal["spawn", "forkserver"]:
+    """A fork server imports torch and Lightning once for all the fits of a run. CUDA rules it out."""
+    if gpu or sys.platform != "linux":
+        return "spawn"
+    multiprocessing.set_forkserver_preload([__name__, "torch._dynamo"])
+    return "forkserver"
+
+
+def _hide_lightnings_warnings() -> None:
+    warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+
+
+class _PrepareProcess(Callback):
+    """A new process has neither the warning filters nor the random state of the one that started it."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        if trainer.world_size > 1:
+            _hide_lightnings_warnings()
+            torch.manual_seed(self._seed + trainer.global_rank)
 
 
 class _ShowProgress(Callback):
