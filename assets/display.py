@@ -18,9 +18,9 @@ from .step import Markdown
 
 _LEADERBOARD = {
     "wql": ("WQL", ".4f"),
-    "change": ("vs naive", "+.1%"),
+    "change": ("vs naive", "+z.1%"),
     "wmape": ("wMAPE", ".3f"),
-    "bias": ("bias", "+.1%"),
+    "bias": ("bias", "+z.1%"),
     "coverage": ("coverage", ".0%"),
     "weight": ("weight", ".0%"),
     "seconds": ("seconds", ".0f"),
@@ -31,7 +31,7 @@ _SERIES_PLOTTED, _LONGEST_TITLE = 4, 48
 def leaderboard_rows(table: pl.DataFrame) -> list[dict[str, str]]:
     """The leaderboard's main columns as text. `vs naive` is the change in WQL, as the gate words it."""
     rows = []
-    for line in table.with_columns(change=0 - pl.col("skill")).iter_rows(named=True):
+    for line in table.with_columns(change=-pl.col("skill")).iter_rows(named=True):
         scores = {
             label: "" if line[name] is None else format(line[name], style)
             for name, (label, style) in _LEADERBOARD.items()

@@ -140,6 +140,7 @@ def leaderboard(run: Run) -> Made["Leaderboard"]:
     run.storage.write_frame("leaderboard/breakdown.parquet", board.breakdown)
     run.storage.write_frame("leaderboard/latest.parquet", board.table)
     rows = leaderboard_rows(board.table)
-    metadata = {"leaderboard": markdown_table(rows), "rows": rows, "winner": board.winner}
+    metadata = {"leaderboard": markdown_table(rows), "winner": board.winner}
+    metadata["cells"] = [list(rows[0]), *(list(row.values()) for row in rows)]  # Dagster sorts a mapping's keys
     metadata["path"] = run.storage.address("leaderboard/latest.parquet")
     return Made(board, f"{board.winner} wins", metadata)

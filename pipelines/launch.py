@@ -39,9 +39,12 @@ def launch(project: Project, job: str, terminal: Terminal, started: float, **set
         with open_instance(project) as instance:
             problems = wrap_up_finished(instance, project, commands_only=True)
             run = instance.create_run_for_job(definition, run_config=run_config, tags=_tags(project, started))
+            events: Any = execute_run_iterator(_executable(project, definition), run, instance)
             try:
-                _follow(execute_run_iterator(_executable(project, definition), run, instance), outcome, terminal)
+                _follow(events, outcome, terminal)
             except (KeyboardInterrupt, dg.DagsterExecutionInterruptedError):
+                instance.report_run_canceling(run)
+                events.close()
                 instance.report_run_canceled(run, "Stopped from the command line.")
                 raise KeyboardInterrupt from None
             problems += wrap_up(instance, project, run.run_id)

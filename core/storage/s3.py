@@ -35,7 +35,8 @@ class S3Storage(Storage):
             for _ in range(_RACES):
                 condition = {"IfNoneMatch": "*"}
                 with suppress(FileNotFoundError):
-                    condition = {"IfMatch": self._s3.info(path, refresh=True)["ETag"]}
+                    # Without its quotes, which Ceph does not match.
+                    condition = {"IfMatch": self._s3.info(path, refresh=True)["ETag"].strip('"')}
                     if not allowed(self._s3.cat_file(path)):
                         return False
                 try:

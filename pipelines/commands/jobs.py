@@ -56,7 +56,8 @@ def run(options: Namespace, terminal: Terminal) -> None:
         effort = f"{train.steps:,} steps a family" if train.steps else f"up to {train.time_limit:g} s"
         outcome = _launch(project, "weekly_training", f"training ({effort})", options, terminal)
         terminal.say("\nBacktest, best first. WQL is the weighted quantile loss: lower is better.", "bold")
-        terminal.table(outcome.made["leaderboard"]["rows"])
+        header, *lines = outcome.made["leaderboard"]["cells"]
+        terminal.table([dict(zip(header, line, strict=True)) for line in lines])
         gate = outcome.made["registered_model"]
         terminal.say(f"\nVersion {gate['summary'].removeprefix('version ')}.", "bold")
         for reason in gate["reasons"]:
