@@ -23,11 +23,12 @@ class NameEncoder(nn.Module):
         self.register_buffer("tokenizer", torch.zeros(0, dtype=torch.uint8))
         self.embedding = nn.Embedding(_RESERVED + vocabulary, size)
         self.lstm = nn.LSTM(size, size, batch_first=True)
+        from_input, from_state = (self.lstm.get_parameter(name) for name in ("bias_ih_l0", "bias_hh_l0"))
         with torch.no_grad():
             self.embedding.weight.mul_(0.1)  # a token that training never meets then says little
-            self.lstm.bias_ih_l0.zero_()
-            self.lstm.bias_hh_l0.zero_()
-            self.lstm.bias_hh_l0[size : 2 * size] = 2.0  # an open forget gate: a name's first word reaches its end
+            from_input.zero_()
+            from_state.zero_()
+            from_state[size : 2 * size] = 2.0  # an open forget gate: a name's first word reaches its end
 
     def learn_vocabulary(self, names: list[str]) -> None:
         """The commonest characters and, for subwords, their commonest merges. Rarer characters are left to bytes."""
