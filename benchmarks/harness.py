@@ -91,11 +91,11 @@ def score_origins(task: Task, forecaster: Forecaster) -> dict[str, float]:
 
 
 def evaluate(task: Task, settings: dict[str, Any]) -> dict[str, float]:
-    """Train once, forecast every origin, and return the scores with the seconds that training took."""
-    started = time.perf_counter()
+    """Train once, forecast every origin, and return the scores with the CPU time that training took."""
+    started = time.process_time()
     forecaster = fit(task, settings)
-    seconds = time.perf_counter() - started
-    return score_origins(task, forecaster) | {"seconds": round(seconds)}
+    seconds = time.process_time() - started
+    return score_origins(task, forecaster) | {"cpu seconds": round(seconds)}
 
 
 def print_table(rows: list[dict[str, Any]]) -> None:

@@ -75,7 +75,7 @@ def _product_map(family: str, explanation: Explanation, panel: Panel, series: In
 def _peers(family: str, model: Model, source: Source, sample: Windows) -> View | None:
     """The fullest group in the sample, at one origin, with its places named."""
     assert isinstance(model, NeuralModel)
-    groups = model._groups(model.networks[0], source)
+    groups = model.groups(model.networks[0], source)
     assert groups
     sizes = (groups.members[groups.group[sample.series]] != ABSENT).sum(axis=1)
     group = groups.whole(sample[sizes.argmax(keepdims=True)])

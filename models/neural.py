@@ -76,7 +76,7 @@ class NeuralModel(Model):
             network.prepare(job.source.names(trained))
         else:
             load_weights(network, weights_of(start))
-        groups = self._groups(network, job.source)
+        groups = self.groups(network, job.source)
         course = train_network(network, self.options, job, course, groups)
         self._places = groups.table(trained) if groups else None
         if not self.networks:
@@ -84,12 +84,12 @@ class NeuralModel(Model):
         self.networks.append(network)
         return course
 
-    def _groups(self, network: Network, source: Source) -> Groups | None:
+    def groups(self, network: Network, source: Source) -> Groups | None:
         return Groups(network.grouping, source, self._places) if network.grouping else None
 
     def _batches(self, source: Source, windows: Windows) -> tuple[list[Windows], torch.Tensor | slice]:
         """Bounded batches of whole groups, and where each window's answer lies among theirs."""
-        if not (groups := self._groups(self.networks[0], source)):
+        if not (groups := self.groups(self.networks[0], source)):
             return list(windows.batches(_PREDICTED_AT_ONCE)), slice(None)
         whole, index = groups.covering(windows)
         return list(whole.batches(max(1, _PREDICTED_AT_ONCE // groups.size) * groups.size)), torch.from_numpy(index)

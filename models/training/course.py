@@ -13,6 +13,8 @@ _FIRST_CHECK, _CHECK_GROWTH, _LONGEST_GAP = 40, 1.35, 0.1
 _FEWEST_ANNEAL_STEPS = 60
 _ANNEAL_PER_EXPLORED = 0.6
 _FAIR_CHANCE, _FAR_BEHIND = 0.3, 1.08
+_SETTLING_STEPS = 500
+"""Early on, the validation loss often rises for a while before it falls."""
 _AS_GOOD = 1.003
 """A later loss this close to the best counts as the best: validation is noisy, and more training seldom hurts."""
 
@@ -74,7 +76,8 @@ class Course:
 
     @property
     def stalled(self) -> bool:
-        return self.beaten or (self.patience is not None and self.stalls >= self.patience)
+        settled = self.step >= _SETTLING_STEPS or self.spent >= _FAIR_CHANCE
+        return self.beaten or (settled and self.patience is not None and self.stalls >= self.patience)
 
     @property
     def beaten(self) -> bool:

@@ -138,10 +138,9 @@ class Training(LightningModule):
             self._validation = [Example.of(self.network, self._held_out, windows).to(self.device) for windows in draws]
             flat = starting_levels(source.shape).to(self.device)
             self._flat_loss = sum(
-                float(objective(flat.expand(*e.truth.target.shape, -1), e, source, self.options))
-                for e in self._validation
+                float(objective(flat.expand(*e.truth.target.shape, -1), e, source)) for e in self._validation
             )
-        loss = sum(float(objective(self.network(e.batch), e, source, self.options)) for e in self._validation)
+        loss = sum(float(objective(self.network(e.batch), e, source)) for e in self._validation)
         self.network.train()
         return loss / max(self._flat_loss, 1e-9)
 

@@ -46,8 +46,11 @@ class Example:
         return Example(*(part.to(device) for part in vars(self).values()))
 
 
-def objective(raw: Tensor, example: Example, source: Source, options: NetworkOptions) -> Tensor:
-    """The loss of a network's outputs, in full precision whatever the network ran in."""
+def objective(raw: Tensor, example: Example, source: Source, options: NetworkOptions | None = None) -> Tensor:
+    """The loss of a network's outputs, in full precision whatever the network ran in.
+
+    Without options it is the loss of the distribution alone, on which fits are compared.
+    """
     with torch.autocast(raw.device.type, enabled=False):
         truth, weights = example.truth, example.weights
         outlook = decode(raw, example.scale, len(source.levels), source.head).at(example.prices, source.head)
@@ -58,6 +61,8 @@ def objective(raw: Tensor, example: Example, source: Source, options: NetworkOpt
             spread = losses.pinball(outlook.quantiles, source.levels.to(raw.device), truth, sold_out)
             target, used = losses.completed_target(outlook, truth), losses.informative(truth, sold_out)
         loss = (spread * weights).sum() / len(raw)
+        if options is None:
+            return loss
         if options.loss == "rmse":
             squares = ((outlook.mean - target) ** 2 * used).sum() / used.sum().clamp(min=1)
             return (squares + 1e-12).sqrt() / example.scale.mean() + _QUANTILE_WEIGHT_BESIDE_RMSE * loss

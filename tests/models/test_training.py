@@ -38,9 +38,9 @@ def test_a_fit_that_keeps_improving_uses_its_budget_and_anneals_to_zero():
 
 def test_a_fit_that_stalls_stops_early_and_still_anneals():
     course = Course(patience=2)
-    rates = follow(course, iter([0.5, 0.4, 0.45, 0.5]), steps=10_000)
+    rates = follow(course, iter([0.5, 0.4, *[0.45] * 9]), steps=10_000)
     assert course.best_step == 80
-    assert len(rates) == 162 + 60
+    assert len(rates) == 540 + 60
     assert rates[-1] < 0.02
 
 
