@@ -1,11 +1,13 @@
 """The backtest: every model's error, and where the winner's lies."""
 
+from typing import Any
+
 import numpy as np
 
 from ..config import Config
 from .blocks import Cell, Chart, Section, Table, bars, lines, numbers
 from .evidence import BASELINE, Evidence
-from .words import amount, clipped, counted, figure, model_name, period_name
+from .words import clipped, counted, figure, model_name, period_name
 
 _MOST_LINES = 6
 _OCCASIONS = {
@@ -25,11 +27,13 @@ def accuracy_section(evidence: Evidence, config: Config) -> Section:
         "having seen those sales. Error is the weighted quantile loss (WQL): it judges the whole range of a forecast, "
         "as a share of what sold, and lower is better. Bias is positive where too much was forecast."
     ]
+    if not evidence.volatility:
+        paragraphs.append("Forecast volatility is not shown: it needs the same single period forecast several times.")
     blocks = [
         _leaderboard(evidence),
+        _by_group(evidence, "Error by cluster", ["cluster"]),
         _by_lead(evidence, config),
         _calibration(evidence),
-        _by_group(evidence, "Error by cluster", ["cluster"]),
         _by_group(evidence, "Error by target and occasion", ["target", "promotion", "holiday"]),
         _volatility(evidence, config),
         _totals(evidence) if config.totals else None,
@@ -46,7 +50,7 @@ def _leaderboard(evidence: Evidence) -> Table:
             "Error": error,
             "Error saved": "" if line["model"] == BASELINE else figure(line["skill"], ".1%"),
             "Bias": figure(line["bias"], "+.1%"),
-            "Sales within range": figure(line["coverage"], ".0%"),
+            "Inside the 80% range": figure(line["coverage"], ".0%"),
             "Share of live model": figure(line["weight"], ".0%"),
         }
         for line, error in zip(scored, bars([line["wql"] for line in scored], ".1%"), strict=True)
@@ -68,7 +72,7 @@ def _by_lead(evidence: Evidence, config: Config) -> Chart | None:
     }
     note = "How the error changes as the forecast looks further ahead."
     if config.data.kind == "intervals":
-        note += " Here alone, each recorded total is spread evenly over its periods."
+        note += " The sales under one price count at the lead where it starts."
     ahead, x_title = [int(line["group"]) for line in leads], f"{period_name(config)}s ahead"
     data = lines(ahead, errors, x_title, "error", y_format=".0%", muted=model_name(BASELINE))
     return Chart("Error by lead time", note, "lines", data)
@@ -97,7 +101,7 @@ def _by_group(evidence: Evidence, title: str, kinds: list[str]) -> Table | None:
         }
         for line, error in zip(groups, bars([line["wql"] for line in groups], ".1%"), strict=True)
     ]
-    note = "The live model against seasonal naive. Slow sellers always have more error."
+    note = "The live model against seasonal naive. Slow sellers tend to have more error."
     if (total := groups[0]["of"]) > (shown := sum(line["by"] == groups[0]["by"] for line in groups)):
         note += f" These are the {shown} largest of {total:,}."
     return Table(title, note, rows)
@@ -133,20 +137,19 @@ def _totals(evidence: Evidence) -> Table | None:
 
 
 def _worst(evidence: Evidence, config: Config) -> Chart | None:
-    def share(loss: float | None, sold: float) -> str:
-        return f"{loss / sold:.0%}" if loss is not None and sold else "undefined"
-
     series = [
-        line["trace"]
-        | {
-            "name": line["name"],
-            "target": clipped(line["target"]),
-            "detail": f"{clipped(line['target'])}: sold {amount(line['sold'])}, forecast {amount(line['forecast'])}. "
-            f"Error {share(line['loss'], line['sold'])}, naive {share(line['naive_loss'], line['sold'])}",
-        }
+        line["trace"] | {"name": line["name"], "target": clipped(line["target"]), "detail": _miss(line, config)}
         for line in evidence.worst
     ]
     note = "The series with the most error beyond what is usual for their sales. Pick one to see its backtest."
     if config.data.kind == "intervals":
         note += " Each point is the total while one price was on display."
     return Chart("Where it did worst", note, "backtests", {"series": series}, wide=True) if series else None
+
+
+def _miss(line: dict[str, Any], config: Config) -> str:
+    target = f"{clipped(line['target'])}: " if len(config.data.targets) > 1 else ""
+    if not (sold := line["sold"]):
+        return f"{target}nothing sold"
+    error, naive, bias = line["loss"] / sold, line["naive_loss"] / sold, line["forecast"] / sold - 1
+    return f"{target}error {error:.0%}, naive {naive:.0%}, bias {bias:+.0%}"

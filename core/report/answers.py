@@ -1,5 +1,6 @@
 """The four questions that a planner asks first."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -36,8 +37,12 @@ def _data(facts: Facts) -> Answer:
     if not failed:
         return Answer(question, "Yes", "good", [f"All {counted(total, 'check')} passed."], anchor="checks")
     lines = [f"{total - len(failed)} of {total} checks passed, and none stopped the run."]
-    lines += [clipped(check.message, _LONGEST_LINE) for check in failed[: _MOST_LINES - 1]]
+    lines += [_first_sentence(check.message) for check in failed[: _MOST_LINES - 1]]
     return Answer(question, f"Yes, with {counted(len(failed), 'warning')}", "warn", lines, anchor="checks")
+
+
+def _first_sentence(message: str) -> str:
+    return clipped(re.split(r"(?<=\.)\s", message)[0], _LONGEST_LINE)
 
 
 def _model(facts: Facts) -> Answer:
@@ -52,24 +57,21 @@ def _model(facts: Facts) -> Answer:
 def _why(evidence: Evidence) -> list[str]:
     scored = [line for line in evidence.models if line["wql"] is not None]
     weights = sorted(((line["weight"], line["model"]) for line in evidence.models if line["weight"]), reverse=True)
-    lines = []
-    if len(weights) > 1:
-        lines.append(f"A blend of {', '.join(f'{model_name(name)} {weight:.0%}' for weight, name in weights)}.")
-    elif weights and weights[0][1] != evidence.winner:
-        lines.append(f"It is {model_name(weights[0][1])} alone, with calibrated ranges.")
-    if scored and scored[0]["model"] == evidence.winner:
-        lines.append(f"It had the lowest error of {counted(len(scored), 'model')} in its backtest.")
-    elif scored and weights[0][1] != evidence.winner:
-        lines.append(f"{model_name(scored[0]['model'])} had less error, but not clearly enough to replace it.")
-    elif scored:
-        lines.append(
-            f"It was chosen from the config's `models`, though {model_name(scored[0]['model'])} had less error."
-        )
-    return lines
+    is_ensemble = evidence.winner not in (name for _, name in weights)
+    parts = ", ".join(f"{model_name(name)} {weight:.0%}" for weight, name in weights)
+    lines = [f"Made of {parts}, with calibrated ranges."] if is_ensemble else []
+    if not scored:
+        return lines
+    if scored[0]["model"] == evidence.winner:
+        return [*lines, f"It had the lowest error of {counted(len(scored), 'model')} in its backtest."]
+    best = model_name(scored[0]["model"])
+    if is_ensemble:
+        return [*lines, f"Its backtest error was too close to the lowest, {best}'s, to prefer that."]
+    return [f"It was chosen from the config's `models`, though {best} had less error."]
 
 
 def _skill(evidence: Evidence | None) -> Answer:
-    question = "How much better than seasonal naive?"
+    question = "Does it beat seasonal naive?"
     if evidence is None:
         return Answer(question, "Not known", "plain", ["No backtest is stored for this version. Training makes one."])
     own, naive = evidence.scores(evidence.winner), evidence.scores(BASELINE)

@@ -78,5 +78,8 @@ def _track_record(facts: Facts) -> Table | None:
         }
         for line, error in zip(scores.to_dicts(), bars(scores["wql"].to_list(), ".1%"), strict=True)
     ]
-    note = "Published forecasts against the sales that have come in since. The newest cover only their first periods."
+    note = (
+        "Against the sales that have come in since. The newest cover only their first periods. "
+        "Only the published quantiles are scored, so the error is not quite the backtest's."
+    )
     return Table("How earlier forecasts turned out", note, rows)

@@ -104,13 +104,15 @@ def _listed(table: pl.DataFrame) -> Rows:
     return table.with_columns(cs.float().fill_nan(None)).to_dicts()
 
 
+def _levels(rows: pl.DataFrame) -> list[float]:
+    """All that the backtest scored, which are more than those published."""
+    return [float(name[1:]) for name in rows.select(cs.matches(r"^q\d")).columns]
+
+
 def _groups(board: Scores) -> Rows:
-    """Every lead, and the groups with the most rows. A lead needs single periods; the rest are scored as recorded."""
+    """Every lead, and the groups with the most rows. Intervals are scored whole, as on the leaderboard."""
     recorded = "intervals" if "intervals" in board.breakdown["scored_on"] else "periods"
-    by_lead = pl.col("by") == "lead"
-    scores = board.breakdown.filter(
-        pl.when(by_lead).then(pl.lit("periods")).otherwise(pl.lit(recorded)) == pl.col("scored_on")
-    )
+    scores, by_lead = board.breakdown.filter(scored_on=recorded), pl.col("by") == "lead"
     naive = scores.filter(pl.col("model") == BASELINE).select("by", "group", naive_wql="wql")
     own = scores.filter(pl.col("model") == board.winner).select("by", "group", "wql", "bias", "rows")
     own = own.join(naive, on=["by", "group"], how="left", maintain_order="left").with_columns(of=pl.len().over("by"))
@@ -124,19 +126,20 @@ def _calibration(rows: pl.DataFrame) -> Rows:
         return []
     whole = rows.select((pl.col("actual") == pl.col("actual").round()).all().over("target")).to_series()
     shares = []
-    for column in rows.select(cs.matches(r"^q0\.\d+$")).columns:
+    for level in _levels(rows):
+        column = quantile_column(level)
         quantile = pl.when(whole).then(pl.col(column).round()).otherwise(column)
         below, up_to = rows.select(
             below=(pl.col("actual") < quantile).mean(), up_to=(pl.col("actual") <= quantile).mean()
         ).row(0)
-        shares.append({"level": float(column[1:]), "below": below, "up_to": up_to})
+        shares.append({"level": level, "below": below, "up_to": up_to})
     return shares
 
 
 def _worst(rows: pl.DataFrame, naive: pl.DataFrame, panel: Panel) -> Rows:
     """Those with the most error beyond what is usual for their sales. Size alone, or a tiny series' luck, is not it."""
     config, identity = panel.config, ["series", "target"]
-    loss = pinball(config.quantiles).sum()
+    loss = pinball(_levels(rows)).sum()
     sums = rows.group_by(identity).agg(loss=loss, sold=pl.col("actual").abs().sum(), forecast=pl.sum("mean"))
     usual = (pl.sum("loss") / pl.sum("sold")).over("target")
     worst = sums.with_columns(excess=pl.col("loss") - usual * pl.col("sold")).filter(pl.col("excess").fill_nan(0) > 0)

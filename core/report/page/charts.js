@@ -29,8 +29,9 @@ function choices(box, items, pressed, onPick) {
 }
 
 function axis(title, settings = {}) {
-  const heading = { text: plain(title), standoff: 8 };
-  return { title: heading, gridcolor: RULE, zerolinecolor: "#ccd2d6", automargin: true, fixedrange: true, ...settings };
+  const heading = { text: plain(title), standoff: 8, font: { size: 12 } };
+  const look = { gridcolor: RULE, zerolinecolor: "#ccd2d6", ticklabelstandoff: 4 };
+  return { title: title ? heading : undefined, automargin: true, fixedrange: true, ...look, ...settings };
 }
 
 // Open periods lie side by side, so nights and closed days take no room.
