@@ -92,8 +92,7 @@ class Encoder:
 
 
 def _trained_series(panel: Panel, rows: NDArray[np.bool_]) -> pl.DataFrame:
-    known = ~np.isnan(panel.values[:, : len(panel.config.data.targets)]).all(axis=1)
-    series = panel.series.filter(panel.sum_by_series(rows & known) > 0)
+    series = panel.series.filter(panel.sum_by_series(rows & panel.has_sales) > 0)
     if series.is_empty():
         targets = ", ".join(panel.config.data.targets)
         raise DataError(f"There is no value of {targets} to train on before the backtest. Give more history.")

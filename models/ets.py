@@ -43,7 +43,8 @@ class ETS(Model):
     def fit(self, job: Job, earlier: Self | None = None) -> None:
         from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
-        source, season, rates = job.source, self._season(job.source), []
+        source, season = job.source, self._season(job.source)
+        rates: list[tuple[float, float]] = []
         series = np.flatnonzero(source.panel.sum_by_series(source.usable_rows(job.span)))
         series = np.random.default_rng(job.seed).permutation(series)[: self.options.sample]
         for past in (
@@ -115,4 +116,4 @@ def smooth(
         profile[:, phase] += season_rate * error
         squares += error**2
     count = (~np.isnan(past)).sum(axis=1, dtype=np.float32)
-    return level, profile, squares / np.where(count > 1, count - 1, np.nan)
+    return level, profile, squares / np.where(count > 1, count - 1, np.nan).astype(np.float32)

@@ -104,7 +104,9 @@ class Forecaster:
         moment = parse_as_of(as_of, self._config)
         grid = quantise(sales.frame, self._config, moment)
         _warn(note.message for note in (*sales.notes, *grid.notes) if note.warning)
-        return build_panel(grid, plan_as_of(plan and plan.frame, sales.frame, grid, self._config), self._config)
+        return build_panel(
+            grid, plan_as_of(plan.frame if plan else None, sales.frame, grid, self._config), self._config
+        )
 
     def _study(self, sales: Table, as_of: AsOf) -> tuple[Study, list[Trial], Ensemble, Leaderboard]:
         deadline = time.time() + self._config.train.time_limit

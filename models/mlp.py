@@ -108,7 +108,8 @@ class MLP(Network):
 
 def _name_pieces(names: tuple[str, ...], device: torch.device) -> tuple[Tensor, Tensor]:
     """Hashed words and pairs of characters, which serve any script, as an embedding bag's input and offsets."""
-    buckets, offsets = [], []
+    buckets: list[int] = []
+    offsets = []
     for name in names:
         offsets.append(len(buckets))
         words = name.casefold().split()

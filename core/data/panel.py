@@ -70,7 +70,12 @@ class Panel:
     def tick_of(self, series: Ints, row: Ints) -> Ints:
         return self.timeline.ticks[row - self.offsets[series] + self.first_slot[series]]
 
-    def sum_by_series(self, by_row: NDArray[np.floating] | NDArray[np.bool_]) -> NDArray[np.float64]:
+    @cached_property
+    def has_sales(self) -> NDArray[np.bool_]:
+        """By row: some target is known."""
+        return np.asarray(~np.isnan(self.values[:, : len(self.config.data.targets)]).all(axis=1))
+
+    def sum_by_series(self, by_row: NDArray[np.generic]) -> NDArray[np.float64]:
         sums = np.zeros(self.series.height)
         if (filled := np.diff(self.offsets) > 0).any():
             sums[filled] = np.add.reduceat(by_row, self.offsets[:-1][filled], dtype=np.float64)

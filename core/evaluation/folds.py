@@ -43,13 +43,9 @@ def make_folds(panel: Panel) -> list[Fold]:
     return _by_time(panel, ticks)
 
 
-def _known(panel: Panel) -> np.ndarray:
-    return ~np.isnan(panel.values[:, : len(panel.config.data.targets)]).all(axis=1)
-
-
 def _ticks_with_sales(panel: Panel) -> Ints:
     """The open periods from the first known target to the last."""
-    rows = np.flatnonzero(_known(panel))
+    rows = np.flatnonzero(panel.has_sales)
     edges = np.searchsorted(rows, panel.offsets)
     series = np.flatnonzero(np.diff(edges))
     if not len(series):
@@ -141,7 +137,7 @@ def _at_most(series: Ints, count: int, seed: int, panel: Panel, tick: int) -> In
 
 def _scorable(panel: Panel, windows: Windows, need_history: bool = True) -> Windows:
     """Those with a known target in the horizon and, unless there are no others, one before the origin."""
-    known_before = np.append(0, np.cumsum(_known(panel), dtype=np.int32))
+    known_before = np.append(0, np.cumsum(panel.has_sales, dtype=np.int32))
     start, row = panel.offsets[windows.series], panel.row_from(windows.series, windows.tick)
     stop = np.minimum(row + panel.config.horizon, panel.offsets[windows.series + 1])
     scorable = known_before[stop] > known_before[row]

@@ -65,7 +65,7 @@ class Training(LightningModule):
 
     def on_train_start(self) -> None:
         self._rng = np.random.default_rng([self.job.seed, self.global_rank, self.course.step])
-        self._weights = list(self.network.parameters())
+        self._weights: list[Tensor] = list(self.network.parameters())
         self._average = [weight.detach().clone() for weight in self._weights]
         self._started = self._saved = time.time()
         self._spent_before, self._seconds = self.course.spent, max(self.job.budget.seconds, 1e-3)

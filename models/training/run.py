@@ -107,4 +107,5 @@ class _ShowProgress(Callback):
             self._bar.close()
             self._bar = None
 
-    on_exception = on_train_end
+    def on_exception(self, *_: Any) -> None:
+        self.on_train_end()

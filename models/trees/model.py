@@ -193,7 +193,8 @@ class LightGBM(Model):
 
 def _explore(centre: Centre, job: Job, most: int, until: float, bar: ProgressBar) -> None:
     """Boost on the older rows until the error on the newest stops falling."""
-    started, patience, errors = time.time(), job.source.config.train.patience, []
+    started, patience = time.time(), job.source.config.train.patience
+    errors: list[float] = []
     while centre.rounds < most and (not errors or time.time() < until):
         centre.boost(min(_ROUNDS_PER_CHECK, most - centre.rounds), until)
         errors.append(centre.error(~centre.active))
