@@ -83,7 +83,7 @@ def _skill(evidence: Evidence | None) -> Answer:
     lines = [
         f"Its error is {own['wql']:.1%} of sales that it had not seen.",
         f"Seasonal naive, which repeats earlier seasons, has {naive['wql']:.1%}.",
-        f"In total it forecast {abs(own['bias']):.1%} too {'much' if own['bias'] > 0 else 'little'}.",
+        f"In total the live model forecast {abs(own['bias']):.1%} too {'much' if own['bias'] > 0 else 'little'}.",
     ]
     headline = f"{abs(skill):.0%} {'less' if skill > 0 else 'more'} error"
     return Answer(question, headline, "good" if skill > 0 else "warn", lines, anchor="accuracy")

@@ -14,7 +14,7 @@ _NOTES = {
     "attention by periods back": "The past periods that it looks at. 1 is the newest.",
     "attention to forecasts by origins back": "How much it consults its own earlier forecasts of the same period.",
     "product embedding": "Products that it treats alike lie close together. The axes have no units.",
-    "attention between series": "For one group of series: how much each row looks at each column. Darker is more.",
+    "attention between series": "For some series of one group: how much each row looks at each column. Darker is more.",
     "attention by volume": "Whether a series looks at itself, or at peers that sell more or less.",
     "influence by part": "How far each part of the network moves the forecast.",
 }

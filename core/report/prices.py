@@ -25,7 +25,7 @@ def response_section(facts: Facts, response: Response | None) -> Section | None:
         blocks += [_curves(target, curve, clusters), _elasticity(facts, target, response.elasticity)]
     paragraph = (
         f"What the model expects of the {counted(len(response.series), 'series')} that this page forecasts, at the "
-        "prices that it has seen. It learnt this from history, not from a trial. A higher price never raises demand."
+        "discounts that it has seen. It learnt this from history, not a trial. A higher price never raises demand."
     )
     return Section(anchor, title, [paragraph], blocks)
 

@@ -14,6 +14,8 @@ from .blocks import numbers
 from .facts import Facts
 
 _POINTS, _NARROWEST_RANGE = 9, 0.01
+_HIGHEST_SHARE = 1.2
+"""Prices further above the regular one are rare, and would crowd out the cuts."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Response:
         panel = replace(facts.panel, live=facts.panel.live & np.isin(facts.panel.everyone, series))
         demand, curves = model.curves(panel), {}
         future, horizon = demand.future, facts.config.horizon
-        for target, (low, high) in model.discounts_seen.items():
+        for target, (low, highest) in model.discounts_seen.items():
+            high = min(highest, _HIGHEST_SHARE)
             if high - low < _NARROWEST_RANGE:
                 continue
             channel, shares = data.targets.index(target), np.linspace(low, high, _POINTS, dtype=np.float32)

@@ -34,7 +34,7 @@ def test_it_opens_with_the_planners_four_answers(panel, evidence):
     opening = Page(facts_of(panel, evidence=evidence, checks=checks)).text.partition("Every series that")[0]
     for answer in ("Yes, with 1 warning", "The export is late.", "mlp, version 1", "75% less error", "First forecast"):
         assert answer in opening
-    assert "it forecast 10.0% too much" in opening
+    assert "model forecast 10.0% too much" in opening
 
 
 def test_a_model_that_loses_to_naive_is_said_to(panel):

@@ -59,7 +59,7 @@ function drawFan(series, own) {
     height: 340, shapes: [future], hoversubplots: "axis",
     xaxis: { ...timeAxis(times, node), anchor: priced ? "y2" : "y" },
     yaxis: axis(shorten(DATA.targets[state.target], 30), { domain: [priced ? 0.3 : 0, 1], rangemode: "tozero" }),
-    ...(priced && { yaxis2: axis("price", { domain: [0, 0.22], nticks: 4, hoverformat: ",.2f" }) }),
+    ...(priced && { yaxis2: axis("price", { domain: [0, 0.22], nticks: 3, rangemode: "tozero", hoverformat: ",.2f" }) }),
   });
 }
 
