@@ -23,7 +23,7 @@ _LEADERBOARD = {
     "bias": ("bias", "+z.1%"),
     "coverage": ("coverage", ".0%"),
     "weight": ("weight", ".0%"),
-    "seconds": ("seconds", ".0f"),
+    "seconds": ("secs", ".0f"),
 }
 _SERIES_PLOTTED, _LONGEST_TITLE = 4, 48
 

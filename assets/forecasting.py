@@ -22,7 +22,7 @@ _UNSEEN = Check("model_predates_origin", "The model was trained on no sales from
 _ORIGINS_SCORED, _MOST_ROWS_SCORED = 14, 3_000_000
 
 
-@step("forecasts", after=[panel, champion], checks=[*CHECKS["forecast"], _UNSEEN])
+@step(after=[panel, champion], checks=[*CHECKS["forecast"], _UNSEEN])
 def forecast(run: Run) -> Made[pl.DataFrame]:
     """The mean and quantiles for each series, target and future period, published once they pass their checks."""
     made = _publish(run, as_latest=True)
@@ -31,7 +31,7 @@ def forecast(run: Run) -> Made[pl.DataFrame]:
     return made
 
 
-@step("forecasts", after=[champion], dated=True)
+@step(after=[champion], dated=True)
 def past_forecast(run: Run) -> Made[pl.DataFrame]:
     """The forecast from the start of a past day, on the sales before it. It never touches `latest.parquet`."""
     return _publish(run, as_latest=False)
@@ -69,7 +69,7 @@ def _expected(data: Panel) -> pl.DataFrame:
     return keys.with_columns(data.clock.labels(timeline.ticks[first[which] + ahead]))
 
 
-@step("forecasts", after=[forecast, quantised_sales], checks=CHECKS["accuracy"])
+@step(after=[forecast, quantised_sales], checks=CHECKS["accuracy"])
 def forecast_accuracy(run: Run) -> Made[pl.DataFrame]:
     """Recent forecasts, scored against the sales that have come in since."""
     config, grid = run.config, run[quantised_sales]

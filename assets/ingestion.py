@@ -22,7 +22,7 @@ QUARANTINE, PROFILE = "quarantine", "profile.json"
 _PLANNED = Check("future_known", "The future values of the known columns are given.")
 
 
-@step("data", checks=CHECKS["sales"], load=lambda folder, run: Table.load(folder))
+@step(checks=CHECKS["sales"], load=lambda folder, run: Table.load(folder))
 def raw_sales(run: Run) -> Made[Table]:
     """The sales as exported, with their lookups joined and their columns typed."""
     config, metadata = run.config, {}
@@ -45,7 +45,7 @@ def raw_sales(run: Run) -> Made[Table]:
     )
 
 
-@step("data", after=[raw_sales], checks=CHECKS["grid"], load=lambda folder, run: Grid.load(folder))
+@step(after=[raw_sales], checks=CHECKS["grid"], load=lambda folder, run: Grid.load(folder))
 def quantised_sales(run: Run) -> Made[Grid]:
     """The sales cut into open periods, up to the origin."""
     grid = quantise(run[raw_sales].frame, run.config, run.as_of)
@@ -59,7 +59,7 @@ def quantised_sales(run: Run) -> Made[Grid]:
     return Made(grid, summary, metadata | _remarks(grid.notes))
 
 
-@step("data", after=[quantised_sales], checks=CHECKS["plan"], load=lambda folder, run: Table.load(folder))
+@step(after=[quantised_sales], checks=CHECKS["plan"], load=lambda folder, run: Table.load(folder))
 def plan(run: Run) -> Made[Table | None]:
     """The future values of the known columns, such as prices and promotions."""
     grid = run[quantised_sales]
@@ -96,7 +96,7 @@ def _plan_then(run: Run, given: Table | None) -> tuple[Table | None, Table | Non
     return given, None
 
 
-@step("data", after=[quantised_sales, plan], checks=[_PLANNED], load=lambda folder, run: Panel.load(folder, run.config))
+@step(after=[quantised_sales, plan], checks=[_PLANNED], load=lambda folder, run: Panel.load(folder, run.config))
 def panel(run: Run) -> Made[Panel]:
     """History and plan as one dense table, which every model reads."""
     planned = run[plan]

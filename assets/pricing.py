@@ -16,7 +16,7 @@ MARKDOWN_PLANS = "markdown_plans"
 _ROWS_SHOWN = 50
 
 
-@step("pricing", after=[forecast, champion, quantised_sales])
+@step(after=[forecast, champion, quantised_sales])
 def markdown_plan(run: Run) -> Made[MarkdownPlan]:
     """For each live series, the prices that earn the most, less waste and displaced sales, within the team's rules."""
     version, predictor = serving(run)
@@ -29,7 +29,7 @@ def markdown_plan(run: Run) -> Made[MarkdownPlan]:
     return Made(best, best.headline(), metadata)
 
 
-@step("pricing", after=[forecast, champion])
+@step(after=[forecast, champion])
 def price_elasticity(run: Run) -> Made[pl.DataFrame]:
     """By cluster: the % change in demand that the champion expects for each % change in price."""
     table = implied_elasticity(serving(run)[1], run[panel])

@@ -51,7 +51,7 @@ class _Defence:
     rows: pl.DataFrame
 
 
-@step("registry", after=[leaderboard], load=Choice.load, trains=True)
+@step(after=[leaderboard], load=Choice.load, trains=True)
 def registered_model(run: Run) -> Made[Choice]:
     """The winner, judged against the champion, trained up to the newest sales and registered in MLflow."""
     from shelfcast.models.final import backtest_fit, bring_up_to_date
@@ -133,7 +133,7 @@ def _refresh(run: Run, defence: _Defence, due: float) -> int:
     return registry.register(updated, defence.judged, tracked, earlier.scores, tags)
 
 
-@step("registry", after=[registered_model, panel], load=Choice.load)
+@step(after=[registered_model, panel], load=Choice.load)
 def champion(run: Run) -> Made[Choice]:
     """The version that forecasts: the one with the `champion` alias, which moves to a model that passed the gate."""
     registry, chosen = run.registry, run.made(registered_model)

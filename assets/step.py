@@ -33,7 +33,6 @@ class Step(Generic[T]):
     name: str
     make: Callable[[Run], Made[T]]
     """Its docstring describes the asset."""
-    group: str
     after: Sequence["Step[Any]"] | Callable[[Config], Sequence["Step[Any]"]] = ()
     """The steps that come before it, or a function that gives them for a config."""
     checks: Sequence[Check] = ()
@@ -47,6 +46,6 @@ class Step(Generic[T]):
     """It has one partition a day, which is its `as_of`."""
 
 
-def step(group: str, **settings: Any) -> Callable[[Callable[[Run], Made[T]]], Step[T]]:
+def step(**settings: Any) -> Callable[[Callable[[Run], Made[T]]], Step[T]]:
     """Make a step that is named after its function."""
-    return lambda make: Step(make.__name__, make, group, **settings)
+    return lambda make: Step(make.__name__, make, **settings)

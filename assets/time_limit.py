@@ -10,12 +10,12 @@ if TYPE_CHECKING:
     from shelfcast.models.predictor import Predictor
     from shelfcast.models.study import Study
 
-_CLOSING_SECONDS = 5.0
-"""Registering, checking, plotting and the Data Docs, on the smallest data."""
+_CLOSING_SECONDS = 6.0
+"""Registering, checking, plotting, the report and the Data Docs, on the smallest data."""
 _SECONDS_PER_FORECAST_ROW, _SECONDS_PER_PRICE_PLAN = 3e-6, 8e-3
 _SECONDS_PER_PANEL_ROW = 2e-7
 """To prepare the panel for one pass of a model."""
-_SERIES_TIMED = 128
+_SERIES_TIMED, _MOST_SLOWDOWN = 128, 2.0
 
 
 def deadline(run: Run, seconds_per_series: float = 1e-3) -> float:
@@ -23,10 +23,17 @@ def deadline(run: Run, seconds_per_series: float = 1e-3) -> float:
     config, data = run.config, run[panel]
     live, markdowns = int(data.live.sum()), bool(config.data.stock)
     passes = 1 + bool(config.data.prices) + bool(config.totals) + markdowns
-    reserve = _CLOSING_SECONDS + passes * (seconds_per_series * live + _SECONDS_PER_PANEL_ROW * len(data.values))
-    reserve += live * _SECONDS_PER_FORECAST_ROW * config.horizon * len(config.data.targets)
-    reserve += live * _SECONDS_PER_PRICE_PLAN * markdowns
-    return run.started + config.train.time_limit - reserve
+    work = _CLOSING_SECONDS + passes * _SECONDS_PER_PANEL_ROW * len(data.values)
+    work += live * _SECONDS_PER_FORECAST_ROW * config.horizon * len(config.data.targets)
+    work += live * _SECONDS_PER_PRICE_PLAN * markdowns
+    return run.started + config.train.time_limit - work * _slowdown(run) - passes * live * seconds_per_series
+
+
+def _slowdown(run: Run) -> float:
+    """How much longer the run has taken than it has had a core for. A busy machine will be slow to finish too."""
+    if run.distributed:
+        return 1.0
+    return min(max((time.time() - run.started) / time.thread_time(), 1.0), _MOST_SLOWDOWN)
 
 
 def seconds_per_series(fit: "Predictor", study: "Study") -> float:

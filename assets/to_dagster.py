@@ -72,7 +72,7 @@ def as_asset(step: Step[Any], project: Project) -> dg.AssetsDefinition:
         key=key,
         deps=[asset_key(project, earlier) for earlier in (step.after(config) if callable(step.after) else step.after)],
         description=inspect.getdoc(step.make),
-        group_name=step.group,
+        group_name=identifier(project),  # Dagster draws a graph of several groups folded up
         check_specs=[
             dg.AssetCheckSpec(check.name, asset=key, description=check.description, blocking=check.blocks(config))
             for check in step.checks

@@ -13,7 +13,7 @@ from .step import Made, step
 TOTALS = "totals"
 
 
-@step("forecasts", after=[forecast, champion])
+@step(after=[forecast, champion])
 def forecast_totals(run: Run) -> Made[pl.DataFrame]:
     """Totals by period and over the horizon. Their means add up, and their ranges allow for shared errors."""
     version, predictor = serving(run)

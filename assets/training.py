@@ -1,6 +1,7 @@
 """From the panel to the leaderboard: one model and one backtest for each family, then their ensemble."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
@@ -10,7 +11,7 @@ from shelfcast.config import Config
 from shelfcast.config.operations import OperationsConfig
 from shelfcast.data_checks import Check, CheckResult
 from shelfcast.models.auto import pace_setter
-from shelfcast.models.families import BASELINE, FAMILIES
+from shelfcast.models.families import BASELINE, FAMILIES, implementation
 
 from .checkpoints import checkpoint_folder, drop_checkpoints
 from .display import leaderboard_rows, markdown_table
@@ -46,8 +47,14 @@ def _models(module: str) -> Any:
     return import_module(f"shelfcast.models.{module}")
 
 
+def _load_trainer(names: Iterable[str]) -> None:
+    """These imports take seconds, which must not come out of the time of the first network."""
+    if any(issubclass(implementation(name), _models("network").Network) for name in names):
+        _models("training.run")
+        import_module("torch._dynamo")  # an optimiser's first step would
+
+
 @step(
-    "training",
     after=[panel],
     load=lambda folder, run: _models("study").Study.load(folder, run[panel]),
     made_from=inputs_key,
@@ -55,6 +62,8 @@ def _models(module: str) -> Any:
 def cluster_scalers(run: Run) -> Made["Study"]:
     """The backtest's folds, and for each a scaler per cluster and vocabularies, fitted on its training periods."""
     run.registry.connect()  # before any time goes into a model that could not be registered
+    if not run.distributed:
+        _load_trainer(families(run.config))
     study = _models("study").Study.design(run[panel], deadline(run))
     windows = sum(len(fold.test) for fold in study.folds)
     summary = f"{windows:,} backtest windows, {len(study.families)} families"
@@ -71,6 +80,7 @@ def model(family: str) -> Step["Trial"]:
             return Made(_models("trial").Trial.run(study, family), "", {"status": "not chosen"})
         key, leader = inputs_key(run), pace_setter(family, run.config)
         rival = run[model(leader)] if leader else None
+        _load_trainer([family])
         with checkpoint_folder(run.project, key, family) as folder:
             resumed = bool(folder and any(folder.rglob("*.safetensors")))
             trial = _models("trial").Trial.run(study, family, folder, rival)
@@ -88,7 +98,7 @@ def model(family: str) -> Step["Trial"]:
         leader = pace_setter(family, config)
         return [cluster_scalers, model(leader)] if leader else [cluster_scalers]
 
-    return Step(f"model_{family}", make, "training", after, load=load, made_from=inputs_key, trains=True)
+    return Step(f"model_{family}", make, after, load=load, made_from=inputs_key, trains=True)
 
 
 @cache
@@ -104,7 +114,7 @@ def backtest(family: str) -> Step["Backtest"]:
         tested: Backtest = _models("backtest").Backtest.load(folder)
         return tested
 
-    return Step(f"backtest_{family}", make, "training", [model(family)], load=load, made_from=inputs_key)
+    return Step(f"backtest_{family}", make, [model(family)], load=load, made_from=inputs_key)
 
 
 def _backtests(run: Run) -> list["Backtest"]:
@@ -112,7 +122,6 @@ def _backtests(run: Run) -> list["Backtest"]:
 
 
 @step(
-    "training",
     after=lambda config: [backtest(family) for family in families(config)],
     load=lambda folder, run: _models("ensemble").Ensemble.load(folder),
     made_from=inputs_key,
@@ -125,7 +134,6 @@ def ensemble(run: Run) -> Made["Ensemble"]:
 
 
 @step(
-    "training",
     after=[ensemble],
     checks=[_TRAINED],
     load=lambda folder, run: _models("leaderboard").Leaderboard.load(folder),
@@ -139,8 +147,6 @@ def leaderboard(run: Run) -> Made["Leaderboard"]:
     run.check([CheckResult(_TRAINED.name, not failures, False, failures or _TRAINED.description)])
     run.storage.write_frame("leaderboard/breakdown.parquet", board.breakdown)
     run.storage.write_frame("leaderboard/latest.parquet", board.table)
-    rows = leaderboard_rows(board.table)
-    metadata = {"leaderboard": markdown_table(rows), "winner": board.winner}
-    metadata["cells"] = [list(rows[0]), *(list(row.values()) for row in rows)]  # Dagster sorts a mapping's keys
+    metadata = {"leaderboard": markdown_table(leaderboard_rows(board.table)), "winner": board.winner}
     metadata["path"] = run.storage.address("leaderboard/latest.parquet")
     return Made(board, f"{board.winner} wins", metadata)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from shelfcast.models.trial import Trial
 
 _LONGEST_PARAMETER = 6000
+_OPENS_ON_TRAINING_RUNS = {"mlflow.experimentKind": "custom_model_development"}
 
 
 class Tracking:
@@ -30,7 +31,7 @@ class Tracking:
         name = project.config.name
         if client.get_experiment_by_name(name) is None:
             with unless_it_exists():
-                client.create_experiment(name, artifact_location(project))
+                client.create_experiment(name, artifact_location(project), _OPENS_ON_TRAINING_RUNS)
         experiment = client.get_experiment_by_name(name)
         assert experiment
         if experiment.lifecycle_stage == "deleted":

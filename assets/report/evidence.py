@@ -19,7 +19,7 @@ _FILE = "evidence.json"
 _KEPT = Check("evidence_kept", "The backtest and the explanations were stored for the report.")
 
 
-@step("reports", after=[registered_model], checks=[_KEPT])
+@step(after=[registered_model], checks=[_KEPT])
 @failing_softly(_KEPT)
 def model_evidence(run: Run) -> Made[None]:
     """The new version's backtest and each family's explanations, as reports show them."""

@@ -35,7 +35,7 @@ def _earlier(config: Config) -> list[Step[Any]]:
     return [forecast, forecast_accuracy, model_evidence, *([] if why_not_optimisable(config) else [markdown_plan])]
 
 
-@step("reports", after=_earlier, checks=[_WRITTEN])
+@step(after=_earlier, checks=[_WRITTEN])
 @failing_softly(_WRITTEN)
 def report(run: Run) -> Made[None]:
     """One HTML file for planners: the checks, the live model and its backtest, the forecast, and what has changed."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from shelfcast.assets.display import leaderboard_rows
 from shelfcast.assets.project import Project
 from shelfcast.data_checks import load_aside
 from shelfcast.errors import ConfigError
@@ -56,8 +57,7 @@ def run(options: Namespace, terminal: Terminal) -> None:
         effort = f"{train.steps:,} steps a family" if train.steps else f"up to {train.time_limit:g} s"
         outcome = _launch(project, "weekly_training", f"training ({effort})", options, terminal)
         terminal.say("\nBacktest, best first. WQL is the weighted quantile loss: lower is better.", "bold")
-        header, *lines = outcome.made["leaderboard"]["cells"]
-        terminal.table([dict(zip(header, line, strict=True)) for line in lines])
+        terminal.table(leaderboard_rows(_read(project, outcome.made["leaderboard"]["path"])))
         gate = outcome.made["registered_model"]
         terminal.say(f"\nVersion {gate['summary'].removeprefix('version ')}.", "bold")
         for reason in gate["reasons"]:
@@ -105,8 +105,11 @@ def _launch(
 def _export(project: Project, outcome: "Outcome", step: str, options: Namespace) -> None:
     """From the origin's own file, as `latest` may belong to another run."""
     if options.out:
-        name = outcome.made[step]["by origin"].removeprefix(project.storage.address(""))
-        write_table(pl.read_parquet(project.storage.read(name) or b""), options.out, project.config)
+        write_table(_read(project, outcome.made[step]["by origin"]), options.out, project.config)
+
+
+def _read(project: Project, address: str) -> pl.DataFrame:
+    return pl.read_parquet(project.storage.read(address.removeprefix(project.storage.address(""))) or b"")
 
 
 def _close(project: Project, outcome: "Outcome", options: Namespace, terminal: Terminal, advice: str) -> None:

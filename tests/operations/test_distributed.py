@@ -1,9 +1,12 @@
 """Training on two Celery workers, and on two processes with DDP."""
 
+import signal
+from contextlib import ExitStack
+
 import dagster as dg
-from pipeline.commands import wait_for
+from pipeline.commands import Command, wait_for
+from pipeline.patches import as_celery
 from pipeline.projects import Shop, trained_shop
-from pipeline.servers import serving
 from polars.testing import assert_frame_equal
 
 
@@ -15,14 +18,13 @@ def test_two_celery_workers_train_what_one_process_does(tmp_path):
         "CELERY_RESULT_BACKEND": f"db+sqlite:///{tmp_path}/results.db",
     }
 
-    def worker(queue):
-        arguments = ["-m", "celery", "-A", "dagster_celery.app", "worker", "--pool", "solo", "-Q", queue, "-n", queue]
-        return serving([*arguments, "--loglevel", "info"], tmp_path, **celery)
-
-    with worker("dagster") as log:
-        wait_for(lambda: "ready." in log.read_text())  # it has made the broker's tables
-        with worker("training"):
-            assert "Train mlp" in shop("run", env=celery).out
+    with ExitStack() as workers:
+        for queue in ("dagster", "training"):  # one by one, as the first makes the broker's tables
+            arguments = ["-A", "dagster_celery.app", "worker", "--pool", "solo", "-Q", queue, "-n", queue, "-l", "info"]
+            worker = Command(tmp_path, *arguments, patch=as_celery, env=celery)
+            workers.callback(worker.signal, signal.SIGKILL)
+            wait_for(lambda worker=worker: "ready." in worker.errors_so_far)
+        assert "Train mlp" in shop("run", env=celery).out
 
     with shop.instance() as instance:
         entries = instance.all_logs(instance.get_runs()[0].run_id, of_type=dg.DagsterEventType.ENGINE_EVENT)

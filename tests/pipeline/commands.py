@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pkgutil
 import signal
 import sys
 import tempfile
@@ -45,6 +46,10 @@ class Command:
         assert self.process.is_alive(), self.result()
         return self
 
+    @property
+    def errors_so_far(self):
+        return (self._files / "err").read_text() if (self._files / "err").exists() else ""
+
     def resume(self):
         (self._files / "paused").unlink()
         return self.result()
@@ -68,18 +73,16 @@ def shelfcast(folder, *arguments, code=0, **settings):
 
 
 def _child(folder, arguments, environment, patch, files):
-    from shelfcast.pipelines.cli import main
-
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
     for descriptor, name in ((1, "out"), (2, "err")):
         os.dup2(os.open(files / name, os.O_WRONLY | os.O_CREAT), descriptor)
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    sys.argv = ["shelfcast", *arguments]
     if patch:
         patch(files)
-    sys.argv = ["shelfcast", *arguments]
-    main()
+    pkgutil.resolve_name("shelfcast.pipelines.cli:main")()
 
 
 def wait_for(condition):

@@ -1,6 +1,7 @@
 """Things to do to a command from inside its process."""
 
 import pkgutil
+import sys
 from dataclasses import dataclass
 
 import yaml
@@ -83,3 +84,18 @@ def record_first_steps(files):
 def shorten_the_demo(files):
     settings = yaml.safe_load(simulate.DEMO_CONFIG) | {"models": ["dlinear"], "train": {"steps": 5}}
     simulate.DEMO_CONFIG = yaml.safe_dump(settings | {"backtest": {"origins": 1}})
+
+
+def forbid_lightning(files):
+    """Shelfcast is imported afresh, and fails if it imports Lightning."""
+    for name in list(sys.modules):
+        if name.partition(".")[0] in ("shelfcast", "pytorch_lightning"):
+            del sys.modules[name]
+    sys.modules["pytorch_lightning"] = None
+
+
+def as_celery(files):
+    """The arguments go to the `celery` command instead."""
+    from celery.bin.celery import celery
+
+    celery.main(sys.argv[1:])

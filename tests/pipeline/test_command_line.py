@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from pipeline.commands import shelfcast
 from pipeline.patches import Crash
-from pipeline.projects import DAYS, SALES, SERIES, Shop, trained_shop
+from pipeline.projects import DAYS, SALES, SERIES, Shop
 from shops import day
 
 SLOW = {"dagster", "torch", "mlflow", "great_expectations", "pytorch_lightning", "pandas"}
@@ -27,11 +27,6 @@ def test_help_and_config_errors_wait_for_no_slow_import(tmp_path):
     Shop.at(tmp_path, models=["mpl"])
     code, modules = imported_by(tmp_path, "run")
     assert (code, modules & SLOW) == (2, set())
-
-
-def test_the_nightly_job_does_without_lightning(tmp_path):
-    code, modules = imported_by(trained_shop(tmp_path).folder, "forecast")
-    assert (code, "torch" in modules, "pytorch_lightning" in modules) == (0, True, False)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,8 @@ def test_each_family_has_its_assets_and_the_nightly_job_trains_none(tmp_path):
     defined = repository(Shop.at(tmp_path, models="auto").project)
     weekly, nightly = assets(defined.get_job("weekly_training")), assets(defined.get_job("nightly_forecast"))
     assert weekly - nightly >= {f"{kind}_{family}" for family in FAMILIES for kind in ("model", "backtest")}
-    assert nightly == {"raw_sales", "quantised_sales", "plan", "panel", "champion", "forecast", "forecast_accuracy"}
+    assert not [name for name in nightly if name.startswith(("model_", "backtest_", "registered"))]
+    assert nightly >= {"raw_sales", "quantised_sales", "plan", "panel", "champion", "forecast", "forecast_accuracy"}
 
 
 def test_the_config_says_which_checks_block(tmp_path):

@@ -5,6 +5,7 @@ from datetime import datetime
 import dagster as dg
 import polars as pl
 import pytest
+from pipeline.patches import forbid_lightning
 from pipeline.projects import DAYS, HORIZON, SALES, SERIES, plan, trained_shop
 from polars.testing import assert_frame_equal
 from shops import day
@@ -19,7 +20,7 @@ LATER = DAYS + 10
 @pytest.fixture(scope="module")
 def shop(tmp_path_factory):
     shop = trained_shop(tmp_path_factory.mktemp("shop")).export(LATER)
-    shop("forecast", "--out", "forecast.csv")
+    shop("forecast", "--out", "forecast.csv", patch=forbid_lightning)
     return shop
 
 
