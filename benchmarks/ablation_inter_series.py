@@ -3,10 +3,9 @@
 ablation_inter_series.py TASK_FOLDER [--steps N] [--seed N]
 """
 
-import argparse
 from typing import Any
 
-from harness import evaluate, load_task, print_table
+from harness import ablation_arguments, evaluate, print_table
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "as in the paper": {},
@@ -19,12 +18,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task")
-    parser.add_argument("--steps", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    task, train = load_task(arguments.task), {"steps": arguments.steps, "seed": arguments.seed, "patience": None}
+    task, train = ablation_arguments(__doc__, steps=200)
+    train |= {"patience": None}
     rows = []
     for name, options in VARIANTS.items():
         model_options = {"inter_series": {"shortcut": False, **options}}

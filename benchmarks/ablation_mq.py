@@ -4,13 +4,11 @@ Scores are the backtest's, on the periods before the task's first origin. `exces
 the actual is known, with its 95% interval.
 """
 
-import argparse
 import time
 from typing import Any
 
 import polars as pl
-from forking import panel_of
-from harness import LEVELS, Task, load_task, print_table
+from harness import LEVELS, Task, ablation_arguments, panel_of, print_table
 
 from shelfcast.evaluation.metrics import pinball
 from shelfcast.models.scoring import Scorer
@@ -51,12 +49,8 @@ def loss(rows: pl.DataFrame, levels: list[float]) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task")
-    parser.add_argument("--steps", type=int, default=350)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    task, train = load_task(arguments.task), {"steps": arguments.steps, "seed": arguments.seed, "patience": None}
+    task, train = ablation_arguments(__doc__, steps=350)
+    train |= {"patience": None}
     print_table([{"variant": name, **measure(task, *variant, train)} for name, variant in VARIANTS.items()])
 
 

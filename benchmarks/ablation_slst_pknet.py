@@ -3,12 +3,7 @@
 python benchmarks/ablation_slst_pknet.py FOLDER
 """
 
-import argparse
-import warnings
-
-from harness import LEVELS, load_task, print_table
-
-from shelfcast import Forecaster
+from harness import ablation_arguments, backtest_wql, print_table
 
 VARIANTS = {
     "the whole model": {},
@@ -24,21 +19,11 @@ VARIANTS = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
-    parser.add_argument("--steps", type=int, default=120)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", UserWarning)
-
-    task, rows = load_task(arguments.folder), []
-    shared = task.settings | {"quantiles": LEVELS, "train": {"steps": arguments.steps, "seed": arguments.seed}}
-    for name, change in VARIANTS.items():
-        options = {"slst_pknet": {"shortcut": False} | change}
-        forecaster = Forecaster(shared | {"models": ["slst_pknet"], "model_options": options})
-        board = forecaster.backtest(task.before(task.origins[0]))
-        rows.append({"variant": name, "wql": board.filter(model="slst_pknet")["wql"].item()})
-    print_table(rows)
+    task, train = ablation_arguments(__doc__, steps=120)
+    scores = {
+        name: backtest_wql(task, "slst_pknet", {"shortcut": False} | change, train) for name, change in VARIANTS.items()
+    }
+    print_table([{"variant": name, "wql": wql} for name, wql in scores.items()])
 
 
 if __name__ == "__main__":

@@ -3,12 +3,7 @@
 python benchmarks/ablation_tft.py FOLDER
 """
 
-import argparse
-import warnings
-
-from harness import LEVELS, load_task, print_table
-
-from shelfcast import Forecaster
+from harness import ablation_arguments, backtest_wql, print_table
 
 BLIND = {"shortcut": False, "attributes": False, "ids": False, "names": "none", "category_weight": 0}
 """The thesis' baseline, which cannot tell products apart."""
@@ -26,20 +21,8 @@ VARIANTS = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
-    parser.add_argument("--steps", type=int, default=120)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", UserWarning)
-
-    task, rows = load_task(arguments.folder), []
-    shared = task.settings | {"quantiles": LEVELS, "train": {"steps": arguments.steps, "seed": arguments.seed}}
-    for name, (family, options) in VARIANTS.items():
-        forecaster = Forecaster(shared | {"models": [family], "model_options": {family: options}})
-        board = forecaster.backtest(task.before(task.origins[0]))
-        rows.append({"variant": name, "wql": board.filter(model=family)["wql"].item()})
-    print_table(rows)
+    task, train = ablation_arguments(__doc__, steps=120)
+    print_table([{"variant": name, "wql": backtest_wql(task, *variant, train)} for name, variant in VARIANTS.items()])
 
 
 if __name__ == "__main__":

@@ -9,13 +9,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from harness import Task, load_task, print_table
+from harness import Task, load_task, panel_of, print_table
 
-from shelfcast.config import parse_config
-from shelfcast.data.build_panel import build_panel
-from shelfcast.data.ingest import sales_from_frame
-from shelfcast.data.panel import Panel
-from shelfcast.data.quantise import quantise
 from shelfcast.data.windows import Span
 from shelfcast.models.encoder import Encoder
 from shelfcast.models.families import implementation
@@ -25,13 +20,6 @@ from shelfcast.models.training.objective import Example, objective
 
 FORKS = (1, 16, 64, 128)
 SECONDS = 1.0
-
-
-def panel_of(task: Task, settings: dict[str, Any]) -> Panel:
-    """Everything before the task's first origin. `settings` go over the task's."""
-    config = parse_config({"name": task.name, **task.settings, **settings, "data": {"sales": "", **task.data}})
-    sales = sales_from_frame(task.before(task.origins[0]), config)
-    return build_panel(quantise(sales.frame, config), None, config)
 
 
 def source_of(task: Task) -> Source:

@@ -4,6 +4,7 @@ A task is a folder with `sales.parquet` and a `task.yaml` that holds `config` (S
 (`origins`, and optionally `score_where`, an SQL condition on the rows to score).
 """
 
+import argparse
 import time
 import warnings
 from dataclasses import dataclass
@@ -14,6 +15,11 @@ import polars as pl
 import yaml
 
 from shelfcast import Forecaster
+from shelfcast.config import parse_config
+from shelfcast.data.build_panel import build_panel
+from shelfcast.data.ingest import sales_from_frame
+from shelfcast.data.panel import Panel
+from shelfcast.data.quantise import quantise
 from shelfcast.evaluation.metrics import pinball
 
 LEVELS = [round(0.1 * step, 1) for step in range(1, 10)]
@@ -66,6 +72,31 @@ def load_task(folder: str | Path) -> Task:
     has_history = (pl.col(data["time"]) < origins[0]) & pl.col(data["targets"][0]).is_not_null()
     sales = sales.filter(has_history.any().over(data["keys"]))
     return Task(folder.name, spec["config"], sales, origins, pl.sql_expr(spec["exam"].get("score_where", "true")))
+
+
+def panel_of(task: Task, settings: dict[str, Any]) -> Panel:
+    """Everything before the task's first origin. `settings` go over the task's."""
+    config = parse_config({"name": task.name, **task.settings, **settings, "data": {"sales": "", **task.data}})
+    sales = sales_from_frame(task.before(task.origins[0]), config)
+    return build_panel(quantise(sales.frame, config), None, config)
+
+
+def ablation_arguments(description: str | None, steps: int) -> tuple[Task, dict[str, Any]]:
+    """The task and the `train` settings that an ablation's command line names."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("task")
+    parser.add_argument("--steps", type=int, default=steps)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    return load_task(arguments.task), {"steps": arguments.steps, "seed": arguments.seed}
+
+
+def backtest_wql(task: Task, family: str, options: dict[str, Any], train: dict[str, Any]) -> float:
+    """One family's backtest, on the periods before the task's first origin."""
+    warnings.simplefilter("ignore", UserWarning)
+    settings = {"quantiles": LEVELS, "train": train, "models": [family], "model_options": {family: options}}
+    board = Forecaster(task.settings | settings).backtest(task.before(task.origins[0]))
+    return board.filter(model=family)["wql"].item()
 
 
 def fit(task: Task, settings: dict[str, Any]) -> Forecaster:
