@@ -66,7 +66,7 @@ def _why(evidence: Evidence) -> list[str]:
         return [*lines, f"It had the lowest error of {counted(len(scored), 'model')} in its backtest."]
     best = model_name(scored[0]["model"])
     if is_ensemble:
-        return [*lines, f"Its backtest error was too close to the lowest, {best}'s, to prefer that."]
+        return [*lines, f"Plain {best} did a little better in the backtest, but by too little to trust."]
     return [f"It was chosen from the config's `models`, though {best} had less error."]
 
 

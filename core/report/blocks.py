@@ -1,6 +1,6 @@
 """What a page is made of. All text here is plain: the template and the scripts escape it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -22,8 +22,8 @@ class Cell:
 class Table:
     title: str
     note: str
-    rows: Sequence[dict[str, Cell | str]]
-    """By column heading."""
+    rows: Sequence[Mapping[str, object]]
+    """A `Cell` or text, by column heading."""
     text_columns: int = 1
     """The first columns hold words, and the rest numbers."""
     wide: bool = False
@@ -51,7 +51,7 @@ class Section:
 
 def lines(
     x: Sequence[Any],
-    by_name: dict[str, ArrayLike],
+    by_name: Mapping[str, ArrayLike],
     x_title: str,
     y_title: str,
     **style: Any,

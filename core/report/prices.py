@@ -81,7 +81,7 @@ def markdown_section(facts: Facts) -> Section | None:
         "Value is revenue, less the cost of waste and the full-price sales that are lost. "
         "These are the model's own expectations, not results."
     )
-    blocks = [_progress(facts, plan), _gains(facts, plan)]
+    blocks: list[Table | Chart] = [_progress(facts, plan), _gains(facts, plan)]
     return Section("markdowns", "Markdown plan", [*facts.markdowns.remarks, caution], blocks, figures)
 
 

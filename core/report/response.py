@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import polars as pl
 
+from ..data.panel import Panel
 from ..data.timeline import Ints
-from ..demand import Floats
+from ..demand import DemandCurves, Floats, Predicts
 from ..pricing import implied_elasticity
 from .blocks import numbers
 from .facts import Facts
@@ -26,6 +27,17 @@ class Curve:
     """[N]."""
     demand: Floats
     """[N, P]: over the horizon, with one price throughout and no stock cap. NaN for a series with no price."""
+
+
+@dataclass(frozen=True)
+class _Answered:
+    """Stands in for a model whose curves are at hand, which saves a second forward pass."""
+
+    demand: DemandCurves
+    monotone: bool = True
+
+    def curves(self, panel: Panel) -> DemandCurves:
+        return self.demand
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,7 @@ class Response:
             units = demand.mean(np.where(moves, tried, future.prices[:, None, :horizon]))[..., channel].sum(axis=2)
             regular = future.reference_price[:, channel]
             curves[target] = Curve(shares, regular, np.where(np.isnan(regular)[:, None], np.nan, units))
-        return cls(future.series, curves, implied_elasticity(model, panel))
+        return cls(future.series, curves, implied_elasticity(cast(Predicts, _Answered(demand)), panel))
 
     def of_series(self, series: int, target: str) -> dict[str, Any] | None:
         curve, places = self.curves.get(target), np.flatnonzero(self.series == series)

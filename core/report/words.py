@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from ..config import Config
+from ..config.data import distinct
 
 _LONGEST_NAME = 120
 
@@ -49,7 +50,7 @@ def model_name(family: str) -> str:
 
 def series_names(series: pl.DataFrame, config: Config) -> list[str]:
     """The product's name, if there is one, and then the keys."""
-    columns = dict.fromkeys([*([config.data.text] if config.data.text in series else []), *config.data.keys])
+    columns = distinct(config.data.text, *config.data.keys)
     return [" · ".join(clipped(part, 60) for part in row if part) for row in series[list(columns)].rows()]
 
 

@@ -5,7 +5,10 @@ import shutil
 from pathlib import Path
 
 import pytest
-from pipeline.commands import shelfcast
+
+from shelfcast.assets.ingestion import panel
+from shelfcast.assets.project import Project
+from shelfcast.assets.run import Run
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -20,7 +23,7 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize("config", sorted(path.name for path in EXAMPLES.glob("*.yaml")))
 def test_it_passes_every_check(folder, config):
-    shutil.copy(EXAMPLES / config, folder)
-    result = shelfcast(folder, "check", "-c", config)
-    assert "none blocks a run" in result.out
-    assert "  ! " not in result.out
+    run = Run(Project.load(shutil.copy(EXAMPLES / config, folder)))
+    assert run[panel].live.any()
+    assert run.checked
+    assert [result.message for result in run.checked if not result.passed] == []

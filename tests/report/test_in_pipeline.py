@@ -38,6 +38,15 @@ def test_a_failure_in_the_report_is_a_warning_and_the_forecast_stands(shop):
     assert (shop / "out/reports/latest.html").read_bytes() == before
 
 
+def test_a_champion_that_keeps_its_place_keeps_its_backtest(shop):
+    before = (shop / "out/reports/latest.html").read_text()
+    shop.configure(promotion={"max_bias": 1e-9}, models=["seasonal_naive"]).export(DAYS + 3)("run")
+    after = (shop / "out/reports/latest.html").read_text()
+    assert "mlp, version 3" in after
+    assert "Version 2 (seasonal naive) was trained in this run, and was refused." in after
+    assert _accuracy(after) == _accuracy(before)
+
+
 def _accuracy(page):
     section = page.partition('<section id="accuracy">')[2].partition("</section>")[0]
     assert "All models" in section

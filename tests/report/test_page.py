@@ -103,6 +103,7 @@ def test_price_curves_and_the_markdown_plan_are_the_models():
     model = PaperModel(discounts_seen={"reduced": (0.2, 1.0)})
     best = optimise(model, grid, panel)
     page = Page(facts_of(panel, model=model, markdowns=Markdowns(best.plan, [best.headline()])))
+    assert model.passes == 2, "one for the plan, and one for the report"
     discounts = np.linspace(0.8, 0, 9)
     pie = page.series("pie")["targets"][1]
     assert pie["response"]["price"] == pytest.approx(10 * (1 - discounts))
