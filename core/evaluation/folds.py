@@ -12,6 +12,8 @@ from ..errors import ConfigError, DataError
 
 _HELD_OUT_SHARE = 0.2
 _MOST_ORIGINS, _CELLS_WANTED, _MOST_WINDOWS = 12, 60_000, 12_000
+_MOST_EXPIRING_WINDOWS = 2500
+"""These reach to expiry, and their quantiles under a stock cap are slow to work out."""
 _FEWEST_PERIODS_TO_SPLIT_BY_TIME, _FEWEST_SERIES_TO_SPLIT = 10, 10
 _PAPER_LONGEST_SHARE = 0.05
 
@@ -119,7 +121,7 @@ def _by_expiry(panel: Panel) -> list[Fold]:
             chosen &= (rows - panel.offsets[owners]) % (config.backtest.step or config.horizon) == 0
         series, rows = owners[chosen], rows[chosen]
     test = _scorable(panel, Windows(series, panel.tick_of(series, rows)), need_history=False)
-    test = test[np.random.default_rng(config.train.seed).permutation(len(test))[:_MOST_WINDOWS]]
+    test = test[np.random.default_rng(config.train.seed).permutation(len(test))[:_MOST_EXPIRING_WINDOWS]]
     test = test[np.lexsort((test.series, test.tick))]
     fold_of = np.searchsorted(cutoffs, test.tick, side="right") - 1
     folds = [
