@@ -71,7 +71,10 @@ def _discounts_seen(source: Source, span: Span) -> dict[str, tuple[float, float]
     panel, data = source.panel, source.config.data
     if not data.prices:
         return {}
-    rows = np.flatnonzero(source.usable_rows(span))
+    usable = source.usable_rows(span)
+    if not data.reference_price:  # a series' first price has only its cluster's to be compared with
+        usable[panel.offsets[:-1][panel.sum_by_series(usable) > 1]] = False
+    rows = np.flatnonzero(usable)
     rows = np.random.default_rng(0).choice(rows, min(len(rows), _PRICES_SAMPLED), replace=False)
     series = np.searchsorted(panel.offsets, rows, side="right") - 1
     prices, reference = source.price_paths(source.history.locate(Windows(series, panel.tick_of(series, rows))), 0, 1)
