@@ -15,6 +15,7 @@ _MOST_ORIGINS, _CELLS_WANTED, _MOST_WINDOWS = 12, 60_000, 12_000
 _MOST_EXPIRING_WINDOWS = 2500
 """These reach to expiry, and their quantiles under a stock cap are slow to work out."""
 _FEWEST_PERIODS_TO_SPLIT_BY_TIME, _FEWEST_SERIES_TO_SPLIT = 10, 10
+_SECONDS_FOR_ALL = 450
 _PAPER_LONGEST_SHARE = 0.05
 
 
@@ -74,7 +75,9 @@ def _by_time(panel: Panel, ticks: Ints) -> list[Fold]:
             "Lower `backtest.origins` or `backtest.step`."
         )
     origins = ticks[len(ticks) - held :: step][:count].tolist()
-    everyone = _at_most(panel.everyone, _MOST_WINDOWS // count, config.train.seed, panel, origins[0])
+    everyone = _at_most(
+        panel.everyone, _affordable(panel, _MOST_WINDOWS) // count + 1, config.train.seed, panel, origins[0]
+    )
     tests = {origin: _scorable(panel, Windows(everyone, np.full(len(everyone), origin))) for origin in origins}
     if settings.refit:
         return [Fold(Span.before(panel, origin), test) for origin, test in tests.items() if len(test)]
@@ -87,7 +90,7 @@ def _by_series(panel: Panel, ticks: Ints) -> Fold:
         np.random.default_rng(panel.config.train.seed).permutation(panel.series.height)
         < _HELD_OUT_SHARE * panel.series.height
     )
-    series = np.flatnonzero(held)[:_MOST_WINDOWS]
+    series = np.flatnonzero(held)[: _affordable(panel, _MOST_WINDOWS)]
     origin = ticks[max(len(ticks) // 2, len(ticks) - panel.config.horizon)]
     return Fold(
         Span.before(panel, panel.origin).only(~held), _scorable(panel, Windows(series, np.full(len(series), origin)))
@@ -121,7 +124,9 @@ def _by_expiry(panel: Panel) -> list[Fold]:
             chosen &= (rows - panel.offsets[owners]) % (config.backtest.step or config.horizon) == 0
         series, rows = owners[chosen], rows[chosen]
     test = _scorable(panel, Windows(series, panel.tick_of(series, rows)), need_history=False)
-    test = test[np.random.default_rng(config.train.seed).permutation(len(test))[:_MOST_EXPIRING_WINDOWS]]
+    test = test[
+        np.random.default_rng(config.train.seed).permutation(len(test))[: _affordable(panel, _MOST_EXPIRING_WINDOWS)]
+    ]
     test = test[np.lexsort((test.series, test.tick))]
     fold_of = np.searchsorted(cutoffs, test.tick, side="right") - 1
     folds = [
@@ -129,6 +134,12 @@ def _by_expiry(panel: Panel) -> list[Fold]:
         for number, cutoff in enumerate(cutoffs)
     ]
     return [fold for fold in folds if len(fold.test)]
+
+
+def _affordable(panel: Panel, windows: int) -> int:
+    """Under a short time limit, scoring must leave time for training."""
+    train = panel.config.train
+    return windows if train.steps else round(windows * float(np.clip(train.time_limit / _SECONDS_FOR_ALL, 0.2, 1)))
 
 
 def _at_most(series: Ints, count: int, seed: int, panel: Panel, tick: int) -> Ints:
