@@ -54,6 +54,11 @@ class Project:
         return uri or os.environ.get("MLFLOW_TRACKING_URI")
 
     @property
+    def own_registry(self) -> Path:
+        """MLflow's database, where the user named none."""
+        return self.local / "mlflow" / "mlflow.db"
+
+    @property
     def timezone(self) -> str:
         return self.config.schedule.timezone or self.config.calendar.timezone or "UTC"
 

@@ -3,7 +3,7 @@
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import polars as pl
 
@@ -80,7 +80,7 @@ def registered_model(run: Run) -> Made[Choice]:
         choice = _refresh(run, stale, ends)
         summary += f"; the champion, brought up to date, is version {choice}"
     drop_checkpoints(run.project)
-    metadata = {"version": version, "decision": decision.outcome, "reasons": list(decision.reasons)}
+    metadata: dict[str, Any] = {"version": version, "decision": decision.outcome, "reasons": list(decision.reasons)}
     metadata |= {"warnings": list(decision.warnings), "mlflow run": tracked}
     return Made(Choice(choice if stale or decision.outcome == "promote" else None), summary, metadata)
 

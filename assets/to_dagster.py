@@ -22,6 +22,8 @@ STARTUP_TAG = "shelfcast/startup_seconds"
 """How long the command had run before Dagster's run began. The time limit covers that too."""
 PROJECT_TAG = "shelfcast/project"
 TRAINING_QUEUE = "training"
+_NO_VALUE: Any = dg.Nothing
+"""Results pass through the run, so Dagster has nothing to store."""
 _RUN_SETTINGS = {
     "as_of": "Forecast from this date or time, and use no later sales.",
     "grid_out": "Also write the gridded sales to this CSV, Parquet or xlsx file.",
@@ -80,7 +82,7 @@ def as_asset(step: Step[Any], project: Project) -> dg.AssetsDefinition:
         partitions_def=days if step.dated else None,
         op_tags={"dagster-celery/queue": TRAINING_QUEUE} if step.trains else None,
         required_resource_keys={"run"},
-        dagster_type=dg.Nothing,
+        dagster_type=_NO_VALUE,
     )
     def asset(context: dg.AssetExecutionContext) -> Iterator[Any]:
         run: Run = context.resources.run

@@ -1,6 +1,7 @@
 """From the panel to the leaderboard: one model and one backtest for each family, then their ensemble."""
 
 import hashlib
+import time
 from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from shelfcast.models.trial import Trial
 
 _TRAINED = Check("families_trained", "No family crashed or diverged.")
+_TIME_TO_TRAIN = Check("time_to_train", "The time limit leaves time for training.")
+_FEWEST_SECONDS = 5
 
 
 def families(config: Config) -> tuple[str, ...]:
@@ -56,19 +59,31 @@ def _load_trainer(names: Iterable[str]) -> None:
 
 @step(
     after=[panel],
+    checks=[_TIME_TO_TRAIN],
     load=lambda folder, run: _models("study").Study.load(folder, run[panel]),
     made_from=inputs_key,
 )
 def cluster_scalers(run: Run) -> Made["Study"]:
     """The backtest's folds, and for each a scaler per cluster and vocabularies, fitted on its training periods."""
-    run.registry.connect()  # before any time goes into a model that could not be registered
     if not run.distributed:
         _load_trainer(families(run.config))
+    run.registry.connect()  # before any time goes into a model that could not be registered
     study = _models("study").Study.design(run[panel], deadline(run))
+    run.check([_time_to_train(run, study.deadline)])
     windows = sum(len(fold.test) for fold in study.folds)
     summary = f"{windows:,} backtest windows, {len(study.families)} families"
     metadata = {"folds": len(study.folds), "families": list(study.families), "fingerprint": study.panel.fingerprint}
     return Made(study, summary, metadata)
+
+
+def _time_to_train(run: Run, ends: float) -> CheckResult:
+    train, left = run.config.train, max(ends - time.time(), 0)
+    enough = bool(train.steps) or left >= _FEWEST_SECONDS or families(run.config) == (BASELINE,)
+    short = (
+        f"Starting and closing leave {left:.0f} s of the {train.time_limit:g} s for training, so the models will be "
+        "poor and the run may end late. Raise `train.time_limit`."
+    )
+    return CheckResult(_TIME_TO_TRAIN.name, enough, False, _TIME_TO_TRAIN.description if enough else short)
 
 
 @cache

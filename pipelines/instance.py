@@ -57,5 +57,5 @@ class ProjectStorage(DagsterSqliteStorage):
         return {}
 
     @classmethod
-    def from_config_value(cls, inst_data: Any, config_value: Any) -> DagsterSqliteStorage:
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> Any:
         return DagsterSqliteStorage(str(_own_home(Project.load(deployed_configs()[0]))), inst_data)

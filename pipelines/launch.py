@@ -71,7 +71,8 @@ def _tags(project: Project, started: float) -> dict[str, str]:
 def _executable(project: Project, definition: dg.JobDefinition) -> IJob:
     if not is_distributed(project.config, definition.name):
         return InMemoryJob(definition)
-    job: IJob = dg.build_reconstructable_job(job_of.__module__, job_of.__name__, (str(project.path), definition.name))
+    arguments: Any = (str(project.path), definition.name)
+    job: IJob = dg.build_reconstructable_job(job_of.__module__, job_of.__name__, arguments)
     return job
 
 

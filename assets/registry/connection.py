@@ -1,6 +1,7 @@
 """Reaching MLflow: the user's server or database, or else the project's own SQLite file."""
 
 import os
+import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
@@ -57,7 +58,7 @@ def tracking_uri(project: Project) -> str:
         if not is_server(project) and ("://" not in uri or uri.startswith("file:")):
             raise ConfigError("`mlflow.tracking_uri` must be a server (https://…) or a database (sqlite:///…).")
         return uri
-    database = project.local / "mlflow" / "mlflow.db"
+    database = project.own_registry
     with FileLock(database.with_name(".lock")):
         if not database.exists():
             _create(database, project)
@@ -69,6 +70,8 @@ def _create(database: Path, project: Project) -> None:
     """MLflow cannot finish a database whose set-up was cut short, so it is made under another name."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
+    for abandoned in database.parent.glob(".draft-*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=database.parent) as folder:
         draft = Path(folder) / database.name
         SqlAlchemyStore(f"sqlite:///{draft}", artifact_location(project)).engine.dispose()

@@ -2,18 +2,17 @@
 
 import os
 from argparse import Namespace
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from shelfcast.assets.display import leaderboard_rows
 from shelfcast.assets.project import Project
-from shelfcast.data_checks import load_aside
 from shelfcast.errors import ConfigError
 from shelfcast.export import write_table
 
 from ..configs import DEMO_FOLDER
+from ..head_start import head_start
 from ..terminal import Terminal
 from .session import session, typed
 
@@ -94,9 +93,7 @@ def _launch(
     project: Project, job: str, doing: str, options: Namespace, terminal: Terminal, grid_out: str | None = None
 ) -> "Outcome":
     terminal.say(f"{project.config.name}: {doing}", "bold")
-    load_aside()
-    if job != "data_checks":
-        import_module("shelfcast.models.predictor")  # torch, while the other core is busy with Great Expectations
+    head_start(project, job)
     from ..launch import launch
 
     return launch(project, job, terminal, options.started, as_of=options.as_of, grid_out=grid_out)

@@ -4,7 +4,7 @@ import signal
 
 import dagster as dg
 from pipeline.commands import Command
-from pipeline.patches import FillDisk, Pause, PauseAfterACheckpoint, record_first_steps
+from pipeline.patches import Die, FillDisk, Pause, PauseAfterACheckpoint, record_first_steps
 from pipeline.projects import DAYS, HORIZON, SERIES, Shop, trained_shop
 from pipeline.servers import webhook
 from polars.testing import assert_frame_equal
@@ -48,7 +48,7 @@ def test_kill_9_in_each_stage_leaves_latest_whole_and_the_next_run_gets_further(
 
 def test_a_first_run_that_is_killed_and_then_interrupted_resumes_from_its_checkpoint(tmp_path):
     shop = Shop.at(tmp_path)
-    start(shop, "run", Pause("alembic.op.create_table")).signal(signal.SIGKILL)
+    shop("run", code=-signal.SIGKILL, patch=Die("alembic.op.create_table"))  # half way through MLflow's set-up
     stopped = start(shop, "run", PauseAfterACheckpoint("")).signal(signal.SIGINT)
     assert (stopped.code, stopped.err.startswith("Stopped."), "Traceback" in stopped.err) == (130, True, False)
     with shop.instance() as instance:

@@ -1,6 +1,8 @@
 """Things to do to a command from inside its process."""
 
+import os
 import pkgutil
+import signal
 import sys
 from dataclasses import dataclass
 
@@ -35,6 +37,11 @@ class Pause(_Patch):
     def act(self, files):
         (files / "paused").touch()
         wait_for(lambda: not (files / "paused").exists())
+
+
+class Die(_Patch):
+    def act(self, files):
+        os.kill(os.getpid(), signal.SIGKILL)
 
 
 class Crash(_Patch):

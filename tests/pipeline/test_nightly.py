@@ -104,8 +104,8 @@ def test_simulate_forecasts_each_plan_and_publishes_nothing(shop):
 
 
 def test_a_champion_that_cannot_serve_the_config_is_refused_and_then_replaced(shop, tmp_path):
-    shop = shop.copy(tmp_path).configure(clusters=["category"])
+    shop = shop.copy(tmp_path).configure(clusters=["category"], train={"time_limit": 1})
     assert "`clusters` has changed" in shop("forecast", code=2).err
-    shop("run")
+    assert "! time_to_train" in shop("run").out
     assert shop.latest["model_version"][0] == 2
     assert "cannot serve this config" in shop("rollback", code=2).err
