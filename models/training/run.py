@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import os
 import sys
 import tempfile
 import warnings
@@ -61,6 +62,7 @@ def hardware(train: TrainConfig) -> dict[str, Any]:
     settings["precision"] = "bf16-mixed" if gpu and torch.cuda.is_bf16_supported() else "32-true"
     settings["plugins"] = [LightningEnvironment()]
     if train.devices > 1:
+        os.environ.setdefault("TORCH_CPP_LOG_LEVEL", "ERROR")  # the new processes write straight to the terminal
         settings["strategy"] = DDPStrategy(start_method=_start_method(gpu), find_unused_parameters=True)
     return settings
 
