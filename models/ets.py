@@ -116,4 +116,5 @@ def smooth(
         profile[:, phase] += season_rate * error
         squares += error**2
     count = (~np.isnan(past)).sum(axis=1, dtype=np.float32)
-    return level, profile, squares / np.where(count > 1, count - 1, np.nan).astype(np.float32)
+    variance = squares / np.where(count > 1, count - 1, np.nan)
+    return level, profile, variance.astype(np.float32)

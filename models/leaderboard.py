@@ -118,7 +118,7 @@ def _scored_rows(scorers: list[Scorer], outlook: Outlook) -> dict[str, pl.DataFr
 
 
 def _winner(table: pl.DataFrame, ensemble: Ensemble, listed: tuple[str, ...] | None) -> str:
-    if not ensemble.backtest.outlook:
+    if len(ensemble.weights) == 1:
         return next(iter(ensemble.weights))
     eligible = table.filter(pl.col("status") == "ok", pl.col("model").is_in([*listed, ENSEMBLE]) if listed else True)
     loss = pl.col("wql") / pl.when(pl.col("model") == ENSEMBLE).then(_ENSEMBLE_MARGIN).otherwise(1)
