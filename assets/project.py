@@ -14,6 +14,8 @@ from shelfcast.storage import Storage, open_storage
 
 LOGS = "logs"
 RUN_NAME = re.compile(r"\d{8}T\d{6}-[0-9a-f]{8}")
+REPORT_ARTIFACTS = "report"
+"""The folder, among the artifacts of a version's MLflow run, for its evidence and its newest report."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from shelfcast.config import Config
 from shelfcast.errors import ConfigError, ShelfcastError
 from shelfcast.stored import FORMAT_VERSION, check_format
 
-from ..project import Project
+from ..project import REPORT_ARTIFACTS, Project
 from .connection import connect, explained, unless_it_exists
 from .packaging import PREDICTOR, save_pyfunc
 from .tracking import Tracking
@@ -216,8 +216,9 @@ class Registry:
                 address = self.client.get_run(version.run_id).info.artifact_uri
                 files = get_artifact_repository(address, tracking_uri=self.client.tracking_uri)
                 self.client.delete_model_version(self._name, str(version.number))
-                for path in (_MODEL, _BACKTEST_FIT):
-                    files.delete_artifacts(path)
+                for entry in files.list_artifacts():
+                    if entry.path in (_MODEL, _BACKTEST_FIT, REPORT_ARTIFACTS):
+                        files.delete_artifacts(entry.path)
 
     def _record(self, history: list[int]) -> None:
         self.client.set_registered_model_tag(self._name, _HISTORY, json.dumps(history[-_LONGEST_HISTORY:]))

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 from shelfcast.data_checks import Check
 
+from ..project import REPORT_ARTIFACTS
 from ..promotion import registered_model
 from ..run import Run
 from ..step import Made, step
 from ..training import cluster_scalers, leaderboard, model
-from .support import ARTIFACTS, Record, failing_softly
+from .support import Record, failing_softly
 
 if TYPE_CHECKING:
     from shelfcast.report import Evidence
@@ -46,8 +47,8 @@ def gather(run: Run) -> "Evidence":
 def stored_evidence(run: Run, version: int) -> "Evidence | None":
     from shelfcast.report import Evidence
 
-    client, tracked, path = run.registry.client, _mlflow_run(run, version), f"{ARTIFACTS}/{_FILE}"
-    if path not in (file.path for file in client.list_artifacts(tracked, ARTIFACTS)):
+    client, tracked, path = run.registry.client, _mlflow_run(run, version), f"{REPORT_ARTIFACTS}/{_FILE}"
+    if path not in (file.path for file in client.list_artifacts(tracked, REPORT_ARTIFACTS)):
         return None
     with tempfile.TemporaryDirectory() as folder:
         return Evidence.load(Path(client.download_artifacts(tracked, path, folder)))
@@ -55,7 +56,7 @@ def stored_evidence(run: Run, version: int) -> "Evidence | None":
 
 def _store(run: Run, version: int, evidence: "Evidence") -> None:
     evidence.save(path := run.scratch / _FILE)
-    run.registry.client.log_artifact(_mlflow_run(run, version), str(path), ARTIFACTS)
+    run.registry.client.log_artifact(_mlflow_run(run, version), str(path), REPORT_ARTIFACTS)
 
 
 def _mlflow_run(run: Run, version: int) -> str:

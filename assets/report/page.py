@@ -18,11 +18,12 @@ from shelfcast.storage import Archive
 from ..forecasting import FORECASTS, edition, forecast, forecast_accuracy
 from ..ingestion import panel
 from ..pricing import MARKDOWN_PLANS, markdown_plan
+from ..project import REPORT_ARTIFACTS
 from ..promotion import registered_model, serving
 from ..run import Run
 from ..step import Made, Step, step
 from .evidence import model_evidence, stored_evidence
-from .support import ARTIFACTS, Record, failing_softly
+from .support import Record, failing_softly
 
 if TYPE_CHECKING:
     from shelfcast.report import Facts, Markdowns, Verdict
@@ -50,7 +51,7 @@ def report(run: Run) -> Made[None]:
         run.storage.write(name, content)
     own, newest = (run.storage.address(name) for name in (names[0], names[-1]))
     if tracked := run.registry.version(facts.live.version).run_id:
-        run.registry.client.log_text(tracked, page, f"{ARTIFACTS}/report.html")
+        run.registry.client.log_text(tracked, page, f"{REPORT_ARTIFACTS}/report.html")
         run.registry.client.set_tag(tracked, "report", own)
     metadata = {"path": dg.MetadataValue.path(newest), "by run": dg.MetadataValue.path(own)}
     return Made(None, f"{len(content) / 1e6:.1f} MB", metadata)

@@ -14,9 +14,6 @@ from shelfcast.redact import redact
 from ..run import Run
 from ..step import Made
 
-ARTIFACTS = "report"
-"""The folder, among the artifacts of a version's MLflow run, for its evidence and its newest report."""
-
 logger = logging.getLogger(__name__)
 
 
