@@ -45,7 +45,7 @@ Dates = Annotated[tuple[date, ...], BeforeValidator(listed)]
 class HoursRule(Section):
     """An exception to the usual opening hours. Where several apply, the last wins."""
 
-    where: dict[str, Names] = {}
+    where: dict[str, Names] = Field(default={})
     """Key or static columns, with the values that the rule is for. Default: every series."""
     days: Annotated[tuple[Day, ...], BeforeValidator(listed)] = ()
     """Weekdays that the rule is for, `mon` to `sun`. Default: all."""
@@ -82,7 +82,7 @@ class CalendarConfig(Section):
     """ISO code of the country whose public holidays apply, with a region if needed: `FR`, `GB-SCT`."""
     paydays: Annotated[tuple[Annotated[int, Field(ge=1, le=31)], ...], BeforeValidator(listed)] = (15, 31)
     """Days of the month on which customers are paid. A day past the month's end means its last day."""
-    events: dict[str, Dates] = {}
+    events: dict[str, Dates] = Field(default={})
     """Your own events, each with its past and future dates."""
 
     @field_validator("country")

@@ -34,7 +34,7 @@ class Config(OperationsConfig):
     """Levels at which to publish totals, each a list of columns. `[]` is the total of everything."""
     models: Literal["auto"] | tuple[str, ...] = "auto"
     """`auto`, or a list of families. A list of one publishes that family's own forecast."""
-    model_options: dict[str, dict[str, Any]] = {}
+    model_options: dict[str, dict[str, Any]] = Field(default={})
     """Settings by family."""
     train: TrainConfig = TrainConfig()
     """How long and how to train."""
