@@ -14,7 +14,7 @@ from .encoder import Encoder
 from .history import Cursor, Floats, History
 
 _LARGEST_Z = 5.0
-_PRICE_GAIN = 4.0
+PRICE_GAIN = 4.0
 """Brings log prices, which move by tenths, to the size of the other inputs."""
 
 
@@ -116,7 +116,7 @@ def _price(history: History, name: str, channel: int, past_only: bool) -> Column
 
     def relative(at: Cursor, rows: Ints) -> Floats:
         ratio = values[rows] / history.reference_price(at, name)[:, None]
-        return np.arcsinh(_PRICE_GAIN * np.log(ratio))[..., None]
+        return np.arcsinh(PRICE_GAIN * np.log(ratio))[..., None]
 
     return Column(name, relative, channel=channel, past_only=past_only)
 
@@ -139,6 +139,6 @@ def _time_since_reduction(history: History, price: str) -> Column:
     panel = history.panel
     values, index = panel.column(price), np.arange(len(panel.values))
     restarts = np.append(True, values[1:] < values[:-1])
-    restarts[panel.offsets[:-1][np.diff(panel.offsets) > 0]] = True
+    restarts[panel.first_rows] = True
     age = (np.log1p(index - np.maximum.accumulate(index * restarts)) / 2).astype(np.float32)
     return Column("time_since_reduction", lambda at, rows: age[rows][..., None])

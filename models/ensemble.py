@@ -67,6 +67,10 @@ class Ensemble:
         calibrations = {name: each for name, each in fitted.items() if each}
         return cls(weights, calibrations, Backtest(ENSEMBLE, Outlook.concat(parts), seconds))
 
+    def weights_of(self, winner: str) -> dict[str, float]:
+        """The families in the model that is published, be it the ensemble or one of them."""
+        return self.weights if winner == ENSEMBLE else {winner: 1.0}
+
     def save(self, folder: Path) -> None:
         calibrations = {name: asdict(each) for name, each in self.calibrations.items()}
         write_manifest(folder / "ensemble.json", {"weights": self.weights, "calibrations": calibrations})

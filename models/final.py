@@ -10,7 +10,7 @@ from shelfcast.data.panel import Panel
 from shelfcast.data.windows import Span, Windows
 from shelfcast.totals import correlations_of
 
-from .ensemble import ENSEMBLE, Ensemble
+from .ensemble import Ensemble
 from .fitted import create
 from .leaderboard import Leaderboard
 from .model import Budget, Job
@@ -25,7 +25,7 @@ _PRICES_SAMPLED = 50_000
 def backtest_fit(study: Study, trials: list[Trial], ensemble: Ensemble, board: Leaderboard) -> Predictor:
     """The winner as it stood at the backtest's last cut-off."""
     winner = board.winner
-    weights = ensemble.weights if winner == ENSEMBLE else {winner: 1.0}
+    weights = ensemble.weights_of(winner)
     models = {trial.family: trial.models[-1] for trial in trials if trial.family in weights}
     fold, source = study.folds[-1], study.requests[-1].source
     return Predictor(
@@ -76,7 +76,7 @@ def _discounts_seen(source: Source, span: Span) -> dict[str, tuple[float, float]
         usable[panel.offsets[:-1][panel.sum_by_series(usable) > 1]] = False
     rows = np.flatnonzero(usable)
     rows = np.random.default_rng(0).choice(rows, min(len(rows), _PRICES_SAMPLED), replace=False)
-    series = np.searchsorted(panel.offsets, rows, side="right") - 1
+    series = panel.series_of(rows)
     prices, reference = source.price_paths(source.history.locate(Windows(series, panel.tick_of(series, rows))), 0, 1)
     shares = np.nan_to_num(prices[:, 0] / reference, nan=1.0)
     lowest, highest = np.quantile(shares, [0.0005, 0.9995], axis=0).tolist()

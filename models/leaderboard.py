@@ -65,7 +65,7 @@ class Leaderboard:
             lines.append(line)
         table = pl.concat(lines, how="diagonal").sort("wql", "mae", nulls_last=True, maintain_order=True)
         winner = _winner(table, ensemble, None if config.models == "auto" else config.models)
-        weights = ensemble.weights if winner == ENSEMBLE else {winner: 1.0}
+        weights = ensemble.weights_of(winner)
         skill = 1 - pl.col("wql") / pl.col("wql").filter(pl.col("model") == BASELINE).first()
         table = table.select(
             "model",

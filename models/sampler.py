@@ -87,10 +87,7 @@ def _thin_first_year(origins: Ints, source: Source) -> Ints:
     if not source.encoder.years or source.config.data.expires:
         return origins
     second_year = panel.timeline.first_tick + source.config.period.per_year - source.shape.horizon // 2
-    later = (
-        origins
-        >= panel.row_from(panel.everyone, second_year)[np.searchsorted(panel.offsets, origins, side="right") - 1]
-    )
+    later = origins >= panel.row_from(panel.everyone, second_year)[panel.series_of(origins)]
     if later.sum() <= 0.25 * len(origins):
         return origins
     return origins[later | (np.random.default_rng(0).random(len(origins)) < _FIRST_YEAR_KEPT)]

@@ -166,13 +166,13 @@ def _mark_intervals(panel: Panel, grid: Grid, history: Ints) -> None:
     row = panel.row_from(on_display, panel.origin)
     panel.starts_interval[row] = ~np.isnan(panel.values[row - 1, 0])
     panel.starts_interval[0] = True
-    panel.starts_interval[panel.offsets[:-1][np.diff(panel.offsets) > 0]] = True
+    panel.starts_interval[panel.first_rows] = True
 
 
 def _carry_forward(panel: Panel, column: str) -> None:
     values = panel.column(column)
     holds = ~np.isnan(values)
-    holds[panel.offsets[:-1][np.diff(panel.offsets) > 0]] = True
+    holds[panel.first_rows] = True
     values[:] = values[np.maximum.accumulate(np.where(holds, np.arange(len(values)), 0))]
 
 

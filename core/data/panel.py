@@ -67,6 +67,14 @@ class Panel:
         row = self.timeline.slot_from(self.schedule[series], tick) - self.first_slot[series] + self.offsets[series]
         return np.clip(row, self.offsets[series], self.offsets[series + 1])
 
+    def series_of(self, row: Ints) -> Ints:
+        return np.searchsorted(self.offsets, row, side="right") - 1
+
+    @cached_property
+    def first_rows(self) -> Ints:
+        """The first row of each series that has any."""
+        return self.offsets[:-1][np.diff(self.offsets) > 0]
+
     def tick_of(self, series: Ints, row: Ints) -> Ints:
         return self.timeline.ticks[row - self.offsets[series] + self.first_slot[series]]
 

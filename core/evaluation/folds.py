@@ -118,7 +118,7 @@ def _by_expiry(panel: Panel) -> list[Fold]:
         rows = np.maximum(panel.offsets[series + 1] - config.horizon, panel.offsets[series])
     else:
         rows = panel.interval_starts[1:-1]
-        owners = np.searchsorted(panel.offsets, rows, side="right") - 1
+        owners = panel.series_of(rows)
         chosen = np.isin(owners, series)
         if config.data.kind != "intervals":
             chosen &= (rows - panel.offsets[owners]) % (config.backtest.step or config.horizon) == 0

@@ -14,11 +14,10 @@ from torch import Tensor
 from shelfcast.data.windows import Windows
 
 from ..batch import Batch, Shape, width
+from ..covariates import PRICE_GAIN
 from ..history import Cursor
 from ..layers import LEVEL_OF_SCALE
 from ..source import Source, discount_depth
-
-_PRICE_GAIN = 4.0
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ def _after_each_period(source: Source, at: Cursor, past: int) -> Cursor:
 def _discounts(source: Source, after: Cursor) -> Tensor:
     """[N, C]: the discount in the period before each origin."""
     prices, reference = map(torch.from_numpy, source.price_paths(after, -1, 0))
-    return (_PRICE_GAIN * discount_depth(prices[:, 0], reference)).asinh()
+    return (PRICE_GAIN * discount_depth(prices[:, 0], reference)).asinh()
 
 
 def _seen_ahead(source: Source, whole: Batch, origins: Batch, depth: Tensor) -> Tensor:
