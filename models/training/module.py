@@ -19,7 +19,8 @@ from ..network import Network, NetworkOptions
 from ..sampler import Sampler, split_for_validation
 from .checkpoint import Checkpoint
 from .course import EXPLORE_SHARE, Course
-from .objective import Example, objective
+from .examples import Example, Feed
+from .objective import objective
 
 _VALIDATION_BATCHES = 12
 _AVERAGED_SHARE = 0.15
@@ -65,6 +66,7 @@ class Training(LightningModule):
 
     def on_train_start(self) -> None:
         self._rng = np.random.default_rng([self.job.seed, self.global_rank, self.course.step])
+        self._feed = Feed(self.network, self._sampler, self.options.batch_size, self._rng)
         self._weights: list[Tensor] = list(self.network.parameters())
         self._average = [weight.detach().clone() for weight in self._weights]
         self._started = self._saved = time.time()
@@ -73,8 +75,7 @@ class Training(LightningModule):
     def training_step(self, step: int) -> Tensor:
         for group in self.trainer.optimizers[0].param_groups:
             group["lr"] = self.options.learning_rate * self.course.rate
-        windows = self._sampler.draw(self.options.batch_size, self._rng)
-        example = Example.of(self.network, self._sampler, windows, self._rng).to(self.device)
+        example = next(self._feed).to(self.device)
         raw, penalty = self.network.forward_with_penalty(example.batch, example.truth)
         loss = objective(raw, example, self.job.source, self.options) + penalty
         self._losses.append(loss.detach())
@@ -113,7 +114,7 @@ class Training(LightningModule):
             else:
                 self.course.best_step = self.course.step
             self.course.start_annealing()
-            self._sampler = self._everything
+            self._feed = Feed(self.network, self._everything, self.options.batch_size, self._rng)
 
     @torch.no_grad()
     def _swap_average(self) -> None:

@@ -1,49 +1,16 @@
-"""From windows to the loss of a network."""
+"""From a network's outputs to its loss."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
 import torch
 from torch import Tensor
 
-from shelfcast.data.windows import Windows
-
 from .. import losses
-from ..batch import Batch, Prices, Truth
-from ..network import Network, NetworkOptions
+from ..network import NetworkOptions
 from ..outlook import decode
-from ..sampler import Sampler
 from ..source import Source
+from .examples import Example
 
-_UNKNOWN_SHARE = 0.1
-"""How often a static category is hidden, which trains the code that new stores and products get."""
 _MEAN_WEIGHT = 0.2
 _QUANTILE_WEIGHT_BESIDE_RMSE = 0.1
-
-
-@dataclass(frozen=True)
-class Example:
-    batch: Batch
-    prices: Prices
-    truth: Truth
-    scale: Tensor
-    weights: Tensor
-
-    @classmethod
-    def of(
-        cls, network: Network, sampler: Sampler, windows: Windows, rng: np.random.Generator | None = None
-    ) -> "Example":
-        """With a generator, for training: some categories are hidden."""
-        source = sampler.source
-        batch = network.inputs(source, windows)
-        if rng is not None:
-            shown = torch.from_numpy(rng.random(batch.categories.shape) >= _UNKNOWN_SHARE)
-            batch = replace(batch, categories=batch.categories * shown)
-        truth = source.truth(windows, sampler.bounds)
-        return cls(batch, source.prices(windows), truth, source.scale(windows), sampler.weights(windows))
-
-    def to(self, device: torch.device) -> "Example":
-        return Example(*(part.to(device) for part in vars(self).values()))
 
 
 def objective(raw: Tensor, example: Example, source: Source, options: NetworkOptions | None = None) -> Tensor:
