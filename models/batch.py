@@ -4,9 +4,11 @@ Sizes: B windows, L look-back periods, H forecast periods, C targets. Padding an
 tell them apart. Inputs, future prices and truth are separate, so a network cannot see the last two.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from enum import Flag, auto
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -74,18 +76,39 @@ class Shape:
         return cls(**parts)
 
 
+class Reads(Flag):
+    """The inputs that a network reads beside past sales and static columns. A `Batch` has no columns for the others."""
+
+    SALES_ALONE = 0
+    COVARIATES = auto()
+    """Known and observed columns."""
+    CALENDAR = auto()
+    SHORTCUT = auto()
+    """Seasonal values and the summary."""
+    EVERYTHING = COVARIATES | CALENDAR | SHORTCUT
+
+    @classmethod
+    def with_shortcut(cls, shortcut: bool) -> "Reads":
+        return cls.EVERYTHING if shortcut else cls.COVARIATES | cls.CALENDAR
+
+
 @dataclass(frozen=True)
 class Tensors:
     """A frozen group of tensors whose first axis is the window."""
 
     def _tensors(self) -> dict[str, Tensor]:
-        return {f.name: value for f in fields(self) if isinstance(value := getattr(self, f.name), Tensor)}
+        return {name: value for name, value in vars(self).items() if isinstance(value, Tensor)}
 
     def to(self, device: torch.device | str) -> Self:
         return replace(self, **{name: tensor.to(device) for name, tensor in self._tensors().items()})
 
     def __getitem__(self, index: slice | Tensor) -> Self:
         return replace(self, **{name: tensor[index] for name, tensor in self._tensors().items()})
+
+    def split(self, parts: int) -> list[Self]:
+        """Equal runs of consecutive windows."""
+        pieces = {name: tensor.tensor_split(parts) for name, tensor in self._tensors().items()}
+        return [replace(self, **{name: each[part] for name, each in pieces.items()}) for part in range(parts)]
 
     @classmethod
     def concat(cls, parts: list[Self]) -> Self:
@@ -134,6 +157,14 @@ class Batch(Tensors):
 
     def __len__(self) -> int:
         return len(self.scale)
+
+    def split(self, parts: int) -> list[Self]:
+        """Each part keeps only its own names, since a network encodes all that it is given."""
+        return [part._with_own_names() for part in super().split(parts)]
+
+    def _with_own_names(self) -> Self:
+        used, index = np.unique(self.name_index.numpy(), return_inverse=True)
+        return replace(self, names=tuple(self.names[place] for place in used), name_index=torch.from_numpy(index))
 
 
 @dataclass(frozen=True)

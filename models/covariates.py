@@ -12,6 +12,7 @@ from shelfcast.data.timeline import Ints
 from .batch import Variable
 from .encoder import Encoder
 from .history import Cursor, Floats, History
+from .unknown import zero_where_unknown
 
 _LARGEST_Z = 5.0
 PRICE_GAIN = 4.0
@@ -40,15 +41,16 @@ class Covariates:
         """Values [B, T, columns] and missing flags [B, T, variables], for rows whose first `lookback` are past."""
         values = np.zeros((*rows.shape, sum(column.width for column in self._columns)), dtype=np.float32)
         missing = np.zeros((*rows.shape, len(self._columns)), dtype=bool)
-        held = rows.copy()
-        held[:, lookback:] = (at.row - 1)[:, None] * ((at.row > at.start) & (at.row <= at.stop))[:, None]
+        held = rows
+        if any(column.past_only for column in self._columns):
+            held = rows.copy()
+            held[:, lookback:] = (at.row - 1)[:, None] * ((at.row > at.start) & (at.row <= at.stop))[:, None]
         for place, (column, variable) in enumerate(zip(self._columns, self.variables, strict=True)):
-            read = column.read(at, held if column.past_only else rows)
-            unknown = np.isnan(read)
-            values[..., variable.columns] = np.where(unknown, 0, read)
+            own_rows = held if column.past_only else rows
+            values[..., variable.columns] = read = column.read(at, own_rows)
             if column.can_miss:
-                missing[..., place] = unknown[..., 0] & ((held if column.past_only else rows) > 0)
-        return values, missing
+                missing[..., place] = np.isnan(read[..., 0]) & (own_rows > 0)
+        return zero_where_unknown(values), missing
 
 
 def lay_out(parts: Iterable[tuple[str, int, int | None, bool]]) -> tuple[Variable, ...]:
@@ -95,7 +97,8 @@ def _plain(history: History, encoder: Encoder, name: str, past_only: bool) -> Co
         one_hot[:-1, : len(seen)] = np.array(labels, dtype=str)[:, None] == np.array(seen, dtype=str)
 
         def category(at: Cursor, rows: Ints) -> Floats:
-            return one_hot[np.nan_to_num(values[rows], nan=-1).astype(int) if labels else np.full_like(rows, -1)]
+            codes = np.fmax(values[rows], -1).astype(int) if labels else np.full_like(rows, -1)
+            return one_hot.take(codes, axis=0)
 
         return Column(name, category, one_hot.shape[1], indicator=True, can_miss=can_miss, past_only=past_only)
 

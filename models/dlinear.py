@@ -5,7 +5,7 @@ from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .batch import Batch, Shape
+from .batch import Batch, Reads, Shape
 from .layers import LEVEL_OF_SCALE, starting_levels
 from .network import Network, NetworkOptions
 
@@ -19,6 +19,7 @@ class DLinearOptions(NetworkOptions):
 
 class DLinear(Network):
     Options = DLinearOptions
+    reads = Reads.SALES_ALONE
 
     def __init__(self, shape: Shape, options: DLinearOptions) -> None:
         super().__init__(shape, options)

@@ -14,12 +14,15 @@ _MOST_CENSORED_UNITS = 512
 
 def pinball(quantiles: Tensor, levels: Tensor, truth: Truth, sold_out: SoldOut) -> Tensor:
     """Twice the pinball loss, averaged over levels."""
-    error = truth.target[..., None] - quantiles
-    slope = levels - (error < 0).float()
-    if sold_out != "skip" and truth.sold_out.any():
-        censored = _censored_slope(error.detach(), levels) if sold_out == "impute" else slope.relu()
-        slope = torch.where(truth.sold_out[..., None], censored, slope)
-    return (2 * (slope * error).mean(dim=-1) * informative(truth, sold_out)).sum(dim=1)
+    error = truth.target.unsqueeze(-1) - quantiles
+    with torch.no_grad():
+        slope = error.sign().mul_(0.5).add_(levels - 0.5)
+        if sold_out == "bound" and truth.sold_out.any():
+            slope.clamp_(min=truth.sold_out.unsqueeze(-1) - 1.0)
+        elif sold_out == "impute" and truth.sold_out.any():
+            slope = torch.where(truth.sold_out.unsqueeze(-1), _censored_slope(error, levels), slope)
+        slope *= informative(truth, sold_out).unsqueeze(-1) * (2 / len(levels))
+    return (slope * error).sum(dim=(1, 3))
 
 
 def informative(truth: Truth, sold_out: SoldOut) -> Tensor:
@@ -50,7 +53,8 @@ def completed_target(outlook: Outlook, truth: Truth) -> Tensor:
 def poisson_deviance(mean: Tensor, target: Tensor, used: Tensor) -> Tensor:
     """Least at the true mean, and in the units of the target, as the pinball loss is."""
     target = target.clamp(min=0)
-    return ((mean - target + target * ((target + _TINY) / (mean + _TINY)).log()) * used).sum(dim=1)
+    excess = (target + _TINY).log() - 1 - (mean + _TINY).log()
+    return (torch.addcmul(mean, target, excess) * used.float()).sum(dim=1)
 
 
 def interval_totals(values: Tensor, truth: Truth) -> Tensor:

@@ -4,7 +4,7 @@ import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from .batch import Batch, Shape
+from .batch import Batch, Reads, Shape
 from .layers import starting_levels
 from .network import Network, NetworkOptions
 
@@ -18,6 +18,7 @@ class LSTMOptions(NetworkOptions):
 
 class LSTM(Network):
     Options = LSTMOptions
+    reads = Reads.CALENDAR
 
     def __init__(self, shape: Shape, options: LSTMOptions) -> None:
         super().__init__(shape, options)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from shelfcast.config import Section
 from shelfcast.data.windows import Windows
 
-from .batch import Batch, Shape, Truth
+from .batch import Batch, Reads, Shape, Truth
 
 if TYPE_CHECKING:
     from .source import Source
@@ -48,6 +48,7 @@ class Network(nn.Module):
     """Maps a batch to [B, H, C, `Shape.outputs`]. Scaling, the price response and the loss are shared."""
 
     Options: ClassVar[type[NetworkOptions]] = NetworkOptions
+    reads: Reads = Reads.EVERYTHING
     grouping: Grouping | None = None
     forks: int = 1
     """In training, each sampled window is followed by the next `forks - 1` origins of its series (at most 128)."""
@@ -61,7 +62,7 @@ class Network(nn.Module):
 
     def inputs(self, source: "Source", windows: Windows) -> Batch:
         """The batch that `forward` needs in order to answer for these windows."""
-        return source.inputs(windows)
+        return source.inputs(windows, reads=self.reads)
 
     def forward(self, batch: Batch) -> Tensor:
         raise NotImplementedError

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from .batch import Prices, Tensors
-from .price_head import PriceHead
+from .price_head import PriceHead, lift_from
 
 _LARGEST_OUTPUT = 12.0
 MEAN_SHARPNESS = 3.0
@@ -47,9 +47,13 @@ class Outlook(Tensors):
 
     def at(self, prices: Prices, head: PriceHead) -> "Outlook":
         """Demand at these prices."""
-        if not head.active:
+        return self.lifted(head.features(prices))
+
+    def lifted(self, price_features: Tensor) -> "Outlook":
+        """Demand at the prices that have these `PriceHead.features`."""
+        if not price_features.shape[-1]:
             return self
-        lift = head.lift(self.price_weights, prices)
+        lift = lift_from(self.price_weights, price_features)
         return replace(self, quantiles=self.quantiles * lift[..., None], mean=self.mean * lift)
 
     def is_finite(self) -> bool:
@@ -57,16 +61,24 @@ class Outlook(Tensors):
 
 
 def decode(raw: Tensor, scale: Tensor, n_quantiles: int, head: PriceHead) -> Outlook:
-    """Outputs [B, H, C, quantiles + mean + price outputs + shape] and scales [B, C] to an outlook."""
-    quantiles, mean, prices, shape = raw.float().split([n_quantiles, 1, head.n_outputs, 1], dim=-1)
-    scale = scale[:, None, :]
-    positive_mean = functional.softplus(mean[..., 0].clamp(-_LARGEST_OUTPUT, _LARGEST_OUTPUT), beta=MEAN_SHARPNESS)
+    """Outputs [B, H, C, quantiles + mean + price outputs + shape] and scales [B, C] to an outlook.
+
+    Each output is first laid out on its own in memory, since arithmetic along a short last axis is not vectorised.
+    """
+    by_output = raw.float().movedim(-1, 0).contiguous().movedim(0, -1)
+    quantiles, mean, prices, shape = by_output.split([n_quantiles, 1, head.n_outputs, 1], dim=-1)
+    scale = scale.unsqueeze(1).expand(raw.shape[:-1]).contiguous()
     return Outlook(
-        quantiles=quantiles.clamp(-_LARGEST_OUTPUT, _LARGEST_OUTPUT).sinh() * scale[..., None],
-        mean=positive_mean.sinh() * scale,
+        quantiles=_bounded(quantiles).sinh() * scale.unsqueeze(-1),
+        mean=functional.softplus(_bounded(mean.squeeze(-1)), beta=MEAN_SHARPNESS).sinh() * scale,
         price_weights=head.weights(prices),
-        shape=(shape[..., 0].mean(dim=1).clamp(-8, 8) + 1.5).exp().clamp(*_SHAPE_RANGE),
+        shape=(shape.mean(dim=(1, 3)).clamp(-8, 8) + 1.5).exp().clamp(*_SHAPE_RANGE),
     )
+
+
+def _bounded(raw: Tensor) -> Tensor:
+    """A clamp, with a cheaper gradient."""
+    return functional.hardtanh(raw, -_LARGEST_OUTPUT, _LARGEST_OUTPUT)
 
 
 def blend(outlooks: Sequence[Outlook], weights: Sequence[float]) -> Outlook:

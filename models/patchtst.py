@@ -5,7 +5,7 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .batch import Batch, Shape
+from .batch import Batch, Reads, Shape
 from .instance_norm import InstanceNorm
 from .layers import starting_spread
 from .network import Network
@@ -21,6 +21,7 @@ class PatchTSTOptions(TransformerOptions):
 
 class PatchTST(Network):
     Options = PatchTSTOptions
+    reads = Reads.SALES_ALONE
 
     def __init__(self, shape: Shape, options: PatchTSTOptions) -> None:
         super().__init__(shape, options)

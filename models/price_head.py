@@ -54,26 +54,35 @@ class PriceHead:
         """[..., n_outputs] to [..., n_weights]. The first output moves all elasticities together."""
         if not self.active:
             return raw
-        elasticities = raw[..., :1] + raw[..., 1 : SEGMENTS + 1]
-        return functional.softplus(torch.cat([elasticities, raw[..., SEGMENTS + 1 :] + _QUIET_START], dim=-1))
+        shared, own, others = raw.split([1, SEGMENTS, self.n_weights - SEGMENTS], dim=-1)
+        if self.n_weights == SEGMENTS:
+            return functional.softplus(own + shared)
+        return functional.softplus(_side_by_side([own + shared, others + _QUIET_START]))
 
     def lift(self, weights: Tensor, prices: Prices) -> Tensor:
         """The factor on demand, [..., H, C], from weights [..., H, C, n_weights]. Leading axes broadcast."""
-        log_lift = torch.zeros_like(prices.depth)
-        for weight, feature in zip(weights.unbind(-1), self._features(prices), strict=True):
-            log_lift = log_lift + weight * feature
-        return log_lift.clamp(max=_LARGEST_LOG_LIFT).exp()
+        return lift_from(weights, self.features(prices))
 
-    def _features(self, prices: Prices) -> list[Tensor]:
+    def features(self, prices: Prices) -> Tensor:
+        """[..., H, C, n_weights]."""
         if not self.active:
-            return []
+            return prices.depth[..., None][..., :0]
         depth = prices.depth.clamp(KNOTS[0], KNOTS[-1])
         features = [depth.clamp(low, high) - max(low, 0.0) for low, high in pairwise(KNOTS)]
         if self.spikes:
             features += _spikes(prices.depth, prices.last_depth)
         if self.marked_down is not None:
             features.append(-(depth[..., self.marked_down, None] - depth).relu())
-        return features
+        return torch.stack(features).movedim(0, -1)
+
+
+def lift_from(weights: Tensor, features: Tensor) -> Tensor:
+    return (features * weights).sum(dim=-1).clamp(max=_LARGEST_LOG_LIFT).exp()
+
+
+def _side_by_side(parts: list[Tensor]) -> Tensor:
+    """Joined along the last axis, which stays outermost in memory: see `decode`."""
+    return torch.cat([part.movedim(-1, 0) for part in parts]).movedim(0, -1)
 
 
 def _spikes(depth: Tensor, last_depth: Tensor) -> list[Tensor]:

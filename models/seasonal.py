@@ -9,16 +9,22 @@ from shelfcast.data.timeline import Ints
 
 from .encoder import Encoder
 from .history import Cursor, Floats, History
+from .unknown import mean_of_known
 
 _CYCLES_AVERAGED = {"day": 14, "week": 8}
 _CYCLES_SHOWN = 2
 _DAYS_AROUND_EASTER = (-14, 7)
 _OLDER_YEAR_WEIGHT = 0.4
 _GROWTH_KEPT = 0.7
+_CLOSED = -(1 << 40)
+"""The slot of a period that has none: so low that it lies before every series."""
 
 
 class Seasonal:
-    """Lags are taken on the wall clock, so they stay aligned across closed days and irregular hours."""
+    """Lags are taken on the wall clock, so they stay aligned across closed days and irregular hours.
+
+    Inside, windows are the last axis but for the targets: NumPy is slow along short axes, such as the horizon.
+    """
 
     def __init__(self, history: History, encoder: Encoder) -> None:
         self._history, self._panel, self._years = history, history.panel, encoder.years
@@ -26,7 +32,9 @@ class Seasonal:
         self._cycles = {"day" if cycle * period.minutes == DAY else "week": cycle for cycle in period.cycles}
         self._year, self._step = period.per_year, max(1, WEEK // period.minutes)
         ticks = np.arange(timeline.is_open.shape[1]) + timeline.first_tick
-        self._slots = timeline.slot_at(np.arange(len(timeline.is_open))[:, None], ticks)
+        slots = timeline.slot_at(np.arange(len(timeline.is_open))[:, None], ticks)
+        self._slots = np.pad(np.where(slots < 0, _CLOSED, slots), ((0, 0), (1, 1)), constant_values=_CLOSED)
+        """[schedule, tick - first_tick + 1], with a closed period at each end for the ticks beyond it."""
         self._years_back = [self._same_time(ticks, years) for years in range(1, encoder.years + 1)]
 
     @property
@@ -41,25 +49,38 @@ class Seasonal:
 
     def __call__(self, at: Cursor, ticks: Ints) -> Floats:
         """[B, H, C, len(names)] in the user's units, NaN where unknown, for the ticks [B, H]."""
-        features = []
-        for name, cycle in self._cycles.items():
-            latest = ticks - ((ticks - ticks[:, :1]) // cycle + 1) * cycle
-            sales = self.sales(at, latest - cycle * np.arange(_CYCLES_AVERAGED[name])[:, None, None])
-            usual, drift = _mean(sales), self._drift(at, ticks[:, 0], cycle, len(sales))[:, None]
-            features += [*sales[:_CYCLES_SHOWN], _mean(sales[: len(sales) // 2]), usual, usual * drift]
+        features = np.empty((len(self.names), *ticks.T.shape, self._history.sales.shape[1]), dtype=np.float32)
+        ticks = np.ascontiguousarray(ticks.T)
+        views = [view for name in self._cycles for view in self._cyclic(at, ticks, name)]
         if self._years:
             same, early, late = around = self._yearly(at, ticks)
-            growth = self._growth(at, ticks[:, 0])[:, None]
-            features += [same, early, late, same * growth, _mean(around) * growth]
-        return (
-            np.stack(features, axis=-1)
-            if features
-            else np.zeros((*ticks.shape, self._history.sales.shape[1], 0), np.float32)
-        )
+            growth = self._growth(at, ticks[0])
+            views += [same, early, late, same * growth, mean_of_known(around) * growth]
+        for place, view in enumerate(views):
+            features[place] = view
+        return np.ascontiguousarray(features.transpose(2, 1, 3, 0))
+
+    def sales(self, at: Cursor, ticks: Ints) -> Floats:
+        """Sales [B, T, C] at the ticks [B, T]; NaN unless known at the origin."""
+        return self._sales(at, ticks.T).swapaxes(0, 1)
 
     def level_a_year_back(self, at: Cursor, origin: Ints, periods: int) -> Floats:
         """[B, C]: the mean of the periods that led up to this time last year."""
         return self._history.mean(at.start, self._row(at, origin - self._year), periods).astype(np.float32)
+
+    def _cyclic(self, at: Cursor, ticks: Ints, name: str) -> list[Floats]:
+        """Each [H, B, C], for the ticks [H, B]. A horizon longer than the cycle reads each time of it only once."""
+        cycle, origin = self._cycles[name], ticks[0]
+        phase = (since := ticks - origin) - since // cycle * cycle
+        repeats = cycle < len(ticks)
+        back = cycle * np.arange(1, _CYCLES_AVERAGED[name] + 1)[:, None, None]
+        sales = self._sales(at, origin + (np.arange(cycle)[:, None] if repeats else phase) - back)
+        usual, drift = mean_of_known(sales), self._drift(at, origin, cycle, len(sales))
+        views = [*sales[:_CYCLES_SHOWN], mean_of_known(sales[: len(sales) // 2]), usual, usual * drift]
+        if not repeats:
+            return views
+        cells = phase * len(origin) + np.arange(len(origin))
+        return [view.reshape(-1, view.shape[-1]).take(cells, axis=0) for view in views]
 
     def _drift(self, at: Cursor, origin: Ints, cycle: int, cycles: int) -> Floats:
         """[B, C]: the level of the last cycle and the last three, against that of all the cycles averaged."""
@@ -81,23 +102,24 @@ class Seasonal:
     def _yearly(self, at: Cursor, ticks: Ints) -> Floats:
         """Last year's sales, steadied by the year before's once that is brought to last year's level."""
         around = np.array([0, -self._step, self._step])[:, None, None]
-        last, *older = (
-            self.sales(at, back[ticks - self._panel.timeline.first_tick] + around) for back in self._years_back
-        )
+        place = ticks - self._panel.timeline.first_tick
+        last, *older = (self._sales(at, back[place] + around) for back in self._years_back)
         if not older:
             return last
-        two_back, one_back = (self._row(at, ticks[:, 0] - years * self._year) for years in (2, 1))
+        two_back, one_back = (self._row(at, ticks[0] - years * self._year) for years in (2, 1))
         growth = self._history.mean(one_back, at.known) / (self._history.mean(two_back, one_back) + 1e-9)
-        adjusted = older[0] * np.clip(growth, 0.25, 4).astype(np.float32)[:, None, :]
+        adjusted = older[0] * np.clip(growth, 0.25, 4).astype(np.float32)
         return np.where(np.isnan(adjusted), last, last + _OLDER_YEAR_WEIGHT * (adjusted - last))
 
-    def sales(self, at: Cursor, ticks: Ints) -> Floats:
-        """Sales [..., B, T, C] at the ticks [..., B, T]; NaN unless known at the origin."""
+    def _sales(self, at: Cursor, ticks: Ints) -> Floats:
+        """Sales [..., B, C] at the ticks [..., B]."""
         panel, width = self._panel, self._slots.shape[1]
-        place = ticks - panel.timeline.first_tick
-        slots = self._slots.take(np.clip(place, 0, width - 1) + (panel.schedule[at.series] * width)[:, None])
-        rows = slots + (at.row - at.slot)[:, None]
-        rows *= (place >= 0) & (slots >= 0) & (rows >= at.start[:, None]) & (rows < at.known[:, None])
+        place = ticks - (panel.timeline.first_tick - 1)
+        place.clip(0, width - 1, out=place)
+        place += panel.schedule[at.series] * width
+        rows = self._slots.take(place)
+        rows += at.row - at.slot
+        rows *= (rows >= at.start) & (rows < at.known)
         return self._history.sales.take(rows, axis=0)
 
     def _same_time(self, ticks: Ints, years: int) -> Ints:
@@ -117,9 +139,3 @@ class Seasonal:
             vacated = np.sign(weeks_moved) * min(abs(weeks_moved), np.ptp(_DAYS_AROUND_EASTER) // 7)
             earlier += self._step * np.where(now, -weeks_moved, np.where(then, vacated, 0))
         return earlier
-
-
-def _mean(sales: Floats) -> Floats:
-    known = ~np.isnan(sales)
-    count = known.sum(axis=0, dtype=np.float32)
-    return np.where(known, sales, 0).sum(axis=0) / np.where(count > 0, count, np.nan)

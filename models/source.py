@@ -10,12 +10,13 @@ from shelfcast.data.panel import Panel
 from shelfcast.data.timeline import Ints
 from shelfcast.data.windows import ABSENT, Span, Windows
 
-from .batch import Batch, Prices, Shape, Truth
-from .covariates import known_covariates, lay_out, observed_covariates
+from .batch import Batch, Prices, Reads, Shape, Truth
+from .covariates import Covariates, known_covariates, lay_out, observed_covariates
 from .encoder import Encoder
 from .history import EVERYTHING, Cursor, Floats, History
 from .price_head import PriceHead
 from .seasonal import Seasonal
+from .unknown import zero_where_unknown
 
 
 class Source:
@@ -63,33 +64,38 @@ class Source:
         """The processes of a distributed training each build their own."""
         return Source, (self.panel, self.encoder)
 
-    def inputs(self, windows: Windows, lookback: int | None = None) -> Batch:
+    def inputs(self, windows: Windows, lookback: int | None = None, reads: Reads = Reads.EVERYTHING) -> Batch:
         """What is known at each origin. `lookback` changes how much of the past is returned, and nothing else."""
         lookback, horizon = self.shape.lookback if lookback is None else lookback, self.shape.horizon
         at = self.history.locate(windows)
         rows, scale = at.rows(-lookback, horizon), self.history.scale(at)
         past = rows[:, :lookback]
-        recorded = past * (past < at.known[:, None])
+        recorded, present = past * (past < at.known[:, None]), past > 0
         past_target, past_observed = _scaled(self.history.sales.take(recorded, axis=0), scale[:, None])
-        seasonal, seasonal_observed = _scaled(self.seasonal(at, self.ticks(at)), scale[:, None, :, None])
-        known, known_missing = self.known(at, rows, lookback)
-        observed, observed_missing = self.observed(at, recorded, lookback)
-        slots = np.minimum(at.slot[:, None] + np.arange(-lookback, horizon), len(self.calendar) - 2)
-        slots[:, :lookback][past == 0] = -1
+        covariates = (self.known, self.observed) if Reads.COVARIATES in reads else (Covariates([]), Covariates([]))
+        known, known_missing = covariates[0](at, rows, lookback)
+        observed, observed_missing = covariates[1](at, recorded, lookback)
+        calendar = self._calendar(at, present) if Reads.CALENDAR in reads else _no_columns(*rows.shape)
+        if Reads.SHORTCUT in reads:
+            usual = self.seasonal(at, self.ticks(at))
+            summary = np.stack(list(self._summary(at, scale).values()), axis=-1, dtype=np.float32)
+        else:
+            usual, summary = _no_columns(len(rows), horizon, self.shape.channels), _no_columns(*scale.shape)
+        seasonal, seasonal_observed = _scaled(usual, scale[:, None, :, None])
         names, name_index = np.unique(self._name_of[at.series], return_inverse=True)
         arrays = {
             "scale": scale,
             "past_target": past_target,
             "past_observed": past_observed,
-            "past_present": past > 0,
+            "past_present": present,
             "observed": observed,
             "observed_missing": observed_missing,
             "known": known,
             "known_missing": known_missing,
-            "calendar": self.calendar.take(slots, axis=0),
+            "calendar": calendar,
             "seasonal": seasonal,
             "seasonal_observed": seasonal_observed,
-            "summary": np.nan_to_num(np.stack(list(self._summary(at, scale).values()), axis=-1).astype(np.float32)),
+            "summary": zero_where_unknown(summary),
             "categories": self.categories[at.series],
             "static_numbers": self._static_numbers[at.series],
             "member": windows.series != ABSENT,
@@ -152,6 +158,12 @@ class Source:
     def usable_rows(self, span: Span) -> NDArray[np.bool_]:
         return span.rows(self.panel) & ~np.isnan(self.history.sales).all(axis=1)
 
+    def _calendar(self, at: Cursor, present: NDArray[np.bool_]) -> Floats:
+        lookback = present.shape[1]
+        slots = np.minimum(at.slot[:, None] + np.arange(-lookback, self.shape.horizon), len(self.calendar) - 2)
+        slots[:, :lookback][~present] = -1
+        return self.calendar.take(slots, axis=0)
+
     def _summary(self, at: Cursor, scale: Floats) -> dict[str, NDArray[np.floating]]:
         """Facts about each window and target, each [B, C]."""
         history, data, lookback = self.history, self.config.data, self.encoder.lookback
@@ -188,11 +200,15 @@ def discount_depth(prices: torch.Tensor, reference: torch.Tensor) -> torch.Tenso
     return (reference / prices).log().nan_to_num(0.0)
 
 
+def _no_columns(*sizes: int) -> Floats:
+    return np.zeros((*sizes, 0), dtype=np.float32)
+
+
 def _scaled(sales: Floats, scale: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    known = ~np.isnan(sales)
-    ratio = torch.from_numpy(np.where(known, sales, 0) / scale)
-    asinh = (ratio.abs() + (ratio.square() + 1).sqrt()).log().copysign(ratio)  # several times faster than the library's
-    return asinh.numpy(), known
+    """asinh(sales / scale), and where it is known."""
+    ratio = torch.from_numpy(zero_where_unknown(sales / scale))
+    asinh = ratio.square().add_(1).sqrt_().add_(ratio.abs()).log_()  # several times faster than the library's
+    return asinh.copysign_(ratio).numpy(), ~np.isnan(sales)
 
 
 def _calendar_by_slot(panel: Panel, encoder: Encoder) -> Floats:

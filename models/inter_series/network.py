@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from ..batch import Batch, Shape, width
+from ..batch import Batch, Reads, Shape, width
 from ..layers import Shortcut, starting_levels, static_features, static_width
 from ..network import Explanation, Grouping, Network
 from .features import CategoricalDates, ContinuousDates, Identifiers, sinusoids
@@ -23,6 +23,7 @@ class InterSeries(Network):
 
     def __init__(self, shape: Shape, options: InterSeriesOptions) -> None:
         super().__init__(shape, options)
+        self.reads = Reads.with_shortcut(options.shortcut)
         self.options = options
         small = options.group_by is None and _most_series(shape) <= options.one_group_up_to
         self.register_buffer("one_group", torch.tensor([small], dtype=torch.long))

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from shelfcast.data.windows import Windows
 
-from ..batch import Batch, Shape
+from ..batch import Batch, Reads, Shape
 from ..layers import Shortcut, future_features, future_width, starting_levels, static_features, static_width
 from ..network import Explanation, Network
 from ..source import Source
@@ -55,6 +55,7 @@ class MQTransformer(Network):
 
     def __init__(self, shape: Shape, options: MQTransformerOptions) -> None:
         super().__init__(shape, options)
+        self.reads = Reads.with_shortcut(options.shortcut)
         # A count model hides the interval that is open at its origin, so no two origins see the same past.
         self.forks = options.forks if shape.levels > 1 else 1
         self.positions = LearnedPositions(shape, options) if options.position_encoding else PlainPositions(shape)
@@ -70,7 +71,8 @@ class MQTransformer(Network):
     def inputs(self, source: Source, windows: Windows) -> Runs:
         """Each block reaches back a fixed span, and every origin gets all of it: so forking changes no forecast."""
         context = 1 + self.encoder.span + self.specific.span + (self.feedback.span if self.feedback else 0)
-        return read_runs(source, windows, self.forks if self.training else 1, context, self.positions.margin)
+        forks = self.forks if self.training else 1
+        return read_runs(source, windows, self.reads, forks, context, self.positions.margin)
 
     def forward(self, batch: Batch) -> Tensor:
         assert isinstance(batch, Runs)

@@ -5,7 +5,8 @@ inputs are the same from whichever later origin it is seen, so the origins of a 
 window's scale and reference price: each period is measured against those that held when it ended.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import torch
@@ -13,7 +14,7 @@ from torch import Tensor
 
 from shelfcast.data.windows import Windows
 
-from ..batch import Batch, Shape, width
+from ..batch import Batch, Reads, Shape, width
 from ..covariates import PRICE_GAIN
 from ..history import Cursor
 from ..layers import LEVEL_OF_SCALE
@@ -39,6 +40,14 @@ class Runs(Batch):
     def forks(self) -> int:
         return len(self) // len(self.history)
 
+    def split(self, parts: int) -> list[Self]:
+        """Each part keeps only the calendars of its own runs."""
+        return [part._with_own_dates(self.dates) for part in super().split(parts)]
+
+    def _with_own_dates(self, dates: Tensor) -> Self:
+        used, index = self.dates_index.unique(return_inverse=True)
+        return replace(self, dates=dates.index_select(0, used), dates_index=index)
+
 
 def history_width(shape: Shape) -> int:
     return 4 * shape.channels + width(shape.observed) + len(shape.observed) + len(_unpriced(shape))
@@ -52,10 +61,11 @@ def dates_width(shape: Shape) -> int:
     return width(shape.calendar) + 1
 
 
-def read_runs(source: Source, windows: Windows, forks: int, context: int, margin: int) -> Runs:
+def read_runs(source: Source, windows: Windows, reads: Reads, forks: int, context: int, margin: int) -> Runs:
     """Runs of `forks` windows each, with `context` periods before the first origin."""
     last, past, horizon = windows[forks - 1 :: forks], context + forks - 1, source.shape.horizon
-    at, origins, whole = source.history.locate(last), source.inputs(windows, 1), source.inputs(last, past)
+    at = source.history.locate(last)
+    origins, whole = source.inputs(windows, 1, reads), source.inputs(last, past, Reads.COVARIATES)
     after = _after_each_period(source, at, past)
     depth = _discounts(source, after).unflatten(0, (len(last), -1))
     scale = source.history.scale(after).reshape(len(last), past + horizon, -1)[:, :past]

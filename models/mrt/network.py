@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from shelfcast.errors import ConfigError, suggestion
 
-from ..batch import Batch, Shape, Variable
+from ..batch import Batch, Reads, Shape, Variable
 from ..instance_norm import Instance, InstanceNorm
 from ..layers import CategoryEmbeddings, Shortcut, starting_levels, starting_spread
 from ..network import Explanation, Grouping, Network
@@ -22,6 +22,7 @@ class MRT(Network):
 
     def __init__(self, shape: Shape, options: MRTOptions) -> None:
         super().__init__(shape, options)
+        self.reads = Reads.with_shortcut(options.shortcut)
         size, resolutions, self.options = options.width, options.resolutions, options
         self.grouping = _channels_by_key(shape, options.channels) if options.channels else None
         self.instance_norm = InstanceNorm(shape, options.instance_norm, options.standardise)

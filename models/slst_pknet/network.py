@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from shelfcast.data.windows import Windows
 
-from ..batch import Batch, Shape, Truth
+from ..batch import Batch, Reads, Shape, Truth
 from ..layers import CategoryEmbeddings, Shortcut, raise_levels, starting_spread, static_features, static_width
 from ..network import Explanation, Grouping, Network
 from ..outlook import MEAN_SHARPNESS
@@ -42,6 +42,7 @@ class SLSTPKNet(Network):
 
     def __init__(self, shape: Shape, options: SLSTPKNetOptions) -> None:
         super().__init__(shape, options)
+        self.reads = Reads.with_shortcut(options.shortcut)
         self.options = options
         if options.related:
             by = shape.clusters if options.related_by is None else options.related_by
@@ -56,9 +57,10 @@ class SLSTPKNet(Network):
         self.start = Shortcut(shape) if options.shortcut else Persistence(shape)
 
     def inputs(self, source: Source, windows: Windows) -> Batch:
+        batch = super().inputs(source, windows)
         if self.options.long_term and self.options.prior_knowledge:
-            return with_recall(source, windows, self.options.season, self.options.short_term)
-        return source.inputs(windows)
+            return with_recall(batch, source, windows, self.options.season, self.options.short_term)
+        return batch
 
     def forward(self, batch: Batch) -> Tensor:
         return self.run(batch).outputs

@@ -36,8 +36,8 @@ def promotions(shape: Shape) -> list[Variable]:
     return [variable for variable in shape.calendar if variable.name.startswith(("holiday", "event:"))]
 
 
-def with_recall(source: Source, windows: Windows, season: int | None, short_term: int) -> RecallBatch:
-    batch, at = source.inputs(windows), source.history.locate(windows)
+def with_recall(batch: Batch, source: Source, windows: Windows, season: int | None, short_term: int) -> RecallBatch:
+    at = source.history.locate(windows)
     stretches = [_season_slots(source, at, season or _usual_season(source))]
     stretches += [_promotion_slots(source, at, event, short_term) for event in promotions(source.shape)]
     slots = np.concatenate(stretches, axis=1)

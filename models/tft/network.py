@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from shelfcast.data.windows import Windows
 
-from ..batch import Batch, Shape, Truth, Variable
+from ..batch import Batch, Reads, Shape, Truth, Variable
 from ..layers import Shortcut, starting_levels
 from ..network import Explanation, Network
 from ..source import Source
@@ -44,6 +44,7 @@ class TFT(Network):
 
     def __init__(self, shape: Shape, options: TFTOptions) -> None:
         super().__init__(shape, options)
+        self.reads = Reads.with_shortcut(options.shortcut)
         size, dropout, self.options = options.width, options.dropout, options
         self.time2vec = Time2Vec(options.time2vec) if options.time2vec else None
         if self.time2vec:
@@ -72,7 +73,7 @@ class TFT(Network):
             self.static.names.learn_vocabulary(names)
 
     def inputs(self, source: Source, windows: Windows) -> Batch:
-        batch = source.inputs(windows)
+        batch = super().inputs(source, windows)
         if not self.time2vec:
             return batch
         slots = source.history.locate(windows).slot[:, None] + np.arange(-self.shape.lookback, self.shape.horizon)

@@ -1,5 +1,6 @@
 """What a training step learns from, and the supply of it."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,20 +9,22 @@ from torch import Tensor
 
 from shelfcast.data.windows import Windows
 
-from ..batch import Batch, Prices, Truth
+from ..batch import Batch, Truth
 from ..network import Network
 from ..sampler import Sampler
 
 _UNKNOWN_SHARE = 0.1
 """How often a static category is hidden, which trains the code that new stores and products get."""
+_PERIODS_AT_ONCE = 1 << 17
+"""About how many periods of windows are gathered in one go."""
 
 
 @dataclass(frozen=True)
 class Example:
     batch: Batch
-    prices: Prices
+    price_features: Tensor
+    """[B, H, C, W]: see `PriceHead.features`."""
     truth: Truth
-    scale: Tensor
     weights: Tensor
 
     @classmethod
@@ -35,15 +38,36 @@ class Example:
             shown = torch.from_numpy(rng.random(batch.categories.shape) >= _UNKNOWN_SHARE)
             batch = replace(batch, categories=batch.categories * shown)
         truth = source.truth(windows, sampler.bounds)
-        return cls(batch, source.prices(windows), truth, source.scale(windows), sampler.weights(windows))
+        return cls(batch, source.head.features(source.prices(windows)), truth, sampler.weights(windows))
+
+    def split(self, parts: int) -> "list[Example]":
+        features, weights = self.price_features.tensor_split(parts), self.weights.tensor_split(parts)
+        return list(map(Example, self.batch.split(parts), features, self.truth.split(parts), weights))
 
     def to(self, device: torch.device) -> "Example":
+        if device == self.weights.device:
+            return self
         return Example(*(part.to(device) for part in vars(self).values()))
 
 
 class Feed:
+    """An example for each training step.
+
+    Those of several steps are made in one go, since a gather for a few windows costs nearly as much as one for many.
+    Their number doubles up to a limit, so that a short training makes few that it does not use.
+    """
+
     def __init__(self, network: Network, sampler: Sampler, size: int, rng: np.random.Generator) -> None:
-        self._network, self._sampler, self._size, self._rng = network, sampler, size, rng
+        self._network, self._sampler, self._rng = network, sampler, rng
+        together, shape = sampler.groups.size if sampler.groups else sampler.forks, sampler.source.shape
+        self._size = max(1, size // together) * together
+        periods = self._size * (shape.lookback // sampler.forks + shape.horizon)
+        self._steps, self._most_steps = 1, max(1, _PERIODS_AT_ONCE // periods)
+        self._ready: deque[Example] = deque()
 
     def __next__(self) -> Example:
-        return Example.of(self._network, self._sampler, self._sampler.draw(self._size, self._rng), self._rng)
+        if not self._ready:
+            windows = self._sampler.draw(self._steps * self._size, self._rng)
+            self._ready.extend(Example.of(self._network, self._sampler, windows, self._rng).split(self._steps))
+            self._steps = min(2 * self._steps, self._most_steps)
+        return self._ready.popleft()

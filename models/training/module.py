@@ -26,6 +26,7 @@ _VALIDATION_BATCHES = 12
 _AVERAGED_SHARE = 0.15
 """Validation scores a moving average of the weights, over about this share of the steps so far."""
 _CHECKPOINT_SECONDS = 10.0
+_LARGEST_GRADIENT = 1.0
 
 
 class Training(LightningModule):
@@ -63,6 +64,16 @@ class Training(LightningModule):
             {"params": [p for p in parameters if p.dim() <= 1], "weight_decay": 0.0},
         ]
         return torch.optim.AdamW(groups, lr=self.options.learning_rate, betas=(0.9, 0.98), fused=True)
+
+    def optimizer_zero_grad(self, *_: Any) -> None:
+        for weight in self._weights:
+            weight.grad = None
+
+    def configure_gradient_clipping(self, *_: Any, **__: Any) -> None:
+        """As `clip_grad_norm_`, which on a CPU makes several calls for each tensor."""
+        gradients = [weight.grad for weight in self._weights if weight.grad is not None]
+        norm = torch.linalg.vector_norm(torch.stack(torch._foreach_norm(gradients)))
+        torch._foreach_div_(gradients, (norm / _LARGEST_GRADIENT).clamp_(min=1))
 
     def on_train_start(self) -> None:
         self._rng = np.random.default_rng([self.job.seed, self.global_rank, self.course.step])

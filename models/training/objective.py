@@ -19,20 +19,21 @@ def objective(raw: Tensor, example: Example, source: Source, options: NetworkOpt
     Without options it is the loss of the distribution alone, on which fits are compared.
     """
     with torch.autocast(raw.device.type, enabled=False):
-        truth, weights = example.truth, example.weights
-        outlook = decode(raw, example.scale, len(source.levels), source.head).at(example.prices, source.head)
-        sold_out, target, used = source.config.train.sold_out, truth.target, truth.usable
-        if source.config.data.counts:
+        truth, scale, sold_out = example.truth, example.batch.scale, source.config.train.sold_out
+        outlook = decode(raw, scale, len(source.levels), source.head).lifted(example.price_features)
+
+        def averaged(by_window: Tensor) -> Tensor:
+            return (by_window * (example.weights / len(raw))).sum()
+
+        counts, target, used = source.config.data.counts, truth.target, truth.usable
+        if counts:
             spread = losses.count_loss(outlook, truth)
         else:
             spread = losses.pinball(outlook.quantiles, source.levels.to(raw.device), truth, sold_out)
             target, used = losses.completed_target(outlook, truth), losses.informative(truth, sold_out)
-        loss = (spread * weights).sum() / len(raw)
-        if options is None:
-            return loss
-        if options.loss == "rmse":
+        if options and options.loss == "rmse":
             squares = ((outlook.mean - target) ** 2 * used).sum() / used.sum().clamp(min=1)
-            return (squares + 1e-12).sqrt() / example.scale.mean() + _QUANTILE_WEIGHT_BESIDE_RMSE * loss
-        if source.config.data.counts:
-            return loss
-        return loss + _MEAN_WEIGHT * (losses.poisson_deviance(outlook.mean, target, used) * weights).sum() / len(raw)
+            return (squares + 1e-12).sqrt() / scale.mean() + _QUANTILE_WEIGHT_BESIDE_RMSE * averaged(spread)
+        if options is None or counts:
+            return averaged(spread)
+        return averaged(spread.add(losses.poisson_deviance(outlook.mean, target, used), alpha=_MEAN_WEIGHT))

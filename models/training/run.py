@@ -39,7 +39,6 @@ def train_network(network: Network, options: NetworkOptions, job: Job, course: C
             trainer = Trainer(
                 **hardware(job.source.config.train),
                 max_epochs=1,
-                gradient_clip_val=1.0,
                 callbacks=[_PrepareProcess(job.seed), _ShowProgress(job.name)],
                 default_root_dir=scratch,
                 barebones=True,

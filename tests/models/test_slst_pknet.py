@@ -124,7 +124,7 @@ def test_recalls_last_season_and_the_last_promotion_but_nothing_from_the_origin_
     windows = Windows(np.array([0]), np.array([source.panel.origin - 20]))
 
     def recalled(season):
-        batch = with_recall(source, windows, season, short_term=4)
+        batch = with_recall(source.inputs(windows), source, windows, season, short_term=4)
         return (batch.recalled_target.sinh() * batch.scale).round().flatten().tolist()
 
     assert recalled(28) == [31, 32, 33, 34, 35, 29, 30, 31, 0, 0, 0]
