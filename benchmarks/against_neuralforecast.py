@@ -18,9 +18,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from harness import print_table
-from throughput import medians, source_of, training_speed
+from throughput import arguments_of, medians, source_of, training_speed
 
 from shelfcast.models.source import Source
 
@@ -115,15 +114,10 @@ def compare(task: str, measure: Callable[[Settings], float], folder: str, argume
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer_python")
-    parser.add_argument("data", type=Path)
     parser.add_argument("--tasks", nargs="+", default=["frat_weekly", "m5_daily"])
     parser.add_argument("--models", nargs="+", choices=PAIRS, default=list(PAIRS))
     parser.add_argument("--batch", type=int, help="windows in a step; default: each family's own default in Shelfcast")
-    parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--seconds", type=float, default=2.0, help="for each measurement")
-    parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
-    torch.set_num_threads(arguments.threads)
+    arguments = arguments_of(parser, seconds=1.5)
     with tempfile.TemporaryDirectory() as folder, peer(arguments.peer_python, folder) as measure:
         print_table([row for task in arguments.tasks for row in compare(task, measure, folder, arguments)])
 

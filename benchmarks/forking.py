@@ -1,72 +1,54 @@
-"""Training origins per CPU-second, with and without forking sequences: forking.py TASK_FOLDER.
+"""MQTransformer's training origins a second, with and without forking sequences: forking.py DATA.
 
-A step is what training does: draw windows, gather them, take the loss and its gradient, and update the weights.
+Every step holds 256 origins: with `forks: 1` each has a sequence of its own, and otherwise `forks` of them share one.
 """
 
 import argparse
-import time
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
-import torch
-from harness import Task, load_task, panel_of, print_table
+from harness import print_table
+from throughput import arguments_of, medians, source_of, training_speed
 
-from shelfcast.data.windows import Span
-from shelfcast.models.encoder import Encoder
-from shelfcast.models.families import implementation
-from shelfcast.models.sampler import Sampler
 from shelfcast.models.source import Source
-from shelfcast.models.training.objective import Example, objective
 
-FORKS = (1, 16, 64, 128)
-SECONDS = 1.0
-
-
-def source_of(task: Task) -> Source:
-    panel = panel_of(task, {})
-    return Source(panel, Encoder.fit(panel, Span.before(panel, panel.origin)))
+FORKS = (1, 16, 128)
+PAPER = {"dilations": [1, 2, 4, 8, 16, 32], "dropout": 0.15, "shortcut": False}
 
 
-def origins_per_second(source: Source, family: str, settings: dict[str, Any]) -> float:
-    """Counts only the origins that have something to learn from."""
-    kind = implementation(family)
-    options = kind.Options(**settings)
-    network, rng = kind(source.shape, options), np.random.default_rng(0)
-    sampler = Sampler(source, Span.before(source.panel, source.panel.origin), forks=network.forks)
-    optimizer = torch.optim.AdamW(network.parameters(), fused=True)
+@dataclass(frozen=True)
+class Variant:
+    task: str
+    settings: dict[str, Any]
+    options: dict[str, Any]
 
-    def step() -> int:
-        example = Example.of(network, sampler, sampler.draw(options.batch_size, rng), rng)
-        optimizer.zero_grad()
-        objective(network(example.batch), example, source, options).backward()
-        optimizer.step()
-        return int(example.truth.usable.flatten(1).any(dim=1).sum())
 
-    step()
-    started, origins = time.process_time(), 0
-    while (seconds := time.process_time() - started) < SECONDS:
-        origins += step()
-    return origins / seconds
+VARIANTS = {
+    "the defaults": Variant("m5_daily", {}, {}),
+    "the paper's large-scale network and horizon": Variant(
+        "m5_daily",
+        {"horizon": 52, "train": {"lookback": 52}},
+        PAPER | {"position_dilations": [1, 2, 4, 8, 16, 20], "earlier_origins": 52},
+    ),
+}
+
+
+def origins_per_second(source: Source, options: dict[str, Any], seconds: float) -> float:
+    return training_speed(source, "mqtransformer", options, seconds).windows
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task")
-    source = source_of(load_task(parser.parse_args().task))
-    torch.set_num_threads(1)
-    variants = {
-        "mqcnn": ("mqcnn", {}),
-        "mqtransformer": ("mqtransformer", {}),
-        "mqtransformer, self-attention over a whole horizon": (
-            "mqtransformer",
-            {"earlier_origins": source.shape.horizon},
-        ),
-    }
-    rows = []
-    for name, (family, settings) in variants.items():
-        rates = {forks: origins_per_second(source, family, {**settings, "forks": forks}) for forks in FORKS}
+    arguments, rows = arguments_of(argparse.ArgumentParser(description=__doc__), seconds=1.0), []
+    for name, variant in VARIANTS.items():
+        source = source_of(arguments.data / variant.task, **variant.settings)
+        trials = {
+            forks: partial(origins_per_second, source, variant.options | {"forks": forks}, arguments.seconds)
+            for forks in FORKS
+        }
+        rates = medians(trials, arguments.repeats)
         cells = {f"forks: {forks}": f"{rate:,.0f} ({rate / rates[1]:.1f}x)" for forks, rate in rates.items()}
-        rows.append({"origins a second": name, **cells})
+        rows.append({"settings": name, "window": f"{source.shape.lookback} + {source.shape.horizon}", **cells})
     print_table(rows)
 
 

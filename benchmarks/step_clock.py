@@ -5,7 +5,8 @@ from typing import Self
 
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
-WARM_UP_STEPS = 2
+WARM_UP_STEPS = 3
+"""Shelfcast's first two lots of batches, of one and of two, are then used up."""
 
 
 class StepClock:

@@ -1,5 +1,6 @@
 """What the speed benchmarks share: timing the real training loop, under its Lightning trainer."""
 
+import argparse
 import statistics
 import time
 from collections.abc import Callable
@@ -9,13 +10,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 from unittest.mock import patch
 
+import torch
+import yaml
 from harness import load_task, panel_of
 from step_clock import StepClock
 
-from shelfcast.config import load_config, parse_config
+from shelfcast.config import parse_config
 from shelfcast.data.build_panel import build_panel
 from shelfcast.data.ingest import read_sales
-from shelfcast.data.panel import Panel
 from shelfcast.data.quantise import quantise
 from shelfcast.data.windows import Span
 from shelfcast.models.encoder import Encoder
@@ -39,15 +41,14 @@ class Speed:
     """The share of the time that went on making batches."""
 
 
-def source_of(folder: Path, **train: Any) -> Source:
-    """A task, or a folder with a `shelfcast.yaml` and its data."""
-    panel = panel_of(load_task(folder), {"train": train}) if (folder / "task.yaml").exists() else _panel(folder, train)
+def source_of(folder: Path, **settings: Any) -> Source:
+    """A task, or a folder with a `shelfcast.yaml` and its data. `settings` go over its own."""
+    if (folder / "task.yaml").exists():
+        panel = panel_of(load_task(folder), settings)
+    else:
+        config = parse_config(yaml.safe_load((folder / "shelfcast.yaml").read_text("utf-8")) | settings, folder)
+        panel = build_panel(quantise(read_sales(config).frame, config), None, config)
     return Source(panel, Encoder.fit(panel, Span.before(panel, panel.origin)))
-
-
-def _panel(folder: Path, train: dict[str, Any]) -> Panel:
-    config = parse_config(load_config(folder / "shelfcast.yaml").model_dump(mode="json") | {"train": train})
-    return build_panel(quantise(read_sales(config).frame, config), None, config)
 
 
 class _TimeIsUp(Exception):
@@ -55,7 +56,10 @@ class _TimeIsUp(Exception):
 
 
 def training_speed(source: Source, family: str, settings: dict[str, Any], seconds: float) -> Speed:
-    """Train a new network, with no validation, for about this long after a warm-up."""
+    """Train a new network, with no validation, for about this long after a warm-up.
+
+    Batches are made several at a time, so the timing starts and ends with none in hand.
+    """
     kind, panel, clock = implementation(family), source.panel, StepClock()
     options = kind.Options(**settings)
     network = kind(source.shape, options)
@@ -65,7 +69,7 @@ def training_speed(source: Source, family: str, settings: dict[str, Any], second
     usable, making, untimed = [], [], Feed.__next__
 
     def timed(feed: Feed) -> Any:
-        if clock.seconds >= seconds:
+        if clock.seconds >= seconds and not feed.in_hand:
             raise _TimeIsUp
         started = time.perf_counter()
         example = untimed(feed)
@@ -78,6 +82,17 @@ def training_speed(source: Source, family: str, settings: dict[str, Any], second
         train_network(network, options, job, Course(None, exploring=False), groups)
     windows = sum(int(cells.flatten(1).any(dim=1).sum()) for cells in usable)
     return Speed(windows / clock.seconds, sum(making) / clock.seconds)
+
+
+def arguments_of(parser: argparse.ArgumentParser, seconds: float) -> argparse.Namespace:
+    """Add the options that all speed benchmarks take, parse, and set the threads."""
+    parser.add_argument("data", type=Path, help="holds a folder for each task")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--seconds", type=float, default=seconds, help="the least for each measurement")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    torch.set_num_threads(arguments.threads)
+    return arguments
 
 
 def medians(trials: dict[Key, Callable[[], float]], repeats: int) -> dict[Key, float]:

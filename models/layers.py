@@ -1,9 +1,11 @@
 """Small pieces that several networks use."""
 
 import math
+import warnings
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from .batch import Batch, Shape, width
 
@@ -12,6 +14,13 @@ LEVEL_OF_SCALE = math.asinh(1)
 _MEANS = ("latest_mean", "short_mean", "long_mean", "all_mean")
 _PRIOR_GAIN = 10.0
 """Lets the anchor's few general weights move faster than the learning rate would allow."""
+
+
+def linear(inputs: int, outputs: int) -> nn.Linear:
+    """A linear layer that may have no inputs, as where nothing is known ahead. It is then its bias."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Initializing zero-element tensors")
+        return nn.Linear(inputs, outputs)
 
 
 class CategoryEmbeddings(nn.Module):
@@ -73,29 +82,42 @@ class Anchor(nn.Module):
 
     def __init__(self, shape: Shape) -> None:
         super().__init__()
+        self.shape = shape
         self._means = [place for place, name in enumerate(shape.summary) if name in _MEANS]
         self.size = len(shape.seasonal) + len(self._means) + 2
         self.prior = nn.Parameter(torch.zeros(self.size))
 
-    def forward(self, batch: Batch, preference: Tensor) -> Tensor:
-        """Logits [B, H, C, size] to levels [B, H, C], in the units of `Batch.past_target`."""
-        return self.weigh(*self.candidates(batch), preference)
-
     def candidates(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """The simple forecasts [B, H, C, size], and which of them each period has."""
-        means = (batch.summary[..., self._means].sinh() + 1).asinh()
-        last, seen = batch.past_target[:, -1, :, None], batch.past_observed[:, -1, :, None]
-        levels = torch.cat([means, torch.full_like(last, LEVEL_OF_SCALE), last], dim=-1)
-        offered = torch.cat([torch.ones_like(levels[..., 1:], dtype=torch.bool), seen], dim=-1)
-        ahead = (-1, batch.seasonal.shape[1], -1, -1)
-        return (
-            torch.cat([batch.seasonal, levels[:, None].expand(ahead)], dim=-1),
-            torch.cat([batch.seasonal_observed, offered[:, None].expand(ahead)], dim=-1),
-        )
+        """The simple forecasts [B, H, C, size], and which of them each period has. Each lies on its own in memory."""
+        means = (batch.summary.movedim(-1, 0)[self._means].sinh() + 1).asinh()
+        last, seen = batch.past_target[None, :, -1], batch.past_observed[None, :, -1]
+        levels = torch.cat([means, torch.full_like(last, LEVEL_OF_SCALE), last])
+        offered = torch.cat([torch.ones_like(levels[1:], dtype=torch.bool), seen])
+
+        def joined(by_period: Tensor, by_window: Tensor) -> Tensor:
+            repeated = by_window[:, :, None].expand(-1, *by_period.shape[:-1])
+            return torch.cat([by_period.movedim(-1, 0), repeated]).movedim(0, -1)
+
+        return joined(batch.seasonal, levels), joined(batch.seasonal_observed, offered)
 
     def weigh(self, values: Tensor, offered: Tensor, preference: Tensor | float = 0.0) -> Tensor:
-        weights = (preference + _PRIOR_GAIN * self.prior).clamp(-15, 15).exp() * offered
-        return (weights * values).sum(dim=-1) / weights.sum(dim=-1)
+        weights = functional.hardtanh(preference + _PRIOR_GAIN * self.prior, -15, 15).exp() * offered
+        return (values * weights).sum(dim=-1) / weights.sum(dim=-1)
+
+    def forward(self, batch: Batch, hidden: Tensor, layer: nn.Linear, centre: Tensor | float = 0.0) -> Tensor:
+        """[B, H, C, outputs] around the anchor less `centre`, from each period's state [B, H, its size].
+
+        For each target, `layer` gives the outputs and then the anchor's logits. They are computed as rows, since
+        arithmetic along a short last axis is not vectorised.
+        """
+        shape, columns = self.shape, hidden.flatten(0, 1).T
+        weight = layer.weight.unflatten(0, (shape.channels, -1)).transpose(0, 1).flatten(0, 1)
+        bias = None if layer.bias is None else layer.bias.view(shape.channels, -1).T.reshape(-1, 1)
+        rows = weight @ columns if bias is None else torch.addmm(bias, weight, columns)
+        by_output = rows.view(-1, shape.channels, *hidden.shape[:2]).movedim(1, -1)
+        levels, others, preference = by_output.split([shape.levels, shape.outputs - shape.levels, self.size])
+        anchor = self.weigh(*self.candidates(batch), preference.movedim(0, -1))
+        return torch.cat([levels + (anchor - centre), others]).movedim(0, -1)
 
 
 def raise_levels(raw: Tensor, by: Tensor, shape: Shape) -> Tensor:
@@ -114,19 +136,18 @@ class Shortcut(nn.Module):
 
     def __init__(self, shape: Shape, size: int = 64) -> None:
         super().__init__()
-        self.shape, self.anchor = shape, Anchor(shape)
-        self.period = nn.Linear(future_width(shape), size)
+        self.anchor = Anchor(shape)
+        self.period = linear(future_width(shape), size)
         self.window = nn.Linear(static_width(shape) + shape.channels, size)
         self.leads = nn.Parameter(torch.zeros(shape.horizon, size))
         self.output = nn.Linear(size, shape.channels * (shape.outputs + self.anchor.size), bias=False)
         nn.init.zeros_(self.output.weight)
 
-    def forward(self, batch: Batch, centre: Tensor | None = None) -> Tensor:
-        """`centre`, [B, 1, C], is the level that the rest of the network starts from, if not `starting_levels`."""
-        shape = self.shape
+    def forward(self, batch: Batch, centre: Tensor | float = LEVEL_OF_SCALE, future: Tensor | None = None) -> Tensor:
+        """`centre`, [B, 1, C], is the level that the rest of the network starts from, if not `starting_levels`.
+
+        `future` is `future_features`, from a caller that has them already.
+        """
         window = self.window(torch.cat([static_features(batch)[:, None], batch.past_target[:, -1:]], dim=-1))
-        hidden = (self.period(future_features(batch)) + window + self.leads).relu()
-        raw, preference = (
-            self.output(hidden).unflatten(-1, (shape.channels, -1)).split([shape.outputs, self.anchor.size], -1)
-        )
-        return raise_levels(raw, self.anchor(batch, preference) - (LEVEL_OF_SCALE if centre is None else centre), shape)
+        hidden = self.period(future_features(batch) if future is None else future) + window
+        return self.anchor(batch, hidden.add_(self.leads).relu_(), self.output, centre)

@@ -18,7 +18,7 @@ def pinball(quantiles: Tensor, levels: Tensor, truth: Truth, sold_out: SoldOut) 
     with torch.no_grad():
         slope = error.sign().mul_(0.5).add_(levels - 0.5)
         if sold_out == "bound" and truth.sold_out.any():
-            slope.clamp_(min=truth.sold_out.unsqueeze(-1) - 1.0)
+            slope.clamp_(min=truth.sold_out.unsqueeze(-1).float() - 1)
         elif sold_out == "impute" and truth.sold_out.any():
             slope = torch.where(truth.sold_out.unsqueeze(-1), _censored_slope(error, levels), slope)
         slope *= informative(truth, sold_out).unsqueeze(-1) * (2 / len(levels))

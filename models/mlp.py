@@ -10,13 +10,14 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from .batch import Batch, Shape, Variable, width
+from .dropout import Dropout
 from .layers import (
     LEVEL_OF_SCALE,
     Anchor,
     CategoryEmbeddings,
     future_features,
     future_width,
-    raise_levels,
+    linear,
     starting_spread,
     static_features,
     static_width,
@@ -52,10 +53,10 @@ class MLP(Network):
         self.categories = CategoryEmbeddings(shape, size)
         self.names = nn.EmbeddingBag(_NAME_BUCKETS, size) if shape.text else None
         self.encode = nn.Sequential(nn.ReLU(), nn.Linear(size, size), nn.ReLU(), nn.Linear(size, size))
-        self.context = nn.Sequential(nn.Dropout(options.dropout), nn.Linear(size, 2 * narrow))
-        self.future = nn.Linear(future_width(shape) + 2 * known, narrow)
+        self.context = nn.Sequential(Dropout(options.dropout), nn.Linear(size, 2 * narrow))
+        self.future = linear(future_width(shape) + 2 * known, narrow)
         self.leads = nn.Parameter(torch.zeros(shape.horizon, narrow))
-        self.decode = nn.Sequential(nn.ReLU(), nn.Linear(narrow, narrow), nn.ReLU())
+        self.decode = nn.Sequential(nn.ReLU(inplace=True), nn.Linear(narrow, narrow), nn.ReLU())
         self.anchor = Anchor(shape)
         self.output = nn.Linear(narrow, shape.channels * (shape.outputs + self.anchor.size))
         self.input_dropout = options.input_dropout
@@ -83,10 +84,7 @@ class MLP(Network):
         changes = [known_ahead - usual, known_ahead - batch.known[:, shape.lookback - 1 : -1]]
         future = self.future(torch.cat([future_features(batch), *changes], dim=-1))
         hidden = self.decode(torch.addcmul(shift, future + self.leads, 1 + gain.tanh()))
-        raw, preference = (
-            self.output(hidden).unflatten(-1, (shape.channels, -1)).split([shape.outputs, self.anchor.size], -1)
-        )
-        return raise_levels(raw, self.anchor(batch, preference), shape)
+        return self.anchor(batch, hidden, self.output)
 
     def _thinned(self, batch: Batch) -> Batch:
         def thin(values: Tensor, variables: tuple[Variable, ...], slow: Callable[[Variable], bool]) -> Tensor:

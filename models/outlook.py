@@ -65,14 +65,13 @@ def decode(raw: Tensor, scale: Tensor, n_quantiles: int, head: PriceHead) -> Out
 
     Each output is first laid out on its own in memory, since arithmetic along a short last axis is not vectorised.
     """
-    by_output = raw.float().movedim(-1, 0).contiguous().movedim(0, -1)
-    quantiles, mean, prices, shape = by_output.split([n_quantiles, 1, head.n_outputs, 1], dim=-1)
+    quantiles, mean, prices, shape = raw.float().movedim(-1, 0).contiguous().split([n_quantiles, 1, head.n_outputs, 1])
     scale = scale.unsqueeze(1).expand(raw.shape[:-1]).contiguous()
     return Outlook(
-        quantiles=_bounded(quantiles).sinh() * scale.unsqueeze(-1),
-        mean=functional.softplus(_bounded(mean.squeeze(-1)), beta=MEAN_SHARPNESS).sinh() * scale,
-        price_weights=head.weights(prices),
-        shape=(shape.mean(dim=(1, 3)).clamp(-8, 8) + 1.5).exp().clamp(*_SHAPE_RANGE),
+        quantiles=(_bounded(quantiles).sinh() * scale).movedim(0, -1),
+        mean=functional.softplus(_bounded(mean.squeeze(0)), beta=MEAN_SHARPNESS).sinh() * scale,
+        price_weights=head.weights(prices.movedim(0, -1)),
+        shape=(shape.mean(dim=(0, 2)).clamp(-8, 8) + 1.5).exp().clamp(*_SHAPE_RANGE),
     )
 
 

@@ -54,10 +54,9 @@ class PriceHead:
         """[..., n_outputs] to [..., n_weights]. The first output moves all elasticities together."""
         if not self.active:
             return raw
-        shared, own, others = raw.split([1, SEGMENTS, self.n_weights - SEGMENTS], dim=-1)
-        if self.n_weights == SEGMENTS:
-            return functional.softplus(own + shared)
-        return functional.softplus(_side_by_side([own + shared, others + _QUIET_START]))
+        shared, own, others = raw.movedim(-1, 0).split([1, SEGMENTS, self.n_weights - SEGMENTS])
+        logits = torch.cat([own + shared, others + _QUIET_START]) if len(others) else own + shared
+        return functional.softplus(logits).movedim(0, -1)
 
     def lift(self, weights: Tensor, prices: Prices) -> Tensor:
         """The factor on demand, [..., H, C], from weights [..., H, C, n_weights]. Leading axes broadcast."""
@@ -78,11 +77,6 @@ class PriceHead:
 
 def lift_from(weights: Tensor, features: Tensor) -> Tensor:
     return (features * weights).sum(dim=-1).clamp(max=_LARGEST_LOG_LIFT).exp()
-
-
-def _side_by_side(parts: list[Tensor]) -> Tensor:
-    """Joined along the last axis, which stays outermost in memory: see `decode`."""
-    return torch.cat([part.movedim(-1, 0) for part in parts]).movedim(0, -1)
 
 
 def _spikes(depth: Tensor, last_depth: Tensor) -> list[Tensor]:

@@ -23,7 +23,8 @@ _CLOSED = -(1 << 40)
 class Seasonal:
     """Lags are taken on the wall clock, so they stay aligned across closed days and irregular hours.
 
-    Inside, windows are the last axis but for the targets: NumPy is slow along short axes, such as the horizon.
+    Inside, windows are the last axis but for the targets: NumPy is slow along short axes, such as the horizon. For
+    the same reason the result has each view on its own in memory.
     """
 
     def __init__(self, history: History, encoder: Encoder) -> None:
@@ -49,7 +50,7 @@ class Seasonal:
 
     def __call__(self, at: Cursor, ticks: Ints) -> Floats:
         """[B, H, C, len(names)] in the user's units, NaN where unknown, for the ticks [B, H]."""
-        features = np.empty((len(self.names), *ticks.T.shape, self._history.sales.shape[1]), dtype=np.float32)
+        features = np.empty((len(self.names), *ticks.shape, self._history.sales.shape[1]), dtype=np.float32)
         ticks = np.ascontiguousarray(ticks.T)
         views = [view for name in self._cycles for view in self._cyclic(at, ticks, name)]
         if self._years:
@@ -57,8 +58,8 @@ class Seasonal:
             growth = self._growth(at, ticks[0])
             views += [same, early, late, same * growth, mean_of_known(around) * growth]
         for place, view in enumerate(views):
-            features[place] = view
-        return np.ascontiguousarray(features.transpose(2, 1, 3, 0))
+            features[place] = view.swapaxes(0, 1)
+        return np.moveaxis(features, 0, -1)
 
     def sales(self, at: Cursor, ticks: Ints) -> Floats:
         """Sales [B, T, C] at the ticks [B, T]; NaN unless known at the origin."""

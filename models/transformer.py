@@ -2,10 +2,13 @@
 
 from typing import Literal, Self
 
+import torch
 from pydantic import Field, PositiveInt, model_validator
 from torch import Tensor, nn
 from torch.nn import functional
 
+from .attention import attend_by_columns
+from .dropout import Dropout
 from .network import NetworkOptions
 
 Norm = Literal["batch", "layer"]
@@ -52,23 +55,39 @@ class EncoderLayer(nn.Module):
         self.feed_forward = nn.Sequential(
             nn.Linear(size, options.feed_forward),
             nn.GELU(),
-            nn.Dropout(options.dropout),
+            Dropout(options.dropout),
             nn.Linear(options.feed_forward, size),
         )
         self.after_attention, self.after_feed_forward = (normalisation(options.norm, size) for _ in range(2))
 
     def forward(self, tokens: Tensor, queries: int | None = None) -> Tensor:
         """[N, T, D] to [N, queries, D]: only the first `queries` tokens are updated, though all are attended to."""
-        attended = functional.scaled_dot_product_attention(*self._project(tokens, queries))
-        tokens = self.after_attention(tokens[:, :queries] + self.merge(attended.transpose(1, 2).flatten(2)))
+        updated = tokens if queries is None else tokens[:, :queries].contiguous()
+        tokens = self.after_attention(updated + self._attended(updated, tokens))
         return self.after_feed_forward(tokens + self.feed_forward(tokens))
 
     def attention(self, tokens: Tensor, queries: int) -> Tensor:
         """[N, T]: the attention that each token gets, averaged over heads and the first `queries` tokens."""
-        query, key, _ = self._project(tokens, queries)
-        return (query @ key.mT / query.shape[-1] ** 0.5).softmax(dim=-1).mean(dim=(1, 2))
+        query, key = self._queries_and_keys(tokens[:, :queries], tokens)
+        return (query.mT @ key).softmax(dim=-1).unflatten(0, (self.heads, -1)).mean(dim=(0, 2))
 
-    def _project(self, tokens: Tensor, queries: int | None) -> tuple[Tensor, Tensor, Tensor]:
-        parts = (self.query(tokens[:, :queries]), *self.key_value(tokens).chunk(2, dim=-1))
-        query, key, value = (part.unflatten(-1, (self.heads, -1)).transpose(1, 2) for part in parts)
-        return query, key, value
+    def _attended(self, updated: Tensor, tokens: Tensor) -> Tensor:
+        """The values' bias is added to the result, which is the same, since each query's weights sum to one."""
+        size = tokens.shape[-1]
+        values = self._by_head(self.key_value.weight[size:], tokens)
+        by_head = attend_by_columns(*self._queries_and_keys(updated, tokens), values)
+        columns = by_head.unflatten(0, (self.heads, -1)).transpose(1, 2).reshape(size, -1)
+        return functional.linear(columns.T, self.merge.weight, self.merge(self.key_value.bias[size:])).view_as(updated)
+
+    def _queries_and_keys(self, updated: Tensor, tokens: Tensor) -> tuple[Tensor, Tensor]:
+        """The keys' bias moves all scores of a query alike, and so is left out."""
+        size = tokens.shape[-1]
+        scale = (size // self.heads) ** -0.5
+        queries = self._by_head(scale * self.query.weight, updated, scale * self.query.bias)
+        return queries, self._by_head(self.key_value.weight[:size], tokens)
+
+    def _by_head(self, weight: Tensor, tokens: Tensor, bias: Tensor | None = None) -> Tensor:
+        """A linear map from [N, T, D] to [heads x N, D / heads, T]."""
+        rows = tokens.flatten(0, 1)
+        columns = weight @ rows.T if bias is None else torch.addmm(bias[:, None], weight, rows.T)
+        return columns.view(self.heads, -1, *tokens.shape[:2]).transpose(1, 2).flatten(0, 1)

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from ..batch import Shape
+from ..dropout import Dropout
 from ..layers import CategoryEmbeddings
 from .options import MQTransformerOptions
 from .runs import Runs, dates_width, events_width, history_width
@@ -26,7 +27,7 @@ class DilatedStack(nn.Module):
         self.span = (self.taps - 1) * sum(dilations)
         self.project = nn.Linear(inputs, size)
         self.layers = nn.ModuleList(nn.Linear(self.taps * size, size) for _ in dilations)
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = Dropout(dropout)
 
     def forward(self, values: Tensor) -> Tensor:
         hidden = self.project(values)

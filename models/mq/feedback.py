@@ -5,20 +5,20 @@ Both kinds take the contexts of `span + F` consecutive origins, and answer for t
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from .encoded import Encoded, sliding
+from .same_period import match, mix
 
 
 class ByLead(nn.Module):
-    """A linear map of its own for each lead: [R, F, H, inputs] to [R, F, H, outputs]."""
+    """A linear map of its own for each lead: [H, inputs, F, R] to [H, outputs, F, R]."""
 
     def __init__(self, horizon: int, inputs: int, outputs: int) -> None:
         super().__init__()
         self.weight = nn.Parameter(torch.empty(inputs, outputs).uniform_(-1, 1).repeat(horizon, 1, 1) / inputs**0.5)
 
     def forward(self, values: Tensor) -> Tensor:
-        return torch.einsum("rfhi,hio->rfho", values, self.weight)
+        return torch.bmm(self.weight.mT, values.flatten(2)).unflatten(2, values.shape[2:])
 
 
 class SamePeriodAttention(nn.Module):
@@ -26,6 +26,7 @@ class SamePeriodAttention(nn.Module):
 
     A head's key weights are applied, transposed, to its one query rather than to its many keys. The paper's keys also
     hold the position of the period forecast, which is the same in all of them and so cancels in the softmax.
+    Inside, leads are the first axis and runs the last, so that every product is taken along long rows.
     """
 
     def __init__(self, states: int, positions: int, size: int, horizon: int, earlier: int) -> None:
@@ -37,31 +38,36 @@ class SamePeriodAttention(nn.Module):
         self.value = ByLead(horizon, size, size)
 
     def forward(self, contexts: Tensor, encoded: Encoded) -> Tensor:
-        aligned = self._aligned(contexts)
-        return self.value((self._weights(aligned, encoded)[..., None] * aligned).sum(dim=0))
+        by_lead = contexts.permute(2, 3, 1, 0).contiguous()
+        return self.value(mix(self._weights(by_lead, encoded), by_lead)).permute(3, 2, 0, 1)
 
     def weights(self, contexts: Tensor, encoded: Encoded) -> Tensor:
         """[R, F, H, span + 1], oldest origin first."""
-        return self._weights(self._aligned(contexts), encoded).movedim(0, -1)
+        return self._weights(contexts.permute(2, 3, 1, 0), encoded).permute(3, 2, 1, 0)
 
-    def _aligned(self, contexts: Tensor) -> Tensor:
-        """[span + 1, R, F, H, size]: the context for the same period from each earlier origin, oldest first."""
-        forks, padded = contexts.shape[1] - self.span, functional.pad(contexts, (0, 0, 0, self.span))
-        starts = enumerate(range(self.span, -1, -1))
-        return torch.stack([padded[:, first : first + forks, lead : lead + self.horizon] for first, lead in starts])
+    def _weights(self, contexts: Tensor, encoded: Encoded) -> Tensor:
+        """From contexts [H, size, span + F, R] to [span + 1, H, F, R]."""
+        query = self._queries(contexts[:, :, self.span :], encoded.last(len(encoded) - self.span))
+        for_origins = torch.bmm(query.flatten(2).mT, self.key_origin.weight).transpose(0, 1)
+        by_origin = torch.bmm(sliding(encoded.now, self.span + 1).transpose(0, 1).flatten(0, 1), for_origins.mT)
+        scores = match(self.key_context(query), contexts)
+        # Going through one flat row makes the gradient contiguous, without which `bmm` loops over its matrices.
+        scores = scores + by_origin.flatten().view(len(by_origin), -1).T.view_as(scores)
 
-    def _weights(self, aligned: Tensor, encoded: Encoded) -> Tensor:
-        origins = encoded.last(aligned.shape[2])
-        query = self.query_origin(torch.cat([origins.states, origins.now], dim=-1)).unflatten(-1, (self.horizon, -1))
-        query = query + self.query_period(torch.cat([aligned[-1], sliding(origins.later, self.horizon)], dim=-1))
-        query = query / query.shape[-1] ** 0.5
-        by_context = (self.key_context(query).contiguous() * aligned).sum(dim=-1)
-        by_origin = self.key_origin(query) @ sliding(encoded.now, self.span + 1).mT
+        back = torch.arange(self.span, -1, -1, device=query.device)[:, None, None, None]
+        too_far = torch.arange(self.horizon, device=query.device)[:, None, None] + back >= self.horizon
+        padding = ~encoded.present.unfold(1, self.span + 1, 1).permute(2, 1, 0)[:, None] & (back > 0)
+        for hidden in (too_far, padding):
+            scores += scores.new_zeros(hidden.shape).masked_fill_(hidden, -torch.inf)
+        return scores.softmax(dim=0)
 
-        back = torch.arange(self.span, -1, -1, device=query.device)
-        in_reach = torch.arange(self.horizon, device=query.device)[:, None] + back < self.horizon
-        allowed = (encoded.present.unfold(1, self.span + 1, 1) | (back == 0))[:, :, None] & in_reach
-        return (by_context + by_origin.masked_fill(~allowed, -torch.inf).movedim(-1, 0)).softmax(dim=0)
+    def _queries(self, contexts: Tensor, origins: Encoded) -> Tensor:
+        """[H, size, F, R], scaled."""
+        placed = torch.cat([origins.states, origins.now], dim=-1).transpose(0, 1).flatten(0, 1)
+        by_origin = torch.addmm(self.query_origin.bias[:, None], self.query_origin.weight, placed.T)
+        periods = sliding(origins.later.permute(2, 1, 0).contiguous(), len(origins)).transpose(0, 1)
+        by_period = self.query_period(torch.cat([contexts, periods], dim=1))
+        return (by_period + by_origin.view_as(by_period)) * contexts.shape[1] ** -0.5
 
 
 class AllForecastsAttention(nn.Module):

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from shelfcast.data.windows import Windows
 
 from ..batch import Batch, Reads, Shape
-from ..layers import Shortcut, future_features, future_width, starting_levels, static_features, static_width
+from ..layers import Shortcut, future_features, future_width, linear, starting_levels, static_features, static_width
 from ..network import Explanation, Network
 from ..source import Source
 from .contexts import AgnosticContext, DenseContexts, HorizonAttention
@@ -39,15 +39,20 @@ class LocalMLP(nn.Module):
             self.output.bias.copy_(starting_levels(shape).repeat(shape.channels))
         self.shortcut = Shortcut(shape) if options.shortcut else None
         if self.shortcut:
-            self.seasonal, self.summary = nn.Linear(future_width(shape), size), nn.Linear(static_width(shape), size)
+            self.seasonal, self.summary = linear(future_width(shape), size), nn.Linear(static_width(shape), size)
 
     def forward(self, specific: Tensor, agnostic: Tensor, origins: Encoded, batch: Batch) -> Tensor:
-        hidden = self.specific(specific) + self.agnostic(agnostic)[:, :, None] + self.leads
-        hidden = (hidden + sliding(self.position(origins.later), self.shape.horizon)).flatten(0, 1)
-        if self.shortcut:
-            hidden = hidden + self.seasonal(future_features(batch)) + self.summary(static_features(batch))[:, None]
-        raw = self.output(hidden.relu()).unflatten(-1, (self.shape.channels, self.shape.outputs))
-        return raw + self.shortcut(batch) if self.shortcut else raw
+        by_origin = self.agnostic(agnostic).flatten(0, 1)
+        hidden = (self.specific(specific) + sliding(self.position(origins.later), self.shape.horizon)).flatten(0, 1)
+        if not self.shortcut:
+            return self._outputs(hidden, by_origin)
+        future = future_features(batch)
+        raw = self._outputs(hidden + self.seasonal(future), by_origin + self.summary(static_features(batch)))
+        return self.shortcut(batch, future=future) + raw
+
+    def _outputs(self, by_period: Tensor, by_origin: Tensor) -> Tensor:
+        hidden = (by_period + by_origin[:, None]).add_(self.leads).relu_()
+        return self.output(hidden).unflatten(-1, (self.shape.channels, self.shape.outputs))
 
 
 class MQTransformer(Network):

@@ -2,6 +2,7 @@
 
 from torch import Tensor, nn
 
+from ..dropout import Dropout
 from ..transformer import normalisation
 from .options import MRTOptions
 
@@ -12,12 +13,12 @@ class ChannelMixer(nn.Module):
     def __init__(self, channels: int, tokens: int, options: MRTOptions) -> None:
         super().__init__()
         self.before_tokens, self.before_channels = (normalisation(options.norm, options.width) for _ in range(2))
-        self.across_tokens = nn.Sequential(nn.Linear(tokens, tokens), nn.GELU(), nn.Dropout(options.dropout))
+        self.across_tokens = nn.Sequential(nn.Linear(tokens, tokens), nn.GELU(), Dropout(options.dropout))
         self.squeeze_tokens = nn.Linear(tokens, options.cross_tokens)
         self.across_channels = nn.Sequential(
             nn.Linear(channels, options.cross_width),
             nn.GELU(),
-            nn.Dropout(options.dropout),
+            Dropout(options.dropout),
             nn.Linear(options.cross_width, channels),
         )
         self.squeeze_channels = nn.Linear(channels, 1)

@@ -23,11 +23,14 @@ class Patcher(nn.Module):
     def __init__(self, length: int, parts: int, features: int, size: int) -> None:
         super().__init__()
         self.places: Tensor
-        self.register_buffer("places", patch_places(length, parts), persistent=False)
-        self.project = nn.Linear(self.places.shape[1] * features, size, bias=False)
+        periods = patch_places(length, parts)
+        places = periods[..., None] * features + torch.arange(features)
+        self.register_buffer("places", places.flatten(), persistent=False)
+        self.project = nn.Linear(periods.shape[1] * features, size, bias=False)
 
     def forward(self, values: Tensor) -> Tensor:
-        return self.project(functional.pad(values, (0, 0, 1, 0))[..., self.places, :].flatten(-2))
+        padded = functional.pad(values, (0, 0, 1, 0)).flatten(-2)
+        return self.project(_pick(padded, self.places).unflatten(-1, (-1, self.project.in_features)))
 
 
 class MultipleResolutionPatching(nn.Module):
@@ -52,23 +55,23 @@ class ReverseSplitter(nn.Module):
         )
         for weight in self.projections.parameters():
             nn.init.normal_(weight, std=0.002)
-        kept = [
-            torch.cat(
-                [
-                    part * (horizon // parts + 1) + torch.arange(length)
-                    for part, length in enumerate(part_lengths(horizon, parts))
-                ]
-            )
-            for parts in resolutions
-        ]
         self.kept: Tensor
+        """[resolution, horizon x outputs]: the places, in what a resolution's tokens give, that are not spare."""
+        kept = [_kept_places(horizon, parts, outputs) for parts in resolutions]
         self.register_buffer("kept", torch.stack(kept), persistent=False)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        forecasts = [
-            project(group).unflatten(-1, (-1, self.outputs)).flatten(-3, -2).index_select(-2, kept)
-            for project, group, kept in zip(
-                self.projections, tokens.split(self.resolutions, dim=-2), self.kept, strict=True
-            )
-        ]
-        return torch.stack(forecasts).sum(dim=0)
+        groups = zip(self.projections, tokens.split(self.resolutions, dim=-2), self.kept, strict=True)
+        first, *rest = (_pick(project(group.contiguous()).flatten(-2), kept) for project, group, kept in groups)
+        return sum(rest, first).unflatten(-1, (-1, self.outputs))
+
+
+def _kept_places(horizon: int, parts: int, outputs: int) -> Tensor:
+    room = (horizon // parts + 1) * outputs
+    lengths = enumerate(part_lengths(horizon, parts))
+    return torch.cat([part * room + torch.arange(length * outputs) for part, length in lengths])
+
+
+def _pick(values: Tensor, places: Tensor) -> Tensor:
+    """`values[..., places]`, several times faster in both directions."""
+    return values.gather(-1, places.expand(*values.shape[:-1], -1))

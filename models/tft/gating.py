@@ -1,7 +1,10 @@
 """The gated blocks that the TFT is built from."""
 
+import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+from ..dropout import Dropout
 
 
 class GatedSkip(nn.Module):
@@ -9,13 +12,21 @@ class GatedSkip(nn.Module):
 
     def __init__(self, size: int, outputs: int, dropout: float) -> None:
         super().__init__()
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = Dropout(dropout)
         self.value, self.gate = nn.Linear(size, outputs), nn.Linear(size, outputs)
         self.norm = nn.LayerNorm(outputs)
 
-    def forward(self, hidden: Tensor, skip: Tensor) -> Tensor:
-        hidden = self.dropout(hidden)
-        return self.norm(skip + self.value(hidden) * self.gate(hidden).sigmoid())
+    def forward(self, hidden: Tensor, skip: Tensor, first: nn.Linear | None = None) -> Tensor:
+        """`first` is applied to `hidden` first. With no dropout after it, it is merged into the two maps that follow."""
+        if first is not None and not self.dropout.active:
+            value, gate = (
+                functional.linear(hidden, then.weight @ first.weight, then(first.bias))
+                for then in (self.value, self.gate)
+            )
+        else:
+            hidden = self.dropout(hidden if first is None else first(hidden))
+            value, gate = self.value(hidden), self.gate(hidden)
+        return self.norm(torch.addcmul(skip, value, gate.sigmoid()))
 
 
 class GatedResidual(nn.Module):
@@ -32,4 +43,4 @@ class GatedResidual(nn.Module):
         hidden = self.first(values)
         if self.context is not None:
             hidden = hidden + self.context(context)
-        return self.gated(self.second(functional.elu(hidden)), self.skip(values))
+        return self.gated(functional.elu(hidden), self.skip(values), first=self.second)

@@ -65,6 +65,11 @@ class Feed:
         self._steps, self._most_steps = 1, max(1, _PERIODS_AT_ONCE // periods)
         self._ready: deque[Example] = deque()
 
+    @property
+    def in_hand(self) -> int:
+        """The examples that are made and not yet used."""
+        return len(self._ready)
+
     def __next__(self) -> Example:
         if not self._ready:
             windows = self._sampler.draw(self._steps * self._size, self._rng)
