@@ -86,7 +86,10 @@ def peer(python: str, folder: str) -> Iterator[Callable[[Settings], float]]:
 
 
 def compare(task: str, measure: Callable[[Settings], float], folder: str, arguments: Any) -> Iterator[Settings]:
-    source, files = source_of(arguments.data / task), {name: f"{folder}/{task}-{name}.npz" for name in ("rows", "static")}
+    source, files = (
+        source_of(arguments.data / task),
+        {name: f"{folder}/{task}-{name}.npz" for name in ("rows", "static")},
+    )
     shape, covariates = source.shape, write_tables(source, files)
     shared = files | {"quantiles": source.encoder.levels, "threads": arguments.threads, "seconds": arguments.seconds}
 
@@ -97,7 +100,11 @@ def compare(task: str, measure: Callable[[Settings], float], folder: str, argume
         pair = PAIRS[model]
         batch = arguments.batch or pair.batch
         settings = {"h": shape.horizon, "input_size": shape.lookback, "windows_batch_size": batch}
-        settings |= pair.theirs | {"scaler_type": "standard", "start_padding_enabled": True} | (covariates if model == "TFT" else {})
+        settings |= (
+            pair.theirs
+            | {"scaler_type": "standard", "start_padding_enabled": True}
+            | (covariates if model == "TFT" else {})
+        )
         request = shared | {"model": model, "settings": settings}
         rates = medians({"ours": partial(ours, pair, batch), "theirs": partial(measure, request)}, arguments.repeats)
         yield {

@@ -30,6 +30,7 @@ from shelfcast.models.training.examples import Feed
 from shelfcast.models.training.run import train_network
 
 Key = TypeVar("Key")
+Result = TypeVar("Result")
 _ENDLESS = 10**9
 
 
@@ -55,7 +56,9 @@ class _TimeIsUp(Exception):
     pass
 
 
-def training_speed(source: Source, family: str, settings: dict[str, Any], seconds: float) -> Speed:
+def training_speed(
+    source: Source, family: str, settings: dict[str, Any], seconds: float, compiled: bool = False
+) -> Speed:
     """Train a new network, with no validation, for about this long after a warm-up.
 
     Batches are made several at a time, so the timing starts and ends with none in hand.
@@ -64,6 +67,8 @@ def training_speed(source: Source, family: str, settings: dict[str, Any], second
     options = kind.Options(**settings)
     network = kind(source.shape, options)
     network.prepare(source.names(panel.everyone))
+    if compiled:
+        network.forward_with_penalty = torch.compile(network.forward_with_penalty)
     groups = Groups(network.grouping, source, None) if network.grouping else None
     job = Job(family, source, Span.before(panel, panel.origin), Budget(steps=_ENDLESS), seed=0)
     usable, making, untimed = [], [], Feed.__next__
@@ -95,7 +100,11 @@ def arguments_of(parser: argparse.ArgumentParser, seconds: float) -> argparse.Na
     return arguments
 
 
-def medians(trials: dict[Key, Callable[[], float]], repeats: int) -> dict[Key, float]:
+def in_turns(trials: dict[Key, Callable[[], Result]], repeats: int) -> dict[Key, list[Result]]:
     """The trials take turns, so that a change in the machine's speed falls on all alike."""
     rounds = [{key: trial() for key, trial in trials.items()} for _ in range(repeats)]
-    return {key: statistics.median(results[key] for results in rounds) for key in trials}
+    return {key: [results[key] for results in rounds] for key in trials}
+
+
+def medians(trials: dict[Key, Callable[[], float]], repeats: int) -> dict[Key, float]:
+    return {key: statistics.median(results) for key, results in in_turns(trials, repeats).items()}

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+_FEW_TOKENS = 7
+"""Up to this many, the matrices are too small for a matrix product to pay."""
 _SAFE_TOTALS = (1e-20, 1e20)
 _WEIGHTS_AT_ONCE = 1 << 19
 """So many stay in a core's cache between the products that write and read them."""
@@ -13,10 +15,12 @@ _WEIGHTS_AT_ONCE = 1 << 19
 
 def attend_by_columns(queries: Tensor, keys: Tensor, values: Tensor) -> Tensor:
     """Softmax attention with tokens as columns: scaled queries [N, D, Q], keys and values [N, D, T], to [N, D, Q]."""
-    if queries.is_cpu:
-        return _ByColumns.apply(queries, keys, values)
-    rows = (part.mT[None].contiguous() for part in (queries, keys, values))
-    return functional.scaled_dot_product_attention(*rows, scale=1.0)[0].mT
+    if not queries.is_cpu:
+        rows = (part.mT[None].contiguous() for part in (queries, keys, values))
+        return functional.scaled_dot_product_attention(*rows, scale=1.0)[0].mT
+    if keys.shape[2] <= _FEW_TOKENS:
+        return _across_heads(queries, keys, values)
+    return _ByColumns.apply(queries, keys, values)
 
 
 def with_ones(values: Tensor) -> Tensor:
@@ -24,10 +28,17 @@ def with_ones(values: Tensor) -> Tensor:
     return torch.cat([values, torch.ones_like(values[..., :1, :])], dim=-2)
 
 
+def _across_heads(*parts: Tensor) -> Tensor:
+    """With heads as the last axis, along which the arithmetic is vectorised."""
+    queries, keys, values = (part.flatten(1).T.contiguous().unflatten(0, part.shape[1:]) for part in parts)
+    weights = (keys[:, :, None] * queries[:, None]).sum(dim=0).softmax(dim=0)
+    return (values[:, :, None] * weights).sum(dim=1).permute(2, 0, 1)
+
+
 class _ByColumns(torch.autograd.Function):
     """The weights are never normalised, since the product that sums the values sums them too.
 
-    So they take one pass each way, and the softmax's four only where a score is too large for that.
+    So they take one pass each way, and the softmax's four only in a head whose scores are too large for that.
     """
 
     @staticmethod
@@ -36,14 +47,15 @@ class _ByColumns(torch.autograd.Function):
         values = with_ones(values)
         sums = values.new_empty(*values.shape[:2], queries.shape[2])
         totals, weights = sums[:, -1:], []
-        parts = list(zip(*(each.split(ctx.heads_at_once) for each in (queries, keys, values, sums)), strict=True))
-        for exponentiate in (Tensor.exp_, lambda scores: scores.softmax(dim=1)):
-            weights.clear()
-            for query, key, value, into in parts:
-                weights.append(exponentiate(torch.bmm(key.mT, query)))
-                torch.bmm(value, weights[-1], out=into)
-            if _SAFE_TOTALS[0] < totals.amin() and totals.amax() < _SAFE_TOTALS[1]:
-                break
+        parts = (each.split(ctx.heads_at_once) for each in (queries, keys, values, sums))
+        for query, key, value, own_sums in zip(*parts, strict=True):
+            weight = torch.bmm(key.mT, query).exp_()
+            own_totals = torch.bmm(value, weight, out=own_sums)[:, -1]
+            if not torch.equal(safe := own_totals.clamp(*_SAFE_TOTALS), own_totals):
+                unsafe = (safe != own_totals).any(dim=1)
+                weight[unsafe] = (key[unsafe].mT @ query[unsafe]).softmax(dim=1).to(weight.dtype)
+                torch.bmm(value, weight, out=own_sums)
+            weights.append(weight)
         attended = sums[:, :-1] / totals
         ctx.save_for_backward(queries, keys, values, attended, totals, *weights)
         return attended

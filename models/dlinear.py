@@ -32,9 +32,9 @@ class DLinear(Network):
 
     def forward(self, batch: Batch) -> Tensor:
         past = ((batch.past_target - LEVEL_OF_SCALE) * batch.past_observed).mT
-        weights = self.remainder + self.average @ (self.trend - self.remainder)  # both maps, as one matrix
-        raw = past @ weights + self.bias.view(self.shape.channels, -1)
-        return raw.unflatten(-1, (self.shape.horizon, self.shape.outputs)).transpose(1, 2)
+        weights = torch.addmm(self.remainder, self.average, self.trend - self.remainder)  # both maps, as one matrix
+        raw = (past.flatten(0, 1) @ weights).view(len(past), -1) + self.bias
+        return raw.view(len(past), self.shape.channels, self.shape.horizon, -1).transpose(1, 2)
 
 
 def moving_average(length: int, kernel: int) -> Tensor:

@@ -7,7 +7,10 @@ import torch
 from torch import Tensor, nn
 
 from .encoded import Encoded, sliding
-from .same_period import match, mix
+from .same_period import attend_by_period, match, mix
+
+_SCORES_FOR_ONE = 4
+"""About how many scores `attend_by_period` takes in the time that `match` and `mix` need for one."""
 
 
 class ByLead(nn.Module):
@@ -39,7 +42,14 @@ class SamePeriodAttention(nn.Module):
 
     def forward(self, contexts: Tensor, encoded: Encoded) -> Tensor:
         by_lead = contexts.permute(2, 3, 1, 0).contiguous()
-        return self.value(mix(self._weights(by_lead, encoded), by_lead)).permute(3, 2, 0, 1)
+        forks = len(encoded) - self.span
+        if (forks + self.horizon - 1) * self.horizon < _SCORES_FOR_ONE * forks * (self.span + 1):
+            maps = torch.cat([self.key_context.weight, self.key_origin.weight], dim=-1)
+            queries = torch.bmm(self._queries(by_lead, encoded).flatten(2).mT, maps).unflatten(1, (forks, -1))
+            mixed = attend_by_period(queries, contexts, encoded.now, encoded.present).movedim(-1, 1)
+        else:
+            mixed = mix(self._weights(by_lead, encoded), by_lead)
+        return self.value(mixed).permute(3, 2, 0, 1)
 
     def weights(self, contexts: Tensor, encoded: Encoded) -> Tensor:
         """[R, F, H, span + 1], oldest origin first."""
@@ -47,7 +57,7 @@ class SamePeriodAttention(nn.Module):
 
     def _weights(self, contexts: Tensor, encoded: Encoded) -> Tensor:
         """From contexts [H, size, span + F, R] to [span + 1, H, F, R]."""
-        query = self._queries(contexts[:, :, self.span :], encoded.last(len(encoded) - self.span))
+        query = self._queries(contexts, encoded)
         for_origins = torch.bmm(query.flatten(2).mT, self.key_origin.weight).transpose(0, 1)
         by_origin = torch.bmm(sliding(encoded.now, self.span + 1).transpose(0, 1).flatten(0, 1), for_origins.mT)
         scores = match(self.key_context(query), contexts)
@@ -61,12 +71,13 @@ class SamePeriodAttention(nn.Module):
             scores += scores.new_zeros(hidden.shape).masked_fill_(hidden, -torch.inf)
         return scores.softmax(dim=0)
 
-    def _queries(self, contexts: Tensor, origins: Encoded) -> Tensor:
-        """[H, size, F, R], scaled."""
+    def _queries(self, contexts: Tensor, encoded: Encoded) -> Tensor:
+        """From contexts [H, size, span + F, R] to scaled queries [H, size, F, R]."""
+        origins = encoded.last(len(encoded) - self.span)
         placed = torch.cat([origins.states, origins.now], dim=-1).transpose(0, 1).flatten(0, 1)
         by_origin = torch.addmm(self.query_origin.bias[:, None], self.query_origin.weight, placed.T)
         periods = sliding(origins.later.permute(2, 1, 0).contiguous(), len(origins)).transpose(0, 1)
-        by_period = self.query_period(torch.cat([contexts, periods], dim=1))
+        by_period = self.query_period(torch.cat([contexts[:, :, self.span :], periods], dim=1))
         return (by_period + by_origin.view_as(by_period)) * contexts.shape[1] ** -0.5
 
 

@@ -30,7 +30,8 @@ class Patcher(nn.Module):
 
     def forward(self, values: Tensor) -> Tensor:
         padded = functional.pad(values, (0, 0, 1, 0)).flatten(-2)
-        return self.project(_pick(padded, self.places).unflatten(-1, (-1, self.project.in_features)))
+        patches = padded.gather(-1, self.places.expand(*padded.shape[:-1], -1))  # far faster than indexing
+        return self.project(patches.unflatten(-1, (-1, self.project.in_features)))
 
 
 class MultipleResolutionPatching(nn.Module):
@@ -49,29 +50,21 @@ class ReverseSplitter(nn.Module):
 
     def __init__(self, horizon: int, resolutions: tuple[int, ...], size: int, outputs: int) -> None:
         super().__init__()
-        self.resolutions, self.outputs = list(resolutions), outputs
+        self.horizon, self.resolutions, self.outputs = horizon, list(resolutions), outputs
         self.projections = nn.ModuleList(
             nn.Linear(size, (horizon // parts + 1) * outputs, bias=False) for parts in resolutions
         )
         for weight in self.projections.parameters():
             nn.init.normal_(weight, std=0.002)
-        self.kept: Tensor
-        """[resolution, horizon x outputs]: the places, in what a resolution's tokens give, that are not spare."""
-        kept = [_kept_places(horizon, parts, outputs) for parts in resolutions]
-        self.register_buffer("kept", torch.stack(kept), persistent=False)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        groups = zip(self.projections, tokens.split(self.resolutions, dim=-2), self.kept, strict=True)
-        first, *rest = (_pick(project(group.contiguous()).flatten(-2), kept) for project, group, kept in groups)
+        groups = zip(self.projections, tokens.split(self.resolutions, dim=-2), strict=True)
+        first, *rest = (self._joined(group, project.get_parameter("weight")) for project, group in groups)
         return sum(rest, first).unflatten(-1, (-1, self.outputs))
 
-
-def _kept_places(horizon: int, parts: int, outputs: int) -> Tensor:
-    room = (horizon // parts + 1) * outputs
-    lengths = enumerate(part_lengths(horizon, parts))
-    return torch.cat([part * room + torch.arange(length * outputs) for part, length in lengths])
-
-
-def _pick(values: Tensor, places: Tensor) -> Tensor:
-    """`values[..., places]`, several times faster in both directions."""
-    return values.gather(-1, places.expand(*values.shape[:-1], -1))
+    def _joined(self, tokens: Tensor, weight: Tensor) -> Tensor:
+        """One resolution's parts, end to end. The shorter ones leave out the projection's last period."""
+        parts = tokens.shape[-2]
+        longer, shorter = tokens.split([self.horizon % parts, parts - self.horizon % parts], dim=-2)
+        pairs = ((longer, weight), (shorter, weight[: -self.outputs]))
+        return torch.cat([functional.linear(each.contiguous(), own).flatten(-2) for each, own in pairs], dim=-1)

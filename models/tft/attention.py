@@ -5,7 +5,10 @@ from torch import Tensor, nn
 
 
 class InterpretableAttention(nn.Module):
-    """Heads share their values and are averaged, so one set of weights says what was read."""
+    """Heads share their values and are averaged, so one set of weights says what was read.
+
+    The key's weights are applied to the few queries, and the value's to the few results, rather than to every state.
+    """
 
     def __init__(self, size: int, heads: int) -> None:
         super().__init__()
@@ -18,13 +21,13 @@ class InterpretableAttention(nn.Module):
 
         [B, L + H, size] and [B, L] to the result [B, H, size] and the weights [B, H, L + H].
         """
-        lookback, periods = past_present.shape[1], torch.arange(states.shape[1], device=states.device)
-        queries, keys = (
-            part.unflatten(-1, (self.heads, -1)).transpose(1, 2)
-            for part in (self.query(states[:, lookback:]), self.key(states))
-        )
-        present = nn.functional.pad(past_present, (0, len(periods) - lookback), value=True)
+        (windows, length, size), lookback = states.shape, past_present.shape[1]
+        periods = torch.arange(length, device=states.device)
+        queries = self.query(states[:, lookback:].contiguous()).view(-1, self.heads, size // self.heads).transpose(0, 1)
+        matched = torch.bmm(queries, self.key.weight.view(self.heads, -1, size) * queries.shape[-1] ** -0.5)
+        by_window = matched.unflatten(1, (windows, -1)).transpose(0, 1).flatten(1, 2)
+        scores = torch.bmm(by_window, states.mT).unflatten(1, (self.heads, -1))
+        present = nn.functional.pad(past_present, (0, length - lookback), value=True)
         hidden = ~present[:, None, None] | (periods > periods[lookback:, None])
-        scores = (queries * keys.shape[-1] ** -0.5) @ keys.mT
         weights = (scores + scores.new_zeros(hidden.shape).masked_fill_(hidden, -torch.inf)).softmax(dim=-1).mean(dim=1)
-        return self.output(weights @ self.value(states)), weights
+        return self.output(self.value(weights @ states)), weights

@@ -6,6 +6,9 @@ from torch.nn import functional
 
 from ..dropout import Dropout
 
+_WORTH_MERGING = 8
+"""Merging linear maps pays once their input is this many times their own size."""
+
 
 class GatedSkip(nn.Module):
     """LayerNorm(skip + GLU(hidden)): the gate decides how much a layer adds to what bypasses it."""
@@ -17,8 +20,8 @@ class GatedSkip(nn.Module):
         self.norm = nn.LayerNorm(outputs)
 
     def forward(self, hidden: Tensor, skip: Tensor, first: nn.Linear | None = None) -> Tensor:
-        """`first` is applied to `hidden` first. With no dropout after it, it is merged into the two maps that follow."""
-        if first is not None and not self.dropout.active:
+        """`first` is a map that comes before. With no dropout after it, it can be merged into the two here."""
+        if first is not None and not self.dropout.active and hidden.numel() > _WORTH_MERGING * first.weight.numel():
             value, gate = (
                 functional.linear(hidden, then.weight @ first.weight, then(first.bias))
                 for then in (self.value, self.gate)

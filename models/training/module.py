@@ -53,6 +53,13 @@ class Training(LightningModule):
         self._validation: list[Example] = []
         self._losses: list[Tensor] = []
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Lightning notes the running hook some forty times a step, which need not go through a module's checks."""
+        if name == "_current_fx_name":
+            self.__dict__[name] = value
+        else:
+            super().__setattr__(name, value)
+
     def train_dataloader(self) -> Iterator[int]:
         """Steps only. Windows are drawn inside the step, so no batch is read ahead of a change of span."""
         return iter(range(1 << 30))

@@ -12,8 +12,9 @@ from torch.nn import functional
 from shelfcast.data.windows import Windows
 from shelfcast.errors import ConfigError
 from shelfcast.models.families import implementation, options_for
+from shelfcast.models.mq import contexts, feedback
 from shelfcast.models.mq.contexts import HorizonAttention
-from shelfcast.models.mq.encoded import Encoded
+from shelfcast.models.mq.encoded import Encoded, sliding
 from shelfcast.models.mq.encoder import DilatedStack, doubling_dilations
 from shelfcast.models.mq.feedback import AllForecastsAttention, SamePeriodAttention
 
@@ -128,45 +129,77 @@ def test_the_stack_is_made_of_dilated_convolutions(causal):
 
 @pytest.fixture
 def encoded():
-    """Nine periods, of which the first is padding."""
+    """Two runs of nine periods, of which the first one, and the first five, are padding."""
     torch.manual_seed(0)
-    return Encoded(torch.randn(1, 9, STATE), (torch.arange(9) > 0)[None], torch.randn(1, 9 + HORIZON, POSITION))
+    states, positions = (torch.randn(2, *size, requires_grad=True) for size in ((9, STATE), (9 + HORIZON, POSITION)))
+    return Encoded(states, torch.arange(9) > torch.tensor([[0], [4]]), positions)
 
 
 def attend(query, keys, values):
     return (torch.stack(keys) @ query / SIZE**0.5).softmax(dim=0) @ torch.stack(values)
 
 
-def test_horizon_attention_follows_the_paper(encoded):
-    block, h, r = HorizonAttention(STATE, POSITION, SIZE, HORIZON, 5), encoded.states[0], encoded.positions[0]
-    contexts = block(encoded)[0]
-    for t, lead in product(range(4, 9), range(1, HORIZON + 1)):
+def visible(encoded, run, origin, span):
+    return [s for s in range(origin - span, origin + 1) if s == origin or encoded.present[run, s]]
+
+
+def assert_same_with_gradients(result, cells, inputs):
+    expected, direction = torch.stack(cells).view_as(result), torch.randn(result.shape)
+    gradients = [torch.autograd.grad(each, inputs, direction) for each in (result, expected)]
+    torch.testing.assert_close((result, gradients[0]), (expected, gradients[1]), atol=1e-4, rtol=1e-3)
+
+
+@pytest.mark.parametrize("length", [2, 6])
+def test_sliding_has_the_gradient_of_its_stretches(length):
+    assert torch.autograd.gradcheck(sliding, (torch.randn(2, 7, 3, dtype=torch.float64, requires_grad=True), length))
+
+
+@pytest.mark.parametrize(("origins_at_once", "gain"), [(32, 1), (2, 1), (32, 30)])
+def test_horizon_attention_follows_the_paper(encoded, origins_at_once, gain, monkeypatch):
+    """The large gain gives scores whose exponential overflows."""
+    monkeypatch.setattr(contexts, "_ORIGINS_AT_ONCE", origins_at_once)
+    block, cells = HorizonAttention(STATE, POSITION, SIZE, HORIZON, 5), []
+    block.key.weight.data *= gain
+    for run, t, lead in product(range(2), range(4, 9), range(1, HORIZON + 1)):
+        h, r, past = encoded.states[run], encoded.positions[run], visible(encoded, run, t, 4)
         query = block.query_origin(torch.cat([h[t], r[t]])) + block.query_period(r[t + lead])
-        past = range(max(1, t - 4), t + 1)
         keys, values = [block.key(torch.cat([h[s], r[s]])) for s in past], [block.value(h[s]) for s in past]
-        torch.testing.assert_close(contexts[t - 4, lead - 1], attend(query, keys, values))
+        cells.append(attend(query, keys, values))
+    assert_same_with_gradients(block(encoded), cells, [encoded.states, encoded.positions, *block.parameters()])
 
 
-def test_self_attention_reads_the_earlier_forecasts_of_the_same_period(encoded):
-    block, h, r = SamePeriodAttention(STATE, POSITION, SIZE, HORIZON, 99), encoded.states[0], encoded.positions[0]
+@pytest.mark.parametrize("by_period", [False, True])
+@pytest.mark.parametrize("earlier", [2, 99])
+def test_self_attention_reads_the_earlier_forecasts_of_the_same_period(encoded, earlier, by_period, monkeypatch):
+    monkeypatch.setattr(feedback, "_SCORES_FOR_ONE", 1000 * by_period)
+    block, cells = SamePeriodAttention(STATE, POSITION, SIZE, HORIZON, earlier), []
     for weight in block.parameters():
         torch.nn.init.normal_(weight, std=0.5)
-    c = torch.randn(9, HORIZON, SIZE)
-    answers = block(c[None], encoded)[0]
-    for t, head in product(range(3, 9), range(HORIZON)):
+    made, span = torch.randn(2, 9, HORIZON, SIZE, requires_grad=True), min(earlier, HORIZON - 1)
+    for run, t, head in product(range(2), range(span, 9), range(HORIZON)):
+        h, r, c = encoded.states[run], encoded.positions[run], made[run]
         query = block.query_origin(torch.cat([h[t], r[t]])).view(HORIZON, SIZE)[head]
         query = query + torch.cat([c[t, head], r[t + head + 1]]) @ block.query_period.weight[head]
         key_weights = torch.cat([block.key_context.weight[head], block.key_origin.weight[head]], dim=1)
-        same = [(s, lead) for s, lead in product(range(1, t + 1), range(HORIZON)) if s + lead == t + head]
+        same = [
+            (s, lead) for s, lead in product(visible(encoded, run, t, span), range(HORIZON)) if s + lead == t + head
+        ]
         keys = [key_weights @ torch.cat([c[s, lead], r[s]]) for s, lead in same]
-        values = [c[s, lead] @ block.value.weight[head] for s, lead in same]
-        torch.testing.assert_close(answers[t - 3, head], attend(query, keys, values))
+        cells.append(attend(query, keys, [c[s, lead] @ block.value.weight[head] for s, lead in same]))
+    inputs = [made, encoded.states, encoded.positions, *block.parameters()]
+    assert_same_with_gradients(block(made, encoded), cells, inputs)
+
+
+def test_the_agnostic_context_convolves_the_positions_of_the_horizon(encoded):
+    block = contexts.AgnosticContext(STATE, POSITION, SIZE, HORIZON)
+    expected = block.origin(encoded.states) + block.periods(encoded.later.mT).mT / HORIZON
+    torch.testing.assert_close(block(encoded), expected.relu())
 
 
 def test_attention_over_all_forecasts_follows_the_paper(encoded):
     block, h, r = AllForecastsAttention(STATE, POSITION, SIZE, HORIZON, 2), encoded.states[0], encoded.positions[0]
     c = torch.randn(9, HORIZON * SIZE)
-    answers = block(c.view(1, 9, HORIZON, SIZE), encoded)[0]
+    answers = block(c.view(1, 9, HORIZON, SIZE).expand(2, -1, -1, -1), encoded)[0]
     for t, head in product(range(2, 9), range(HORIZON)):
         own, past = slice(head * SIZE, (head + 1) * SIZE), range(max(1, t - 2), t + 1)
         keys, values = [block.key(torch.cat([c[s], r[s]]))[own] for s in past], [block.value(c[s])[own] for s in past]

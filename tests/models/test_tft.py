@@ -17,6 +17,7 @@ from shelfcast.models.final import bring_up_to_date
 from shelfcast.models.predictor import live_origins
 from shelfcast.models.tft import TFT
 from shelfcast.models.tft.attention import InterpretableAttention
+from shelfcast.models.tft.gating import GatedResidual
 from shelfcast.models.tft.names import NameEncoder
 from shelfcast.models.tft.options import TFTOptions
 from shelfcast.models.tft.selection import RepeatingNetworks, VariableNetworks, distinct_rows
@@ -84,6 +85,25 @@ def test_fused_variable_networks_equal_the_papers_separate_ones(kind):
     torch.testing.assert_close(result, expected, atol=1e-4, rtol=1e-4)
     gradients = (torch.autograd.grad(each.square().sum(), weights) for each in (result, expected))
     torch.testing.assert_close(*gradients, atol=1e-3, rtol=1e-3)
+
+
+def test_the_weighted_sum_of_variables_has_the_gradient_of_its_formula():
+    networks, variables, weights = (
+        VariableNetworks([1, 3], 8),
+        [torch.randn(50, 1), torch.randn(50, 3)],
+        torch.rand(50, 2),
+    )
+    nn.init.normal_(networks.gain)
+    each = networks._normalised(variables) * networks.gain + networks.shift[:, None]
+    results = networks(variables, weights), torch.einsum("vns,nv->ns", each, weights)
+    gradients = (torch.autograd.grad(result.square().sum(), list(networks.parameters())) for result in results)
+    torch.testing.assert_close(*gradients, atol=1e-3, rtol=1e-3)
+
+
+def test_a_gated_residual_network_gives_the_same_with_its_maps_merged():
+    """They are merged for a large input, and not for one window."""
+    network, values = GatedResidual(3, 8, 5, dropout=0.0), torch.randn(40, 4, 3)
+    torch.testing.assert_close(network(values), torch.cat([network(window) for window in values.split(1)]))
 
 
 def test_distinct_rows_tell_every_pattern_of_flags_apart():
