@@ -212,10 +212,11 @@ def test_a_network_with_nothing_known_ahead_is_built_without_a_warning(family):
 
 
 @pytest.mark.parametrize("family", NETWORKS)
-def test_a_step_runs_in_mixed_precision(source, family):
+def test_a_step_runs_in_mixed_precision(source, family, monkeypatch):
+    monkeypatch.setattr(torch.backends.mkldnn, "enabled", False)  # its LSTM needs a CPU with bfloat16
     network, sampler = network_and_sampler(source, family)
     example = Example.of(network, sampler, sampler.draw(32, np.random.default_rng(0)))
-    with torch.autocast("cpu", torch.bfloat16), torch.backends.mkldnn.flags(enabled=False):
+    with torch.autocast("cpu", torch.bfloat16):
         loss = objective(network(example.batch), example, source, network.Options())
     loss.backward()
     assert all(weight.grad.isfinite().all() for weight in network.parameters() if weight.grad is not None)

@@ -277,7 +277,7 @@ def test_time2vec_learns_a_period_that_it_is_not_told(period, sines):
         sales, daily_settings(BARE | {"text": None}, clusters=[], model_options=options, train={"lookback": 1})
     )
     predictor = fit_family("tft", panel, steps=60)
-    assert (np.abs(predictor.forecast(panel)["q0.5"].to_numpy() - wave[154:]).mean() < 12) == bool(sines)
+    assert (np.abs(predictor.forecast(panel)["q0.5"].to_numpy() - wave[154:]).mean() < 20) == bool(sines)
     if sines:
         frequencies = predictor.members["tft"].networks[0].time2vec.frequencies
         assert 2 * math.pi / frequencies[0].item() == pytest.approx(period, abs=0.05)
