@@ -7,27 +7,30 @@ import polars as pl
 
 from shelfcast.data.clock import wall_clock
 from shelfcast.data.panel import Panel
-from shelfcast.data_checks import CHECKS, Check, CheckResult, Profile, check_accuracy, check_forecast
+from shelfcast.data_checks import CHECKS, Check, CheckResult, check_accuracy, check_forecast
 from shelfcast.evaluation.metrics import score
 from shelfcast.storage import Archive, Edition
 
+from . import recent_sales
 from .display import as_text, forecast_plot, markdown_table
-from .ingestion import PROFILE, origin_text, panel, quantised_sales
+from .forecast_shards import forecast_rows, shards
+from .ingestion import origin_text, panel, quantised_sales, raw_sales, remember_profile
+from .project import FORECASTS, ORIGINS_SCORED
 from .promotion import champion, serving
 from .run import Run
 from .step import Made, step
 
-FORECASTS = "forecasts"
 _UNSEEN = Check("model_predates_origin", "The model was trained on no sales from the origin on.")
-_ORIGINS_SCORED, _MOST_ROWS_SCORED = 14, 3_000_000
+_MOST_ROWS_SCORED = 3_000_000
 
 
-@step(after=[panel, champion], checks=[*CHECKS["forecast"], _UNSEEN])
+@step(after=lambda config: [panel, champion, *shards(config)], checks=[*CHECKS["forecast"], _UNSEEN])
 def forecast(run: Run) -> Made[pl.DataFrame]:
     """The mean and quantiles for each series, target and future period, published once they pass their checks."""
     made = _publish(run, as_latest=True)
     if not run.as_of:
-        run.storage.write_json(PROFILE, Profile.of(run[quantised_sales], run.config).to_dict())
+        remember_profile(run)
+        recent_sales.keep(run, run[raw_sales], run[quantised_sales], serving(run)[1].reach(run.config))
     return made
 
 
@@ -38,8 +41,10 @@ def past_forecast(run: Run) -> Made[pl.DataFrame]:
 
 
 def _publish(run: Run, as_latest: bool) -> Made[pl.DataFrame]:
+    from shelfcast.models.predictor import as_forecast
+
     data, archive, (version, predictor) = run[panel], Archive(run.storage, FORECASTS), serving(run)
-    rows = predictor.forecast(data).with_columns(model_version=pl.lit(version, pl.Int64))
+    rows = as_forecast(forecast_rows(run), data).with_columns(model_version=pl.lit(version, pl.Int64))
     stamp, latest = edition(run), archive.read()
     previous = latest[0] if latest and as_latest and stamp.replaces(latest[1]) else None
     seen = (
@@ -96,7 +101,7 @@ def forecast_accuracy(run: Run) -> Made[pl.DataFrame]:
 
 def _recent_forecasts(run: Run, before: datetime) -> list[pl.DataFrame]:
     archive, found = Archive(run.storage, FORECASTS), list[pl.DataFrame]()
-    for origin in [origin for origin in archive.origins() if origin < before][: -_ORIGINS_SCORED - 1 : -1]:
+    for origin in [origin for origin in archive.origins() if origin < before][: -ORIGINS_SCORED - 1 : -1]:
         if sum(map(len, found)) >= _MOST_ROWS_SCORED:
             break
         if (

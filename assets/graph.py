@@ -5,6 +5,7 @@ from typing import Any
 from shelfcast.config import Config
 from shelfcast.pricing import why_not_optimisable
 
+from .forecast_shards import shards
 from .forecasting import forecast, forecast_accuracy, past_forecast
 from .ingestion import panel, plan, quantised_sales, raw_sales
 from .pricing import markdown_plan, price_elasticity
@@ -16,11 +17,13 @@ from .training import backtest, cluster_scalers, ensemble, families, leaderboard
 
 Steps = list[Step[Any]]
 
+NIGHTLY = "nightly_forecast"
+
 
 def outputs(config: Config) -> Steps:
     """What every nightly and weekly run makes with the champion."""
     totals = [forecast_totals] if config.totals else []
-    return [forecast, *totals, forecast_accuracy, *markdowns(config), report]
+    return [*shards(config), forecast, *totals, forecast_accuracy, *markdowns(config), report]
 
 
 def markdowns(config: Config) -> Steps:
@@ -39,7 +42,7 @@ def jobs(config: Config) -> dict[str, Steps]:
     planning = {"markdown_planning": [*data, champion, markdown_plan]} if markdowns(config) else {}
     return {
         "weekly_training": [*data, *training(config), champion, *outputs(config), *elasticity],
-        "nightly_forecast": [*data, champion, *outputs(config)],
+        NIGHTLY: [*data, champion, *outputs(config)],
         "data_checks": data,
         "backfill": [past_forecast],
         **planning,

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import polars as pl
+
 from shelfcast.data.as_of import plan_as_of
 from shelfcast.data.build_panel import build_panel
 from shelfcast.data.clock import wall_clock
@@ -10,52 +12,66 @@ from shelfcast.data.grid import Grid
 from shelfcast.data.ingest import Table, read_plan, read_sales
 from shelfcast.data.panel import Panel
 from shelfcast.data.quantise import quantise
+from shelfcast.data.shards import Shards
 from shelfcast.data_checks import CHECKS, Check, CheckResult, Profile, check_grid, check_plan, check_sales, quarantine
 from shelfcast.errors import DataError
 from shelfcast.export import write_table
 from shelfcast.notes import Note
 
+from .recent_sales import changes_since_kept
 from .run import Run
 from .step import Made, step
 
-QUARANTINE, PROFILE = "quarantine", "profile.json"
+QUARANTINE, _PROFILE = "quarantine", "profile.json"
 _PLANNED = Check("future_known", "The future values of the known columns are given.")
 
 
 @step(checks=CHECKS["sales"], load=lambda folder, run: Table.load(folder))
 def raw_sales(run: Run) -> Made[Table]:
     """The sales as exported, with their lookups joined and their columns typed."""
-    config, metadata = run.config, {}
+    config, metadata = run.config, dict[str, Any]()
     try:
-        sales = read_sales(config, keep_bad=bool(config.checks.quarantine_share))
-        if config.checks.quarantine_share:
-            sales, bad = quarantine(sales, config)
-            if bad.height:
-                run.storage.write_frame(name := f"{QUARANTINE}/{run.name}.parquet", bad)
-                metadata["quarantined"] = run.storage.address(name)
+        if changes := changes_since_kept(run):
+            earlier = changes.unchanged
+            others = earlier.shards.height + (earlier.settled.rows if earlier.settled else 0)
+            sales = replace(changes, fresh=changes.fresh and _usable(run, changes.fresh, metadata, others)).joined(
+                config
+            )
+        else:
+            sales = _usable(run, read_sales(config, keep_bad=bool(config.checks.quarantine_share)), metadata)
     except DataError as error:
         run.check(check_sales(error, config))
         raise
     run.check(check_sales(sales, config))
-    rows = sales.frame.height
+    rows = sales.shards.height
+    summary = f"{rows:,} {'recent ' * bool(sales.settled)}rows"
+    summary += f"; new or changed files: {changes.files_read:,}" if changes else ""
     return Made(
-        sales,
-        f"{rows:,} rows",
-        {"dagster/row_count": rows, "source": sales.source, **metadata, **_remarks(sales.notes)},
+        sales, summary, {"dagster/row_count": rows, "source": sales.source, **metadata, **_remarks(sales.notes)}
     )
+
+
+def _usable(run: Run, sales: Table, metadata: dict[str, Any], others: int = 0) -> Table:
+    """Less the rows that the config lets go to quarantine, whose place is added to the metadata."""
+    if not run.config.checks.quarantine_share:
+        return sales
+    sales, bad = quarantine(sales, run.config, others)
+    if bad.height:
+        run.storage.write_frame(name := f"{QUARANTINE}/{run.name}.parquet", bad)
+        metadata["quarantined"] = run.storage.address(name)
+    return sales
 
 
 @step(after=[raw_sales], checks=CHECKS["grid"], load=lambda folder, run: Grid.load(folder))
 def quantised_sales(run: Run) -> Made[Grid]:
     """The sales cut into open periods, up to the origin."""
-    grid = quantise(run[raw_sales].frame, run.config, run.as_of)
-    profile = None if run.as_of else run.storage.read_json(PROFILE)
-    run.check(check_grid(grid, run.config, Profile.from_dict(profile) if profile else None, run.as_of))
+    grid = quantise(run[raw_sales].shards, run.config, run.as_of, run[raw_sales].settled)
+    run.check(check_grid(grid, run.config, None if run.as_of else _last_profile(run), run.as_of))
     if run.grid_out:
         write_table(grid.to_frame(), run.grid_out, run.config)
     origin = origin_text(grid)
-    summary = f"{grid.series.height:,} series, {grid.cells.height:,} periods, origin {origin}"
-    metadata = {"dagster/row_count": grid.cells.height, "series": grid.series.height, "origin": origin}
+    summary = f"{grid.series.height:,} series, {grid.shards.height:,} periods, origin {origin}"
+    metadata = {"dagster/row_count": grid.shards.height, "series": grid.series.height, "origin": origin}
     return Made(grid, summary, metadata | _remarks(grid.notes))
 
 
@@ -87,10 +103,11 @@ def _plan_then(run: Run, given: Table | None) -> tuple[Table | None, Table | Non
     if run.plan:
         return given, None
     planned = given.frame if given else None
-    if (rebuilt := plan_as_of(planned, sales.frame, grid, run.config)) is not planned and rebuilt is not None:
-        return None, replace(sales, frame=rebuilt, notes=())
+    if (rebuilt := plan_as_of(planned, sales.shards, grid, run.config)) is not planned and rebuilt is not None:
+        return None, Table(Shards(rebuilt), source=sales.source)
     if planned is not None and planned.height:
-        newest_sale, first_planned = wall_clock(sales.frame["time"]).max(), wall_clock(planned["time"]).min()
+        newest = sales.shards.gather(pl.DataFrame.max, ["time"])["time"]
+        newest_sale, first_planned = wall_clock(newest).max(), wall_clock(planned["time"]).min()
         if grid.clock.start(grid.origin) <= newest_sale < first_planned:  # type: ignore[operator]
             return None, None
     return given, None
@@ -100,12 +117,22 @@ def _plan_then(run: Run, given: Table | None) -> tuple[Table | None, Table | Non
 def panel(run: Run) -> Made[Panel]:
     """History and plan as one dense table, which every model reads."""
     planned = run[plan]
-    run.release(raw_sales)
     built = build_panel(run[quantised_sales], planned.frame if planned else None, run.config)
     notes = "\n".join(note.message for note in built.notes)
     run.check([CheckResult(_PLANNED.name, not notes, False, notes or _PLANNED.description)])
     live = int(built.live.sum())
     return Made(built, f"{live:,} series to forecast", {"live series": live})
+
+
+def remember_profile(run: Run) -> None:
+    """For the next run's checks to compare with."""
+    grid, last = run[quantised_sales], _last_profile(run)
+    profile = Profile.of(grid, run.config)
+    run.storage.write_json(_PROFILE, (profile.keeping_categories(last) if last and grid.settled else profile).to_dict())
+
+
+def _last_profile(run: Run) -> Profile | None:
+    return Profile.from_dict(stored) if (stored := run.storage.read_json(_PROFILE)) else None
 
 
 def _remarks(notes: tuple[Note, ...]) -> dict[str, Any]:

@@ -12,7 +12,9 @@ from shelfcast.errors import ConfigError
 from shelfcast.models.families import check_families
 from shelfcast.storage import Storage, open_storage
 
-LOGS = "logs"
+LOGS, FORECASTS = "logs", "forecasts"
+ORIGINS_SCORED = 14
+"""How many earlier forecasts each run scores against the sales since."""
 RUN_NAME = re.compile(r"\d{8}T\d{6}-[0-9a-f]{8}")
 REPORT_ARTIFACTS = "report"
 """The folder, among the artifacts of a version's MLflow run, for its evidence and its newest report."""

@@ -37,6 +37,8 @@ class Run:
     """A plan to read in place of the config's."""
     grid_out: str | None = None
     """Where to export the gridded sales."""
+    nightly: bool = False
+    """Only the champion reads the sales, so they need go no further back than it does."""
     distributed: bool = False
     """Each step runs in a process of its own."""
     checked: list[CheckResult] = field(default_factory=list)
@@ -92,10 +94,6 @@ class Run:
             with self.storage.writing(folder) as path:
                 result.save(path)  # type: ignore[attr-defined]
             self.storage.write_json(f"{folder}.json", {"made_from": step.made_from and step.made_from(self)})
-
-    def release(self, step: "Step[Any]") -> None:
-        """Free the memory of a result that no later step reads."""
-        self._results.pop(step.name, None)
 
     def _obtain(self, step: "Step[T]") -> T:
         if step.load and (folder := self._stored(step)):

@@ -13,7 +13,7 @@ from shelfcast.data_checks import CheckResult
 from shelfcast.errors import ShelfcastError
 from shelfcast.redact import redact
 
-from .graph import is_distributed
+from .graph import NIGHTLY, is_distributed
 from .project import Project, run_name
 from .run import Run
 from .step import Made, Markdown, Step
@@ -56,6 +56,7 @@ def run_resource(project: Project) -> dg.ResourceDefinition:
             started=(record.start_time or created) - float(context.run.tags.get(STARTUP_TAG, 0)),
             as_of=parse_as_of(context.resource_config.get("as_of"), project.config),
             grid_out=context.resource_config.get("grid_out"),
+            nightly=context.run.job_name == NIGHTLY,
             distributed=is_distributed(project.config, context.run.job_name),
         )
         try:

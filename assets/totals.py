@@ -4,6 +4,7 @@ import polars as pl
 
 from shelfcast.storage import Archive
 
+from .forecast_shards import forecast_rows
 from .forecasting import edition, forecast
 from .ingestion import panel
 from .promotion import champion, serving
@@ -17,7 +18,7 @@ TOTALS = "totals"
 def forecast_totals(run: Run) -> Made[pl.DataFrame]:
     """Totals by period and over the horizon. Their means add up, and their ranges allow for shared errors."""
     version, predictor = serving(run)
-    rows = predictor.totals(run[panel]).with_columns(model_version=pl.lit(version, pl.Int64))
+    rows = predictor.totals(run[panel], forecast_rows(run)).with_columns(model_version=pl.lit(version, pl.Int64))
     written = Archive(run.storage, TOTALS).publish(rows, edition(run))
     metadata = {"dagster/row_count": rows.height, "path": written[-1], "by origin": written[0]}
     return Made(rows, f"{rows.height:,} rows", metadata)

@@ -78,7 +78,7 @@ def panel_of(task: Task, settings: dict[str, Any]) -> Panel:
     """Everything before the task's first origin. `settings` go over the task's."""
     config = parse_config({"name": task.name, **task.settings, **settings, "data": {"sales": "", **task.data}})
     sales = sales_from_frame(task.before(task.origins[0]), config)
-    return build_panel(quantise(sales.frame, config), None, config)
+    return build_panel(quantise(sales.shards, config), None, config)
 
 
 def ablation_arguments(description: str | None, steps: int) -> tuple[Task, dict[str, Any]]:

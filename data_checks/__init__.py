@@ -6,7 +6,7 @@ from .engine import load_aside
 from .forecast import check_accuracy, check_forecast
 from .grid import check_grid
 from .plan import check_plan
-from .profile import Profile
+from .profile import Profile, ticks_monitored
 from .quarantine import quarantine
 from .sales import check_sales
 
@@ -23,5 +23,6 @@ __all__ = [
     "load_aside",
     "quarantine",
     "raise_if_blocked",
+    "ticks_monitored",
     "write_data_docs",
 ]

@@ -7,6 +7,7 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.clock import wall_clock
+from shelfcast.data.shards import Shards
 from shelfcast.evaluation.metrics import quantile_column, score
 
 from .catalogue import CheckResult
@@ -32,7 +33,7 @@ def check_forecast(
     dates = forecast.schema["time"] == pl.Date
     forecast = _comparable(forecast, dates, config)
     measures += _completeness(forecast, _comparable(expected, dates, config), config)
-    measures += row_measures(forecast, "The forecast", _value_rules(values), _identity(config))
+    measures += row_measures(Shards(forecast), "The forecast", _value_rules(values), _identity(config))
     if previous is not None and all(name in previous for name in (*_identity(config), "mean")):
         measures += _shift(forecast, _comparable(previous, dates, config), config)
     return validate("forecast", measures, config, "There is no earlier forecast to compare with.")

@@ -22,21 +22,21 @@ _SAID_BY_OTHER_CHECKS = ("unknown_prices", "negative_sales", "silent_days")
 
 
 def check_grid(
-    grid: Grid, config: Config, previous: Profile | None = None, now: datetime | None = None, tail: bool = False
+    grid: Grid, config: Config, previous: Profile | None = None, now: datetime | None = None
 ) -> list[CheckResult]:
-    """`now` defaults to the wall clock. `tail` says that the grid holds only recent history, on purpose."""
+    """`now` defaults to the wall clock."""
     notes = [note for note in grid.notes if note.code not in _SAID_BY_OTHER_CHECKS]
     measures = [_unknown_targets(grid, config), note_measure("grid", notes), _age(grid, config, now)]
-    if not grid.cells.is_empty():
+    if grid.shards.height:
         measures += [_silent_days(grid) if config.data.absent_means_zero else _gaps(grid, config)]
         measures += newest_measures(grid, config)
         if previous and (profile := Profile.of(grid, config)).layout == previous.layout:
-            measures += _changes(previous, profile, grid, config, tail)
+            measures += _changes(previous, profile, grid, config)
     return validate("grid", measures, config, "There is nothing earlier to compare with.")
 
 
 def _unknown_targets(grid: Grid, config: Config) -> Measure:
-    unknown = [target for target in config.data.targets if not grid.cells[target].count()]
+    unknown = [name for name in config.data.targets if grid.shards.find(pl.col(name).is_not_null(), 1).is_empty()]
     message = f"No open period has a value of {listing(unknown)}. Check that column, and the hours in `calendar`."
     return Measure("grid_targets", "targets with no value", len(unknown), lambda: message)
 
@@ -45,7 +45,10 @@ def _gaps(grid: Grid, config: Config) -> Measure:
     unknown = pl.all_horizontal(pl.col(config.data.targets).is_null())
     # The interval still on display has no total yet, which is no gap.
     is_gap = pl.col(FILLED) if config.data.kind == "intervals" else unknown
-    gaps = grid.cells.lazy().filter(is_gap).group_by(SERIES).agg(pl.len(), pl.col(TICK).max()).collect()
+    gaps = grid.shards.gather(
+        lambda cells: cells.filter(is_gap).group_by(SERIES).agg(pl.len(), pl.col(TICK).max()),
+        [SERIES, TICK, FILLED, *config.data.targets],
+    )
     count = int(gaps["len"].sum())
 
     def explain() -> str:
@@ -64,7 +67,13 @@ def _silent_days(grid: Grid) -> Measure:
     """Where no row means no sales, a gap shows only as a whole day on which nothing at all has a row."""
     if note := next((note for note in grid.notes if note.code == "silent_days"), None):
         return Measure("grid_gaps", "days with no row", note.count, lambda: note.message)
-    periods = grid.cells.lazy().group_by(TICK).agg(pl.col(FILLED).all()).collect()
+
+    def by_period(cells: pl.DataFrame) -> pl.DataFrame:
+        return cells.group_by(TICK).agg(pl.col(FILLED).all())
+
+    periods = by_period(grid.shards.gather(by_period, [TICK, FILLED]))
+    if grid.settled:  # before that, only some series have cells
+        periods = periods.filter(pl.col(TICK) >= grid.settled.until)
     dates = grid.clock.starts(periods[TICK].to_numpy()).astype("datetime64[D]")
     silent = np.setdiff1d(dates, dates[~periods[FILLED].to_numpy()])[::-1].tolist()
     noun = "open day" if grid.clock.period.minutes <= DAY else "period"
@@ -89,12 +98,12 @@ def _age(grid: Grid, config: Config, now: datetime | None) -> Measure:
     return Measure("stale_data", "days overdue", days, lambda: message, config.checks.max_age_days)
 
 
-def _changes(before: Profile, now: Profile, grid: Grid, config: Config, tail: bool) -> Iterator[Measure]:
+def _changes(before: Profile, now: Profile, grid: Grid, config: Config) -> Iterator[Measure]:
     lost = (datetime.fromisoformat(before.origin) - datetime.fromisoformat(now.origin)) / timedelta(days=1)
     earlier = f"The sales end {lost:,.1f} days earlier than in the previous run. Check that this is the newest export."
     yield Measure("stale_data", "days lost since the previous run", max(lost, 0), lambda: earlier)
 
-    if not tail and before.rows:
+    if before.rows:
         fewer = (
             f"The sales fill {counted(now.rows, 'period')}, down from {before.rows:,} in the previous run. "
             "Check that no file is missing or cut short, or raise `checks.max_row_drop`."

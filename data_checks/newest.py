@@ -10,7 +10,7 @@ from shelfcast.config.frequency import DAY
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
 from shelfcast.data.timeline import Timeline
 
-from .profile import group_columns, level_columns, recent_cells, week
+from .profile import group_columns, level_columns, recent_since, week
 from .suite import Measure
 from .wording import counted, listing
 
@@ -54,18 +54,21 @@ def factor(before: float, now: float) -> float:
 
 def _comparable_cells(grid: Grid, config: Config) -> pl.DataFrame:
     """The newest day and the same hours of earlier weeks, for the periods in which each series is open now."""
-    recent = recent_cells(grid, config)
-    newest = recent.select(pl.col(TICK).max()).item()
-    day = max(DAY // config.period.minutes, 1)
-    age = newest - pl.col(TICK)
-    cells = recent.filter(age % week(config) < day).with_columns((age // week(config)).alias(_WEEKS_BACK))
+    newest, since, day = grid.last_tick, recent_since(grid, config), max(DAY // config.period.minutes, 1)
     timeline, schedule = Timeline.build(grid.clock, config.calendar, grid.series, newest + 1 - day, newest + 1)
-    ticks_now = (cells[TICK] + cells[_WEEKS_BACK] * week(config)).to_numpy()
-    return cells.filter(timeline.slot_at(schedule[cells[SERIES].to_numpy()], ticks_now) >= 0)
+    age = newest - pl.col(TICK)
+
+    def comparable(cells: pl.DataFrame) -> pl.DataFrame:
+        cells = cells.filter(pl.col(TICK) >= since).filter(age % week(config) < day)
+        cells = cells.with_columns((age // week(config)).alias(_WEEKS_BACK))
+        ticks_now = (cells[TICK] + cells[_WEEKS_BACK] * week(config)).to_numpy()
+        return cells.filter(timeline.slot_at(schedule[cells[SERIES].to_numpy()], ticks_now) >= 0)
+
+    return grid.shards.gather(comparable, [SERIES, TICK, FILLED, *level_columns(config)])
 
 
 def _only_sales_have_rows(config: Config) -> bool:
-    return config.data.absent_means_zero or config.data.kind == "intervals" or config.data.expires is not None
+    return config.data.absent_means_zero or config.data.plan_lists_changes
 
 
 def _row_drop(reported: pl.DataFrame, when: str, config: Config) -> Measure:

@@ -10,6 +10,7 @@ from shelfcast.config import Config
 from shelfcast.data.build_panel import plan_tick
 from shelfcast.data.grid import SERIES, TICK, Grid
 from shelfcast.data.ingest import Table, respell_keys
+from shelfcast.data.shards import Shards
 from shelfcast.data.timeline import Timeline
 from shelfcast.errors import DataError
 
@@ -29,7 +30,7 @@ def check_plan(plan: Table | DataError | None, grid: Grid, config: Config) -> li
         unread = "It was not run, as the plan could not be read."
         return validate("plan", [rows.reading_failure("plan", plan)], config, unread)
     frame, notes = respell_keys(plan.frame, grid.series, config)
-    respelt = replace(plan, frame=frame, notes=(*plan.notes, *notes))
+    respelt = replace(plan, shards=Shards(frame), notes=(*plan.notes, *notes))
     return validate("plan", _measures(respelt, grid, config), config)
 
 
@@ -40,24 +41,24 @@ def _measures(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:
     # A plan for intervals may leave out a column that stays as it is displayed.
     needed = given if data.kind == "intervals" and given else known
     yield rows.missing_columns("plan", plan, needed, "Add its future values, or move it to `data.observed`.")
-    yield rows.text_for_numbers("plan", plan, [name for name in given if grid.cells.schema[name].is_numeric()])
+    yield rows.text_for_numbers("plan", plan, [name for name in given if grid.shards.schema[name].is_numeric()])
 
     unknown = rows.any_of(
         [
-            *(pl.col(name).is_null() for name in given if grid.cells.schema[name].is_numeric()),
-            *(price == 0 for price in rows.numeric(frame, data.price_columns)),
+            *(pl.col(name).is_null() for name in given if grid.shards.schema[name].is_numeric()),
+            *(price == 0 for price in rows.numeric(frame.schema, data.price_columns)),
         ]
     )
     remedy = "It is taken as unknown, and the last price is carried forward. Fill in what you know."
     rules = [
-        *rows.bad_row_rules("plan", frame, config),
+        *rows.bad_row_rules("plan", frame.schema, config),
         rows.RowRule("plan_values", "an empty value or a price of zero", unknown, remedy),
     ]
-    yield from rows.row_measures(frame, plan.source, rules, (*data.keys, "time"))
+    yield from rows.row_measures(plan.shards, plan.source, rules, (*data.keys, "time"))
     identity = (*data.keys, "time", *(["plan"] if "plan" in frame and "plan" not in data.keys else []))
     yield rows.duplicates("plan", plan, identity, config, "Keep one row for each series and period.")
     yield rows.note_measure("plan", plan.notes)
-    if data.kind != "intervals" and not data.expires:
+    if not data.plan_lists_changes:
         yield from _coverage(plan, grid, config)
 
 
@@ -94,7 +95,8 @@ def _coverage(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:
 
     yield Measure("plan_gaps", "missing rows", gaps.height, explain_gaps)
 
-    newest = grid.cells.lazy().filter(pl.col(TICK) == pl.col(TICK).max()).select(SERIES).collect().to_series()
+    last = grid.last_tick
+    newest = grid.shards.gather(lambda cells: cells.filter(cells[TICK] == last), [SERIES, TICK])[SERIES]
     left_out = grid.series[newest].select(keys).join(planned, on=keys, how="anti", maintain_order="left")
     fault = f"{plan.source} leaves out {counted(left_out.height, 'series')} of the newest sales."
     remedy = "A series that is not in the plan is not forecast. Add any that is still on sale."

@@ -1,6 +1,6 @@
 """What a good run remembers of its data, for the next run to compare with."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -9,6 +9,7 @@ from shelfcast.config import Config
 from shelfcast.config.data import distinct
 from shelfcast.config.frequency import WEEK
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
+from shelfcast.data.settled import CELLS
 from shelfcast.stored import FORMAT_VERSION, check_format
 
 RECENT_WEEKS = 4
@@ -32,20 +33,38 @@ class Profile:
 
     @classmethod
     def of(cls, grid: Grid, config: Config) -> "Profile":
-        data, recent = config.data, recent_cells(grid, config)
-        levels = recent.select(pl.col(level_columns(config)).abs().mean()).row(0, named=True)
-        trading = grid.series[recent.filter(~pl.col(FILLED))[SERIES].unique()]
-        texts = [name for name in data.known_columns if grid.cells.schema[name] == pl.String]
+        data, columns, since = config.data, level_columns(config), recent_since(grid, config)
+        texts = [name for name in data.known_columns if grid.shards.schema[name] == pl.String]
+
+        def summary(cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, pl.Series, int]:
+            recent = cells.filter(pl.col(TICK) >= since)
+            sizes = recent.select(pl.col(columns).abs().cast(pl.Float64))
+            return (
+                sizes.sum(),
+                sizes.count(),
+                recent[SERIES].filter(~recent[FILLED]).unique(),
+                int((~cells[FILLED]).sum()),
+            )
+
+        sums, counts, trading, rows = zip(*grid.shards.map(summary, [SERIES, TICK, FILLED, *columns]), strict=True)
+        size, count = (pl.concat(parts).sum().row(0, named=True) for parts in (sums, counts))
         statics = [name for name in distinct(*data.static, *config.clusters) if name not in data.stock.values()]
+        categories = _labels(grid.series, [name for name in statics if name != data.expires])
+        for name in texts:
+            categories |= _labels(grid.shards.gather(pl.DataFrame.unique, [name]), [name])
         return cls(
             layout=[config.frequency, *data.keys],
             origin=grid.clock.start(grid.origin).isoformat(),
-            rows=grid.cells.height - int(grid.cells[FILLED].sum()),
-            levels={name: level for name, level in levels.items() if level is not None},
-            groups=_labels(trading, group_columns(config)),
-            categories=_labels(grid.series, [name for name in statics if name != data.expires])
-            | _labels(grid.cells, texts),
+            rows=sum(rows) + (int(grid.settled.series[CELLS].sum()) if grid.settled else 0),
+            levels={name: size[name] / count[name] for name in columns if count[name]},
+            groups=_labels(grid.series[pl.concat(trading)], group_columns(config)),
+            categories=categories,
         )
+
+    def keeping_categories(self, earlier: "Profile") -> "Profile":
+        """For a grid of recent history, in which a category that was last used long ago no longer shows."""
+        both = {name: sorted({*labels, *earlier.categories.get(name, ())}) for name, labels in self.categories.items()}
+        return replace(self, categories=both)
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT_VERSION, **asdict(self)}
@@ -69,11 +88,13 @@ def week(config: Config) -> int:
     return 1 if WEEK % config.period.minutes else WEEK // config.period.minutes
 
 
-def recent_cells(grid: Grid, config: Config) -> pl.DataFrame:
+def ticks_monitored(config: Config) -> int:
     """The newest week, and the `RECENT_WEEKS` before it."""
-    newest = grid.cells.select(pl.col(TICK).max()).item() or 0
-    cells = grid.cells.lazy().filter(pl.col(TICK) > newest - (RECENT_WEEKS + 1) * week(config))
-    return cells.select(SERIES, TICK, FILLED, *level_columns(config)).collect()
+    return (RECENT_WEEKS + 1) * week(config)
+
+
+def recent_since(grid: Grid, config: Config) -> int:
+    return grid.last_tick + 1 - ticks_monitored(config)
 
 
 def _labels(frame: pl.DataFrame, columns: list[str]) -> dict[str, list[str]]:

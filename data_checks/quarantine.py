@@ -21,22 +21,23 @@ class TooManyBadRows(DataError):
         self.table = table
 
 
-def quarantine(table: Table, config: Config) -> tuple[Table, pl.DataFrame]:
-    """The usable rows, and the others with their `_file`, `_row` and `_problem`. Too many of those is a DataError."""
-    frame, share = table.frame, config.checks.quarantine_share
-    if PROBLEM not in frame:
-        frame = frame.with_columns(pl.lit(None, pl.String).alias(PROBLEM))
-    rules = bad_row_rules("sales", frame, config)
-    is_bad = frame.select(any_of(rule.bad for rule in rules)).to_series()
-    faults = (pl.when(rule.bad).then(pl.lit(rule.fault)) for rule in rules)
-    bad = frame.filter(is_bad).with_columns(pl.coalesce(pl.col(PROBLEM).cast(pl.String), *faults))
-    if bad.is_empty():
-        return replace(table, frame=frame.drop(PROBLEM)), bad
+def quarantine(table: Table, config: Config, others: int = 0) -> tuple[Table, pl.DataFrame]:
+    """The usable rows, and the others with their `_file`, `_row` and `_problem`. Too many of those is a DataError.
 
+    `others` counts the rows of the same sales that are not in the table.
+    """
+    shards, share = table.shards, config.checks.quarantine_share
+    rules = bad_row_rules("sales", shards.schema, config)
+    is_bad = any_of(rule.bad for rule in rules)
+    faults = [pl.col(PROBLEM).cast(pl.String)] * (PROBLEM in shards.schema)
+    faults += [pl.when(rule.bad).then(pl.lit(rule.fault)) for rule in rules]
+    bad = shards.gather(lambda frame: frame.filter(is_bad)).with_columns(pl.coalesce(faults).alias(PROBLEM))
     examples = bad.select(FILE, ROW, *config.data.keys, "time", PROBLEM)
-    fault = f"{table.source} has {counted(bad.height, 'bad row')} in {frame.height:,}."
-    if bad.height / frame.height > share:
+    rows = shards.height + others
+    fault = f"{table.source} has {counted(bad.height, 'bad row')} in {rows:,}."
+    if bad.height and bad.height / rows > share:
         remedy = f"Correct them, or raise `checks.quarantine_share` from {share:g} to set them aside."
         raise TooManyBadRows(with_examples(fault, examples, remedy), table)
     note = Note("quarantined", with_examples(fault, examples, "They are set aside until corrected."), bad.height)
-    return replace(table, frame=frame.filter(~is_bad).drop(PROBLEM), notes=(*table.notes, note)), bad
+    usable = shards.changed(lambda frame: frame.filter(~is_bad).drop(PROBLEM, strict=False))
+    return replace(table, shards=usable, notes=(*table.notes, *[note] * bool(bad.height))), bad

@@ -9,11 +9,13 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.ingest import FILE, PROBLEM, ROW, Table
+from shelfcast.data.packed import run_starts
+from shelfcast.data.shards import Shards
 from shelfcast.errors import DataError
 from shelfcast.notes import Note
 
 from .suite import Measure
-from .wording import counted, with_examples
+from .wording import EXAMPLES, counted, with_examples
 
 
 @dataclass(frozen=True)
@@ -31,31 +33,35 @@ def any_of(columns: Iterable[pl.Expr]) -> pl.Expr:
     return pl.any_horizontal(pl.lit(False), *columns).fill_null(False)
 
 
-def numeric(frame: pl.DataFrame, names: Iterable[str]) -> list[pl.Expr]:
-    return [pl.col(name) for name in names if name in frame and frame.schema[name].is_numeric()]
+def numeric(schema: pl.Schema, names: Iterable[str]) -> list[pl.Expr]:
+    return [pl.col(name) for name in names if name in schema and schema[name].is_numeric()]
 
 
-def row_measures(frame: pl.DataFrame, source: str, rules: Sequence[RowRule], shown: Sequence[str]) -> list[Measure]:
+def row_measures(table: Shards, source: str, rules: Sequence[RowRule], shown: Sequence[str]) -> list[Measure]:
     """Count every rule's bad rows in one pass. Examples show the `shown` columns and those that the rule reads."""
-    counts = frame.lazy().select(rule.bad.sum().alias(rule.fault) for rule in rules).collect().row(0)
+    sums = [rule.bad.sum().cast(pl.Int64).alias(rule.fault) for rule in rules]
+    read = [name for rule in rules for name in rule.bad.meta.root_names()]
+    counts = table.gather(lambda frame: frame.select(sums), read).sum().row(0)
 
     def measure(rule: RowRule, count: int) -> Measure:
-        columns = dict.fromkeys(name for name in (FILE, ROW, *shown, *rule.bad.meta.root_names()) if name in frame)
-        fault = f"{source} has {counted(count, 'row')} with {rule.fault}."
-        rows = frame.lazy().filter(rule.bad).select(*columns)
-        return Measure(rule.check, f"rows with {rule.fault}", count, lambda: with_examples(fault, rows, rule.remedy))
+        def explain() -> str:
+            names = dict.fromkeys((FILE, ROW, *shown, *rule.bad.meta.root_names()))
+            examples = table.find(rule.bad, EXAMPLES).select(name for name in names if name in table.schema)
+            return with_examples(f"{source} has {counted(count, 'row')} with {rule.fault}.", examples, rule.remedy)
+
+        return Measure(rule.check, f"rows with {rule.fault}", count, explain)
 
     return [measure(rule, count) for rule, count in zip(rules, counts, strict=True)]
 
 
-def bad_row_rules(stage: str, frame: pl.DataFrame, config: Config) -> list[RowRule]:
+def bad_row_rules(stage: str, schema: pl.Schema, config: Config) -> list[RowRule]:
     """What makes a single row unusable."""
     data = config.data
-    unread = pl.col(PROBLEM).is_not_null() if PROBLEM in frame else pl.lit(False)
-    numbers = numeric(frame, (*data.targets, *data.known_columns, *data.observed_columns))
+    unread = pl.col(PROBLEM).is_not_null() if PROBLEM in schema else pl.lit(False)
+    numbers = numeric(schema, (*data.targets, *data.known_columns, *data.observed_columns))
     infinite = any_of(column.is_infinite() for column in numbers)
     keyless = any_of(pl.col(name).is_null() for name in (*data.keys, "time")) & ~unread
-    negative = any_of(price < 0 for price in numeric(frame, data.price_columns))
+    negative = any_of(price < 0 for price in numeric(schema, data.price_columns))
     return [
         RowRule(f"{stage}_types", "a value that cannot be read", unread, "Correct it, or leave it empty."),
         RowRule(f"{stage}_types", "an infinite number", infinite, "Correct it, or leave it empty."),
@@ -71,43 +77,61 @@ def reading_failure(stage: str, error: DataError) -> Measure:
 
 
 def missing_columns(stage: str, table: Table, needed: Iterable[str], remedy: str) -> Measure:
-    missing = [f"'{name}'" for name in needed if name not in table.frame]
+    missing = [f"'{name}'" for name in needed if name not in table.shards.schema]
     message = f"{table.source} has no column {', '.join(missing)}. {remedy}"
     return Measure(f"{stage}_columns", "missing columns", len(missing), lambda: message)
 
 
 def text_for_numbers(stage: str, table: Table, numbers: Iterable[str]) -> Measure:
-    frame = table.frame
-    wrong = [name for name in numbers if name in frame and frame.schema[name] == pl.String and frame[name].count()]
+    shards = table.shards
+    texts = [name for name in numbers if shards.schema.get(name) == pl.String]
+    wrong = [name for name in texts if shards.find(pl.col(name).is_not_null(), 1).height]
 
     def explain() -> str:
         text = any_of(pl.col(name).is_not_null() & pl.col(name).cast(float, strict=False).is_null() for name in wrong)
         fault = f"{table.source} has text in {', '.join(map(repr, wrong))}, where numbers belong."
-        return with_examples(fault, frame.lazy().filter(text).select(FILE, ROW, *wrong), "Correct those values.")
+        return with_examples(fault, shards.find(text, EXAMPLES).select(FILE, ROW, *wrong), "Correct those values.")
 
     return Measure(f"{stage}_types", "columns with text for numbers", len(wrong), explain)
 
 
 def duplicates(stage: str, table: Table, identity: Sequence[str], config: Config, remedy: str) -> Measure:
-    rows = _repeated(table.frame, identity, config.calendar.timezone)
-    fault = f"{table.source} has {counted(rows.height, 'row')} with the same keys and time as another."
-    examples = rows.lazy().sort(*identity, maintain_order=True)
-    return Measure(f"{stage}_duplicates", "duplicate rows", rows.height, lambda: with_examples(fault, examples, remedy))
+    def repeated(frame: pl.DataFrame) -> pl.DataFrame:
+        return _repeated(frame, identity, config.calendar.timezone)
+
+    def explain() -> str:
+        first = table.shards.gather(
+            lambda frame: repeated(frame).sort(*identity, maintain_order=True).head(EXAMPLES), [FILE, ROW, *identity]
+        )
+        fault = f"{table.source} has {counted(count, 'row')} with the same keys and time as another."
+        return with_examples(fault, first, remedy)
+
+    count = sum(table.shards.map(lambda frame: repeated(frame).height, identity))
+    return Measure(f"{stage}_duplicates", "duplicate rows", count, explain)
+
+
+def _in_strict_order(frame: pl.DataFrame, identity: Sequence[str]) -> bool:
+    """Whether each series' rows are together and their times rise, which rules out repeats at little cost."""
+    keys = identity[: identity.index("time")]
+    starts = run_starts(frame, keys)
+    rising = (starts | (frame["time"] > frame["time"].shift())).fill_null(False).all()
+    return rising and frame.select(keys)[starts.arg_true()].is_unique().all()
 
 
 def _repeated(frame: pl.DataFrame, identity: Sequence[str], timezone: str | None) -> pl.DataFrame:
     """Sorted hashes find the suspects with little memory, and only those are compared exactly."""
+    if _in_strict_order(frame, identity):
+        return frame.clear()
     fingerprint = pl.struct(identity).hash()
     hashes = np.sort(frame.lazy().select(fingerprint).collect().to_series().to_numpy())
     suspects = pl.Series(np.unique(hashes[1:][hashes[1:] == hashes[:-1]]))
-    rows = frame.select(FILE, ROW, *identity)
     if suspects.is_empty():
-        return rows.clear()
+        return frame.clear()
     allowed = pl.lit(1)
     if timezone and isinstance(time := frame.schema["time"], pl.Datetime) and not time.time_zone:
         # When clocks go back, a wall-clock time rightly comes twice.
         allowed += pl.col("time").dt.replace_time_zone(timezone, ambiguous="null", non_existent="null").is_null()
-    candidates = rows.lazy().filter(fingerprint.is_in(suspects.implode())).drop_nulls(["time", identity[0]])
+    candidates = frame.lazy().filter(fingerprint.is_in(suspects.implode())).drop_nulls(["time", identity[0]])
     return candidates.filter(pl.len().over(identity) > allowed).collect()
 
 

@@ -33,12 +33,12 @@ def check_sales(sales: Table | DataError, config: Config) -> list[CheckResult]:
 
 
 def _measures(sales: Table, config: Config) -> Iterator[Measure]:
-    data, frame = config.data, sales.frame
+    data, shards = config.data, sales.shards
     empty = f"{sales.source} has no rows. Check the export, and `data.sales`."
-    yield Measure("sales_rows", "rows", frame.height, lambda: empty, at_most=None, at_least=1)
+    yield Measure("sales_rows", "rows", shards.height, lambda: empty, at_most=None, at_least=1)
     yield rows.text_for_numbers("sales", sales, distinct(*data.targets, *data.price_columns, data.stockout))
-    rules = [*rows.bad_row_rules("sales", frame, config), *_warning_rules(sales, config)]
-    yield from rows.row_measures(frame, sales.source, rules, (*data.keys, "time"))
+    rules = [*rows.bad_row_rules("sales", shards.schema, config), *_warning_rules(sales, config)]
+    yield from rows.row_measures(shards, sales.source, rules, (*data.keys, "time"))
     if data.kind == "periods" and data.duplicates == "error":
         remedy = "Remove the repeats, add the column that tells them apart to `data.keys`, or set `data.duplicates`."
         yield rows.duplicates("sales", sales, (*data.keys, "time"), config, remedy)
@@ -49,12 +49,12 @@ def _measures(sales: Table, config: Config) -> Iterator[Measure]:
 
 
 def _warning_rules(sales: Table, config: Config) -> Iterator[rows.RowRule]:
-    targets = rows.numeric(sales.frame, config.data.targets)
+    targets = rows.numeric(sales.shards.schema, config.data.targets)
     returns = rows.any_of(target < 0 for target in targets)
     yield rows.RowRule(
         "sales_returns", "negative sales", returns, "They are kept as returns. Correct any that are not."
     )
-    if prices := rows.numeric(sales.frame, config.data.price_columns):
+    if prices := rows.numeric(sales.shards.schema, config.data.price_columns):
         sold = rows.any_of(target > 0 for target in targets)
         unpriced = rows.any_of((price == 0) | (price.is_null() & sold) for price in prices)
         remedy = "The last price is carried forward. Fill in the true one if you have it."

@@ -9,10 +9,12 @@ from pydantic import NonNegativeFloat, PositiveInt
 from scipy.optimize import minimize_scalar
 from torch import Tensor
 
-from shelfcast.config import Section
+from shelfcast.config import Config, Section
+from shelfcast.data.settled import Reach
 from shelfcast.data.windows import Windows
 from shelfcast.stored import read_manifest, write_manifest
 
+from .encoder import Encoder
 from .history import Cursor
 from .model import Job, Model
 from .outlook import Outlook
@@ -60,6 +62,9 @@ class AR(Model):
         order = self.options.order or self.shape.lookback
         at_once = max(1, _CELLS_AT_ONCE // (_PERIODS_FOR_EACH_LAG * order**2 * self.shape.channels))
         return Outlook.concat([self._outlook(source, part, order) for part in windows.batches(at_once)])
+
+    def reach(self, config: Config, encoder: Encoder) -> Reach:
+        return Reach(0, _PERIODS_FOR_EACH_LAG * (self.options.order or self.shape.lookback))
 
     def _outlook(self, source: Source, windows: Windows, order: int) -> Outlook:
         at, elasticities = source.history.locate(windows), torch.tensor(self.elasticities)

@@ -1,12 +1,15 @@
 """Scalers, vocabularies and window sizes: all that is fitted to the data before a model is."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from shelfcast.bounded import in_threads
 from shelfcast.data.calendar import calendar_features, learnable
 from shelfcast.data.panel import Panel, longest_reach
 from shelfcast.data.scale import ClusterScalers
@@ -47,9 +50,7 @@ class Encoder:
 
     @classmethod
     def fit(cls, panel: Panel, span: Span) -> "Encoder":
-        config, rows = panel.config, span.rows(panel)
-        series = _trained_series(panel, rows)
-        covariates = {name: panel.column(name)[rows] for name in panel.columns[len(config.data.targets) :]}
+        config, series, covariates = panel.config, _trained_series(panel, span), _covariates(panel, span)
         days = (panel.origin - panel.timeline.first_tick) * config.period.minutes / (24 * 60)
         calendar = calendar_features(panel.clock, config.calendar, np.array([panel.origin]))
         season = _season(panel)
@@ -61,23 +62,22 @@ class Encoder:
             season=season,
             years=int(days > 400) + int(days > 700),
             calendar={name: calendar[name].shape[1] for name in learnable(calendar, days)},
-            labels={name: _commonest(covariates[name], labels) for name, labels in panel.labels.items()},
-            flags=[name for name, values in covariates.items() if np.isin(values[~np.isnan(values)], (0, 1)).all()],
-            muted=[name for name, values in covariates.items() if not np.fmax.reduce(values) > np.fmin.reduce(values)],
-            can_miss=[name for name, values in covariates.items() if np.isnan(values).any()],
+            labels={name: _commonest(covariates[name].counts, labels) for name, labels in panel.labels.items()},
+            flags=[name for name, seen in covariates.items() if not seen.beyond_flag],
+            muted=[name for name, seen in covariates.items() if not seen.highest > seen.lowest],
+            can_miss=[name for name, seen in covariates.items() if seen.gaps],
             vocabularies={name: _values(series[name]) for name in _categories(series, panel)},
             static_numbers=_static_numbers(series, panel),
-            scalers=ClusterScalers.fit(panel, rows),
+            scalers=ClusterScalers.fit(panel, span),
         )
 
     def extended(self, panel: Panel, span: Span) -> "Encoder":
         """Refitted to newer data, with every code kept, so that a trained network can go on from where it was."""
-        rows = span.rows(panel)
-        series = _trained_series(panel, rows)
+        series = _trained_series(panel, span)
         vocabularies = {
             name: list(dict.fromkeys([*values, *_values(series[name])])) for name, values in self.vocabularies.items()
         }
-        return replace(self, vocabularies=vocabularies, scalers=ClusterScalers.fit(panel, rows))
+        return replace(self, vocabularies=vocabularies, scalers=ClusterScalers.fit(panel, span))
 
     def save(self, folder: Path) -> None:
         write_manifest(
@@ -91,8 +91,46 @@ class Encoder:
         return cls(**read_manifest(folder / "encoder.json"), scalers=scalers)
 
 
-def _trained_series(panel: Panel, rows: NDArray[np.bool_]) -> pl.DataFrame:
-    series = panel.series.filter(panel.sum_by_series(rows & panel.has_sales) > 0)
+@dataclass(frozen=True)
+class _Seen:
+    """What a known or observed column holds in training."""
+
+    lowest: float
+    highest: float
+    gaps: bool
+    beyond_flag: bool
+    """It has a value other than 0 and 1."""
+    counts: NDArray[np.int64]
+    """Of each label, for a text column."""
+
+    @classmethod
+    def of(cls, values: NDArray[np.float32], labels: int) -> "_Seen":
+        known = values[~np.isnan(values)]
+        counts = np.bincount(known.astype(int), minlength=labels) if labels else np.zeros(0, np.int64)
+        extremes = float(known.min(initial=np.inf)), float(known.max(initial=-np.inf))
+        return cls(*extremes, len(known) < len(values), bool(((known != 0) & (known != 1)).any()), counts)
+
+    def __add__(self, other: "_Seen") -> "_Seen":
+        extremes = min(self.lowest, other.lowest), max(self.highest, other.highest)
+        return _Seen(
+            *extremes, self.gaps or other.gaps, self.beyond_flag or other.beyond_flag, self.counts + other.counts
+        )
+
+
+def _covariates(panel: Panel, span: Span) -> dict[str, _Seen]:
+    names = panel.columns[len(panel.config.data.targets) :]
+
+    def seen(part: Panel) -> list[_Seen]:
+        rows = span.rows(part)
+        return [_Seen.of(part.column(name)[rows], len(panel.labels.get(name, ()))) for name in names]
+
+    by_column = zip(*in_threads(seen, panel.parts()), strict=True)
+    return {name: reduce(add, parts) for name, parts in zip(names, by_column, strict=True)}
+
+
+def _trained_series(panel: Panel, span: Span) -> pl.DataFrame:
+    known = in_threads(lambda part: part.sum_by_series(span.rows(part) & part.has_sales), panel.parts())
+    series = panel.series.filter(reduce(add, known) > 0)
     if series.is_empty():
         targets = ", ".join(panel.config.data.targets)
         raise DataError(f"There is no value of {targets} to train on before the backtest. Give more history.")
@@ -123,8 +161,7 @@ def _window_sizes(panel: Panel, span: Span, season: int) -> tuple[int, int]:
     return lookback, int(np.clip(needed, config.horizon, longest_reach(config)))
 
 
-def _commonest(codes: NDArray[np.float32], labels: list[str]) -> list[str]:
-    counts = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=len(labels))
+def _commonest(counts: NDArray[np.int64], labels: list[str]) -> list[str]:
     return [labels[code] for code in np.argsort(-counts, kind="stable")[:_MOST_LABELS] if counts[code]]
 
 

@@ -12,11 +12,13 @@ import numpy as np
 import torch
 from pydantic import PositiveInt
 
-from shelfcast.config import Section
+from shelfcast.config import Config, Section
+from shelfcast.data.settled import Reach
 from shelfcast.data.windows import Windows
 from shelfcast.stored import read_manifest, write_manifest
 
 from .batch import Shape
+from .encoder import Encoder
 from .history import Floats
 from .model import Job, Model
 from .outlook import Outlook
@@ -43,9 +45,9 @@ class ETS(Model):
     def fit(self, job: Job, earlier: Self | None = None) -> None:
         from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
-        source, season = job.source, self._season(job.source)
+        source, season = job.source, self._season(job.source.config)
         rates: list[tuple[float, float]] = []
-        series = np.flatnonzero(source.panel.sum_by_series(source.usable_rows(job.span)))
+        series = np.flatnonzero(source.history.origins_in(job.span))
         series = np.random.default_rng(job.seed).permutation(series)[: self.options.sample]
         for past in (
             self._past(source, Windows(series, job.span.until[series]))
@@ -68,7 +70,7 @@ class ETS(Model):
         return Outlook.concat([self._outlook(source, part) for part in windows.batches(_AT_ONCE)])
 
     def _outlook(self, source: Source, windows: Windows) -> Outlook:
-        season, scale = self._season(source), source.scale(windows).numpy()[:, None]
+        season, scale = self._season(source.config), source.scale(windows).numpy()[:, None]
         past = self._past(source, windows)
         level, profile, variance = smooth(past, *starting_state(past, season), self.level_rate, self.season_rate)
         leads = np.arange(self.shape.horizon)
@@ -78,15 +80,18 @@ class ETS(Model):
         centre, spread = np.where(np.isnan(centre), scale, centre), np.where(np.isnan(spread), scale, spread)
         return Outlook.normal(centre, spread, source.levels, source.head)
 
-    def _season(self, source: Source) -> int:
+    def reach(self, config: Config, encoder: Encoder) -> Reach:
+        return Reach(0, self._periods(self._season(config)))
+
+    def _season(self, config: Config) -> int:
         """A year of weeks has too many states to estimate."""
-        return self.shape.season if source.config.period.cycles or self.shape.season <= _LONGEST_YEARLY_SEASON else 1
+        return self.shape.season if config.period.cycles or self.shape.season <= _LONGEST_YEARLY_SEASON else 1
 
     def _periods(self, season: int) -> int:
         return season * max(_SEASONS_READ, _FEWEST_PERIODS_READ // season)
 
     def _past(self, source: Source, windows: Windows) -> Floats:
-        rows = source.history.locate(windows).rows(-self._periods(self._season(source)), 0)
+        rows = source.history.locate(windows).rows(-self._periods(self._season(source.config)), 0)
         return source.history.sales[rows]
 
     def save(self, folder: Path) -> None:

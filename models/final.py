@@ -42,7 +42,7 @@ def backtest_fit(study: Study, trials: list[Trial], ensemble: Ensemble, board: L
 
 def bring_up_to_date(predictor: Predictor, panel: Panel, deadline: float, checkpoints: Path | None = None) -> Predictor:
     """Train a model on, over everything before the panel's origin, with new stores and products given codes."""
-    panel, span = predictor.source(panel).panel, Span.before(panel, panel.origin)
+    panel, span = predictor.as_trained(panel), Span.before(panel, panel.origin)
     encoder = predictor.encoder.extended(panel, span)
     source, budget = Source(panel, encoder), Budget.of(panel.config, deadline - time.time())
     members, waiting = (
@@ -71,11 +71,13 @@ def _discounts_seen(source: Source, span: Span) -> dict[str, tuple[float, float]
     panel, data = source.panel, source.config.data
     if not data.prices:
         return {}
-    usable = source.usable_rows(span)
+    start, stop = span.row_range(panel)
     if not data.reference_price:  # a series' first price has only its cluster's to be compared with
-        usable[panel.offsets[:-1][panel.sum_by_series(usable) > 1]] = False
-    rows = np.flatnonzero(usable)
-    rows = np.random.default_rng(0).choice(rows, min(len(rows), _PRICES_SAMPLED), replace=False)
+        start = start + ((start == panel.offsets[:-1]) & (stop - start > 1))
+    ends = np.cumsum(stop - start)
+    drawn = np.random.default_rng(0).choice(ends[-1], min(ends[-1], _PRICES_SAMPLED), replace=False)
+    rows = drawn + (stop - ends)[ends.searchsorted(drawn, side="right")]
+    rows = rows[~np.isnan(source.history.sales[rows]).all(axis=1)]
     series = panel.series_of(rows)
     prices, reference = source.price_paths(source.history.locate(Windows(series, panel.tick_of(series, rows))), 0, 1)
     shares = np.nan_to_num(prices[:, 0] / reference, nan=1.0)

@@ -102,10 +102,10 @@ class Forecaster:
 
     def _panel(self, sales: Table, plan: Table | None, as_of: AsOf) -> Panel:
         moment = parse_as_of(as_of, self._config)
-        grid = quantise(sales.frame, self._config, moment)
+        grid = quantise(sales.shards, self._config, moment)
         _warn(note.message for note in (*sales.notes, *grid.notes) if note.warning)
         return build_panel(
-            grid, plan_as_of(plan.frame if plan else None, sales.frame, grid, self._config), self._config
+            grid, plan_as_of(plan.frame if plan else None, sales.shards, grid, self._config), self._config
         )
 
     def _study(self, sales: Table, as_of: AsOf) -> tuple[Study, list[Trial], Ensemble, Leaderboard]:

@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 from shelfcast.data.lifetime import opening_stock
 from shelfcast.data.panel import Panel
 from shelfcast.data.timeline import Ints
-from shelfcast.data.windows import ABSENT, Windows
+from shelfcast.data.windows import ABSENT, Span, Windows
 
 from .encoder import Encoder
+from .ledger import EVERYTHING, Floats, Ledger
 
-Floats = NDArray[np.float32]
-EVERYTHING = 1 << 40
 _CLUSTER_WEIGHT = {False: 0.3, True: 10.0}
 """How many periods of evidence the cluster's level is worth, for amounts and for sparse counts."""
 
@@ -38,38 +37,20 @@ class Cursor:
         return rows * ((rows >= self.start[:, None]) & (rows < self.stop[:, None]))
 
 
-class Trailing:
-    """Sums over the last known values of one column."""
-
-    def __init__(self, values: Floats) -> None:
-        known = ~np.isnan(values)
-        self._count = np.concatenate([np.zeros(1, np.int32), np.cumsum(known, dtype=np.int32)])
-        self._sum = np.concatenate([[0], np.cumsum(values[known], dtype=np.float64)])
-
-    def __call__(self, start: Ints, stop: Ints, most: int = EVERYTHING) -> tuple[NDArray[np.float64], Ints]:
-        """The sum and the number of the last `most` known values in `start <= row < stop`."""
-        end = self._count[stop].astype(np.int64)
-        count = np.clip(end - self._count[start], 0, most)
-        return self._sum[end] - self._sum[end - count], count
-
-
 class History:
     def __init__(self, panel: Panel, encoder: Encoder) -> None:
         config, data = panel.config, panel.config.data
         self.panel, self.lookback, self.horizon = panel, encoder.lookback, encoder.horizon
-        self.sales = np.array(panel.values[:, : len(data.targets)])
-        """[row, C]: the targets, unknown where the shelf was empty throughout."""
-        if data.stockout:
-            self.sales[(panel.column(data.stockout) >= 1)[:, None] & (self.sales <= 0)] = np.nan
-        self._sizes = [Trailing(np.abs(column)) for column in self.sales.T]
-        self._log_prices = {name: Trailing(np.log(panel.column(name))) for name in data.price_columns}
+        self.ledger = Ledger.of(panel)
+        self.sales = self.ledger.sales
+        self._sizes, self._log_prices, self._sold = self.ledger.sizes, self.ledger.log_prices, self.ledger.sold
+        self._settled = panel.settled.sums(panel.series, len(data.targets)) if panel.settled else None
         self._cluster = {
             name: encoder.scalers.of(panel.series, config.clusters, name)[0]
             for name in (*data.targets, *data.price_columns)
         }
         self.cluster_level = np.stack([np.maximum(self._cluster[name], 1e-6) for name in data.targets], axis=1)
         self.opening_stock = opening_stock(panel.series, config)
-        self._sold = Trailing(panel.column(data.stocked_target)) if data.stocked_target else None
 
     def locate(self, windows: Windows) -> Cursor:
         panel, series = self.panel, np.maximum(windows.series, 0)
@@ -83,9 +64,21 @@ class History:
         return Cursor(series, slot, row, start, stop, known)
 
     def mean(self, start: Ints, stop: Ints, most: int = EVERYTHING) -> NDArray[np.float64]:
-        """[B, C]: the mean size of the last known sales between two rows; NaN where there are none."""
-        sums = (sizes(start, stop, most) for sizes in self._sizes)
+        """[B, C]: the mean size of the last known sales between two rows; NaN where there are none.
+
+        All the sales from a series' first row on include those that are settled.
+        """
+        sums = [sizes(start, stop, most) for sizes in self._sizes]
+        if self._settled is not None and most == EVERYTHING:
+            series = np.minimum(self.panel.series_of(start), len(self.panel.offsets) - 2)
+            older = self._settled[:, :, series] * ((start == self.panel.offsets[series]) & (stop > start))
+            sums = [(total + more, count + known) for (total, count), (more, known) in zip(sums, older, strict=True)]
         return np.stack([total / np.where(count, count, np.nan) for total, count in sums], axis=1)
+
+    def origins_in(self, span: Span) -> Ints:
+        """[series]: from how many rows of a span a window could be trained."""
+        start, stop = (self.ledger.origins.searchsorted(rows.astype(np.int32)) for rows in span.row_range(self.panel))
+        return stop - start
 
     def count(self, at: Cursor) -> Ints:
         """[B, C]: how many sales are known."""

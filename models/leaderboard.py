@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from shelfcast.data.windows import Windows
 from shelfcast.evaluation.metrics import METRICS, breakdown, score
 from shelfcast.stored import read_manifest, write_manifest
 from shelfcast.totals import backtest_totals
@@ -98,11 +99,12 @@ class Leaderboard:
 
 def rival_rows(study: Study, rival: Predictor) -> pl.DataFrame | None:
     """An earlier model's scored rows, on those of the study's origins that it was not trained on; None if none."""
-    source, cutoff = rival.source(study.panel), np.datetime64(rival.trained_until)
+    cutoff = np.datetime64(rival.trained_until)
     tests = [fold.test[study.panel.clock.starts(fold.test.tick) >= cutoff] for fold in study.folds]
-    requests = [Request(source, test) for test in tests if len(test)]
-    if not requests:
+    if not any(map(len, tests)):
         return None
+    source = rival.source(study.panel, np.unique(Windows.concat(tests).series))
+    requests = [Request(source, test) for test in tests if len(test)]
     outlook = Outlook.concat([rival.outlook(request) for request in requests])
     return list(_scored_rows([Scorer(request) for request in requests], outlook).values())[-1]
 

@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from shelfcast.config import Config, Section
+from shelfcast.data.settled import Reach
+from shelfcast.data.timeline import Ints
 from shelfcast.data.windows import Span, Windows
 
 from .batch import Shape
+from .encoder import Encoder
 from .network import Explanation
 from .outlook import Outlook
 from .source import Source
@@ -80,6 +83,14 @@ class Model(ABC):
 
     @abstractmethod
     def restore(self, folder: Path) -> None: ...
+
+    def reach(self, config: Config, encoder: Encoder) -> Reach:
+        """How far back it reads, if that may be further than `Source.inputs` does."""
+        return Reach(0, 0)
+
+    def companions(self, source: Source, series: Ints) -> Ints:
+        """The series whose rows it needs in order to forecast these. The source need have no rows."""
+        return series
 
     def explain(self, source: Source, windows: Windows) -> dict[str, Explanation]:
         return {}

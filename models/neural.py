@@ -10,7 +10,8 @@ import polars as pl
 import torch
 from safetensors.torch import load_file, save_file
 
-from shelfcast.data.windows import Windows
+from shelfcast.data.timeline import Ints
+from shelfcast.data.windows import ABSENT, Windows
 from shelfcast.stored import read_manifest, write_manifest
 
 from .batch import Shape
@@ -71,7 +72,7 @@ class NeuralModel(Model):
         job = replace(job, seed=job.seed * 100 + len(self.networks))
         torch.manual_seed(job.seed)
         network = self._kind(self.shape, self.options)
-        trained = np.flatnonzero(job.source.panel.sum_by_series(job.source.usable_rows(job.span)))
+        trained = np.flatnonzero(job.source.history.origins_in(job.span))
         if start is None:
             network.prepare(job.source.names(trained))
         else:
@@ -86,6 +87,11 @@ class NeuralModel(Model):
 
     def groups(self, network: Network, source: Source) -> Groups | None:
         return Groups(network.grouping, source, self._places) if network.grouping else None
+
+    def companions(self, source: Source, series: Ints) -> Ints:
+        if not (groups := self.groups(self.networks[0], source)):
+            return series
+        return np.setdiff1d(groups.members[np.unique(groups.group[series])], [ABSENT])
 
     def _batches(self, source: Source, windows: Windows) -> tuple[list[Windows], torch.Tensor | slice]:
         """Bounded batches of whole groups, and where each window's answer lies among theirs."""

@@ -1,8 +1,11 @@
 """A finished model: scalers, vocabularies, one or more families, their weights and their calibration."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from functools import reduce
+from itertools import repeat
+from operator import or_
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +15,11 @@ import polars as pl
 from shelfcast.config import Config
 from shelfcast.config.operations import OperationsConfig
 from shelfcast.data.panel import Panel
+from shelfcast.data.settled import Reach
+from shelfcast.data.timeline import Ints
 from shelfcast.data.windows import Windows
 from shelfcast.errors import ConfigError, DataError, ShelfcastError
+from shelfcast.evaluation.metrics import quantile_column
 from shelfcast.stored import read_manifest, write_manifest
 from shelfcast.totals import forecast_totals
 
@@ -23,6 +29,7 @@ from .encoder import Encoder
 from .fitted import load_model, save_model
 from .model import Model
 from .outlook import Outlook, blend
+from .reach import inputs_reach
 from .request import Curves, Request
 from .source import Source
 
@@ -66,13 +73,34 @@ class Predictor:
             return f"it was not trained for the `quantiles` {new}"
         return None
 
-    def source(self, panel: Panel) -> Source:
+    def as_trained(self, panel: Panel) -> Panel:
+        """A panel with the training settings and the attributes that this model had."""
         if reason := self.misfit(panel.config):
             raise ConfigError(f"The model cannot serve this config: {reason}. Train again, or undo the change.")
         missing = (name for name in self.config.attributes if name not in panel.series)
         series = panel.series.with_columns(pl.lit(None, pl.String).alias(name) for name in missing)
-        config = panel.config.model_copy(update={"train": self.config.train})
-        return Source(replace(panel, config=config, series=series), self.encoder)
+        return replace(panel, config=panel.config.model_copy(update={"train": self.config.train}), series=series)
+
+    def source(self, panel: Panel, series: Ints | None = None) -> Source:
+        """Of a large panel it may read no more than it takes to forecast some series, if those are named."""
+        return next(self._sources(panel, [panel.everyone if series is None else series]))
+
+    def reach(self, config: Config) -> Reach:
+        """How far back from an origin it reads single periods."""
+        own = (model.reach(config, self.encoder) for model in self.members.values())
+        return reduce(or_, own, inputs_reach(config, self.encoder))
+
+    def _sources(self, panel: Panel, lists: list[Ints]) -> Iterator[Source]:
+        """One for each list of series."""
+        if panel.settled and not panel.settled.serves(self.reach(panel.config), panel.origin):
+            raise ShelfcastError("This model reads more history than was loaded for another champion. Forecast again.")
+        if not panel.is_large or len(lists[0]) == panel.series.height:
+            yield from repeat(Source(self.as_trained(panel), self.encoder), len(lists))
+            return
+        outline = Source(self.as_trained(panel.only(panel.everyone[:0])), self.encoder)
+        for series in lists:
+            needed = np.concatenate([model.companions(outline, series) for model in self.members.values()])
+            yield Source(self.as_trained(panel.only(needed)), self.encoder)
 
     def outlook(self, request: Request) -> Outlook:
         outlooks = [model.outlook(request.source, request.windows) for model in self.members.values()]
@@ -82,25 +110,31 @@ class Predictor:
         return self.calibration(outlook) if self.calibration else outlook
 
     def curves(self, panel: Panel) -> Curves:
-        request = Request(self.source(panel), live_origins(panel))
+        origins = live_origins(panel)
+        request = Request(self.source(panel, origins.series), origins)
         return Curves(request, self.outlook(request))
 
     def forecast(self, panel: Panel) -> pl.DataFrame:
         """Keys, `target`, `time`, `mean`, quantiles and `origin`, for the live series under the panel's plan."""
-        rows = self._rows(panel, list(panel.config.quantiles))
-        return panel.series.select(panel.config.data.keys)[rows["series"]].hstack(rows.drop("series"))
+        return as_forecast(self.rows(panel, live_origins(panel).series), panel)
 
-    def totals(self, panel: Panel) -> pl.DataFrame:
-        return forecast_totals(self._rows(panel, self.encoder.levels), panel.series, panel.config, self.correlations)
+    def totals(self, panel: Panel, rows: pl.DataFrame | None = None) -> pl.DataFrame:
+        """From the live series' `rows`, if those have been made already."""
+        rows = self.rows(panel, live_origins(panel).series, with_deciles=True) if rows is None else rows
+        return forecast_totals(rows, panel.series, panel.config, self.correlations)
 
-    def _rows(self, panel: Panel, levels: list[float]) -> pl.DataFrame:
-        source, parts = self.source(panel), []
-        for origins in live_origins(panel).batches(_SERIES_AT_ONCE):
-            request = Request(source, origins)
-            window, channel, period = np.nonzero(np.repeat(request.in_horizon[:, None], source.shape.channels, axis=1))
-            target, time, origin = request.labels(cells := (window, period, channel))
-            sales = request.sales(self.outlook(request), cells, levels)
-            parts.append(pl.DataFrame([pl.Series("series", origins.series[window]), target, time, *sales, origin]))
+    def rows(self, panel: Panel, series: Ints, with_deciles: bool = False) -> pl.DataFrame:
+        """The forecast of some live series, with their numbers in place of their keys. Totals need the deciles."""
+        levels = sorted({*panel.config.quantiles, *(self.encoder.levels if with_deciles else ())})
+        lists, parts = panel.in_parts(series), []
+        for source, chosen in zip(self._sources(panel, lists), lists, strict=True):
+            for origins in Windows(chosen, np.full(len(chosen), panel.origin)).batches(_SERIES_AT_ONCE):
+                request = Request(source, origins)
+                in_horizon = np.repeat(request.in_horizon[:, None], source.shape.channels, axis=1)
+                window, channel, period = np.nonzero(in_horizon)
+                target, time, origin = request.labels(cells := (window, period, channel))
+                sales = request.sales(self.outlook(request), cells, levels)
+                parts.append(pl.DataFrame([pl.Series("series", origins.series[window]), target, time, *sales, origin]))
         return pl.concat(parts)
 
     def save(self, folder: Path) -> None:
@@ -132,6 +166,12 @@ class Predictor:
             discounts_seen={target: (low, high) for target, (low, high) in manifest["discounts_seen"].items()},
             correlations=manifest["correlations"],
         )
+
+
+def as_forecast(rows: pl.DataFrame, panel: Panel) -> pl.DataFrame:
+    """`Predictor.rows`, as they are published."""
+    values = rows.select("target", "time", "mean", *map(quantile_column, panel.config.quantiles), "origin")
+    return panel.series.select(panel.config.data.keys)[rows["series"]].hstack(values)
 
 
 def live_origins(panel: Panel) -> Windows:

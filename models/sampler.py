@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 from numpy.random import Generator
+from numpy.typing import NDArray
 from torch import Tensor
 
-from shelfcast.data.timeline import Ints
 from shelfcast.data.windows import ABSENT, Span, Windows
 
 from .groups import Groups
@@ -17,7 +17,6 @@ _RECENCY = 0.7
 """Below 1, newer origins are drawn more often."""
 _COLD_SHARE, _COLD_WEIGHT, _FEWEST_SERIES_FOR_COLD = 0.02, 0.15, 100
 _INTERVALS_IN_A_WINDOW = 8
-_FIRST_YEAR_KEPT = 0.2
 
 
 class Sampler:
@@ -25,9 +24,10 @@ class Sampler:
         self.source, self.groups, self.forks = source, groups, forks
         panel, history = source.panel, source.history
         self.bounds = span.row_range(panel)
-        self._origins = _thin_first_year(np.flatnonzero(source.usable_rows(span) & panel.starts_interval), source)
-        self._edges = np.searchsorted(self._origins, panel.offsets)
-        counts = np.diff(self._edges)
+        self._origins = _origins(source, span)
+        self._first, self._stop = (self._origins.searchsorted(rows.astype(np.int32)) for rows in self.bounds)
+        counts = self._stop - self._first
+        self._count = int(counts.sum())
         self.series = np.flatnonzero(counts)
         """Those that have something to learn from."""
         if not len(self):
@@ -46,15 +46,15 @@ class Sampler:
 
     def __len__(self) -> int:
         """How many origins there are to draw from."""
-        return len(self._origins)
+        return self._count
 
     def draw(self, count: int, rng: Generator, training: bool = True) -> Windows:
         """About `count` windows: whole groups, or in training whole runs of forks."""
         panel, forks = self.source.panel, self.forks if training else 1
         count = max(1, count // (self.groups.size if self.groups else forks))
         series = np.searchsorted(self._chances, rng.random(count) * self._chances[-1], side="right")
-        first, stop = self._edges[series], self._edges[series + 1]
-        row = self._origins[first + ((stop - first) * rng.random(count) ** _RECENCY).astype(np.int64)]
+        first, stop = self._first[series], self._stop[series]
+        row = self._origins[first + ((stop - first) * rng.random(count) ** _RECENCY).astype(np.int64)].astype(np.int64)
         if forks > 1:
             latest = np.minimum(row - rng.integers(forks, size=count), self.bounds[1][series] - forks // 2)
             row = (np.maximum(latest, self.bounds[0][series])[:, None] + np.arange(forks)).ravel()
@@ -78,19 +78,19 @@ class Sampler:
         return torch.from_numpy(weights.astype(np.float32))
 
 
-def _thin_first_year(origins: Ints, source: Source) -> Ints:
-    """Keep few origins that have no year-ago sales, where later ones do.
+def _origins(source: Source, span: Span) -> NDArray[np.int32]:
+    """The rows to draw from. Few of them have no year-ago sales, where many in the span do.
 
     From those a model learns a yearly peak by its date, and later adds it to the same peak in the year-ago sales.
     """
-    panel = source.panel
+    history = source.history
     if not source.encoder.years or source.config.data.expires:
-        return origins
-    second_year = panel.timeline.first_tick + source.config.period.per_year - source.shape.horizon // 2
-    later = origins >= panel.row_from(panel.everyone, second_year)[panel.series_of(origins)]
-    if later.sum() <= 0.25 * len(origins):
-        return origins
-    return origins[later | (np.random.default_rng(0).random(len(origins)) < _FIRST_YEAR_KEPT)]
+        return history.ledger.origins
+    second_year = source.panel.timeline.first_tick + source.config.period.per_year - source.shape.horizon // 2
+    later = history.origins_in(Span(np.maximum(span.since, second_year), span.until)).sum()
+    if later <= 0.25 * history.origins_in(span).sum():
+        return history.ledger.origins
+    return history.ledger.thinned_origins(second_year)
 
 
 def split_for_validation(source: Source, span: Span) -> tuple[Span, Span]:

@@ -5,9 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from shelfcast.config import Config
+from shelfcast.data.settled import Reach
 from shelfcast.data.timeline import Ints
 from shelfcast.data.windows import Windows
 
+from .encoder import Encoder
 from .history import Cursor, Floats
 from .model import Job, Model
 from .outlook import Outlook
@@ -38,8 +41,12 @@ class SeasonalNaive(Model):
     def outlook(self, source: Source, windows: Windows) -> Outlook:
         return Outlook.concat([self._outlook(source, part) for part in windows.batches(_AT_ONCE)])
 
+    def reach(self, config: Config, encoder: Encoder) -> Reach:
+        lag = naive_lag(config)
+        return Reach(max(max(_SEASONS_OF_ERRORS, _SEASONS_SEARCHED) * lag, _FEWEST_ERRORS) + lag, 0)
+
     def _outlook(self, source: Source, windows: Windows) -> Outlook:
-        history, lag = source.history, naive_lag(source)
+        history, lag = source.history, naive_lag(source.config)
         at = history.locate(windows)
         ticks, scale = source.ticks(at), history.scale(at)[:, None]
         seasons_back = (ticks - ticks[:, :1]) // lag + 1
@@ -53,17 +60,17 @@ class SeasonalNaive(Model):
         return Outlook.normal(centre, spread, source.levels, source.head)
 
 
-def naive_lag(source: Source) -> int:
+def naive_lag(config: Config) -> int:
     """The season, in ticks: a week where periods divide one, a year of months, and otherwise one period."""
-    period = source.config.period
-    if source.config.data.expires and period.sub_daily:
+    period = config.period
+    if config.data.expires and period.sub_daily:
         return 1
     return period.per_year if period.monthly else max(period.cycles, default=1)
 
 
 def naive_errors(source: Source, at: Cursor) -> tuple[Floats, Floats]:
     """[B, C]: the mean absolute and squared error of this forecast over the last few seasons; NaN if unknown."""
-    lag = naive_lag(source)
+    lag = naive_lag(source.config)
     periods = np.arange(-max(_SEASONS_OF_ERRORS * lag, _FEWEST_ERRORS), 0)
     ticks: Ints = source.ticks(at)[:, :1] + periods
     errors = source.seasonal.sales(at, ticks) - source.seasonal.sales(at, ticks - lag)

@@ -22,6 +22,7 @@ _BACKTEST_SHARE = 0.62
 @dataclass(frozen=True)
 class Study:
     panel: Panel
+    folds: list[Fold]
     encoders: list[Encoder]
     """One for each fold, fitted on that fold's training periods."""
     seconds: dict[str, float]
@@ -31,19 +32,16 @@ class Study:
 
     @classmethod
     def design(cls, panel: Panel, deadline: float) -> "Study":
-        first, *later = make_folds(panel)
-        encoder = Encoder.fit(panel, first.train)
+        folds = make_folds(panel)
+        encoder = Encoder.fit(panel, folds[0].train)
+        encoders = [encoder, *(encoder.extended(panel, fold.train) for fold in folds[1:])]
         available = _BACKTEST_SHARE * max(0.0, deadline - time.time())
         seconds = {family: share * available for family, share in time_shares(panel).items()}
-        return cls(panel, [encoder, *(encoder.extended(panel, fold.train) for fold in later)], seconds, deadline)
+        return cls(panel, folds, encoders, seconds, deadline)
 
     @property
     def families(self) -> tuple[str, ...]:
         return tuple(self.seconds)
-
-    @cached_property
-    def folds(self) -> list[Fold]:
-        return make_folds(self.panel)
 
     @cached_property
     def requests(self) -> list[Request]:
@@ -65,4 +63,4 @@ class Study:
     def load(cls, folder: Path, panel: Panel) -> "Study":
         manifest = read_manifest(folder / "study.json")
         encoders = [Encoder.load(folder / f"fold-{number}") for number in range(manifest["folds"])]
-        return cls(panel, encoders, manifest["seconds"], manifest["deadline"])
+        return cls(panel, make_folds(panel), encoders, manifest["seconds"], manifest["deadline"])

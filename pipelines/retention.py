@@ -2,11 +2,11 @@
 
 import dagster as dg
 
-from shelfcast.assets.forecasting import FORECASTS
+from shelfcast.assets.forecast_shards import shards
 from shelfcast.assets.graph import jobs
 from shelfcast.assets.ingestion import QUARANTINE
 from shelfcast.assets.pricing import MARKDOWN_PLANS
-from shelfcast.assets.project import LOGS, RUN_NAME, Project
+from shelfcast.assets.project import FORECASTS, LOGS, RUN_NAME, Project
 from shelfcast.assets.report import REPORTS
 from shelfcast.assets.run import RUNS, Run
 from shelfcast.assets.totals import TOTALS
@@ -36,6 +36,6 @@ def prune(project: Project, instance: dg.DagsterInstance) -> None:
 
 def drop_handed_on(project: Project, run: str) -> None:
     """Remove the copies of the data that workers passed to each other. They are large, and can be made again."""
-    for step in jobs(project.config)["data_checks"]:
+    for step in (*jobs(project.config)["data_checks"], *shards(project.config)):
         project.storage.remove(f"{RUNS}/{run}/{step.name}.json")
         project.storage.remove(f"{RUNS}/{run}/{step.name}")

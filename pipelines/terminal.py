@@ -163,7 +163,8 @@ def _console(stream: TextIO) -> Console:
 
 def _stage(step: str) -> str:
     kind, _, family = step.partition("_")
-    return _STAGES.get(step) or {"model": f"Train {family}", "backtest": f"Backtest {family}"}.get(kind, step)
+    numbered = step.replace("_", " ").capitalize()
+    return _STAGES.get(step) or {"model": f"Train {family}", "backtest": f"Backtest {family}"}.get(kind, numbered)
 
 
 def _plain(text: str) -> str:

@@ -69,7 +69,7 @@ def daily_settings(data=None, **settings):
 
 def panel_of(sales, settings, plan=None):
     config = parse_config(settings)
-    grid = quantise(sales_from_frame(sales, config).frame, config)
+    grid = quantise(sales_from_frame(sales, config).shards, config)
     return build_panel(grid, None if plan is None else plan_from_frame(plan, config).frame, config)
 
 

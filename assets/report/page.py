@@ -15,10 +15,10 @@ from shelfcast.pricing import why_not_optimisable
 from shelfcast.redact import redact
 from shelfcast.storage import Archive
 
-from ..forecasting import FORECASTS, edition, forecast, forecast_accuracy
+from ..forecasting import edition, forecast, forecast_accuracy
 from ..ingestion import panel
 from ..pricing import MARKDOWN_PLANS, markdown_plan
-from ..project import REPORT_ARTIFACTS
+from ..project import FORECASTS, REPORT_ARTIFACTS
 from ..promotion import registered_model, serving
 from ..run import Run
 from ..step import Made, Step, step

@@ -91,6 +91,11 @@ class DataConfig(Section):
         return self.missing_rows == "zero" or (self.missing_rows is None and self.kind == "transactions")
 
     @property
+    def plan_lists_changes(self) -> bool:
+        """A markdown plan names only the prices that change; other plans name every series to forecast."""
+        return self.kind == "intervals" or self.expires is not None
+
+    @property
     def counts(self) -> bool:
         """Whether demand is modelled as counts, which interval totals and a stock cap both need."""
         return self.kind == "intervals" or bool(self.stock)

@@ -2,10 +2,10 @@
 
 from datetime import date
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, field_validator
 
+from .calendar import Timezone
 from .monitoring import AlertsConfig, ChecksConfig, PromotionConfig
 from .section import Section
 
@@ -43,30 +43,21 @@ class ScheduleConfig(Section):
     """When to forecast, as a cron expression. `null` for never."""
     weekly: Cron | None = "0 2 * * 0"
     """When to train, as a cron expression. `null` for never."""
-    timezone: str | None = None
+    timezone: Timezone | None = None
     """The zone of those times. Default: `calendar.timezone`, or else UTC."""
     on_new_files: bool = False
     """Also forecast whenever the sales, plan or lookup files change."""
     backfill_from: date = date(2015, 1, 1)
     """The first date that Dagster offers for backfills."""
 
-    @field_validator("timezone")
-    @classmethod
-    def _is_zone(cls, name: str | None) -> str | None:
-        try:
-            ZoneInfo(name or "UTC")
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"'{name}' is not a time zone. Write it like Europe/London.") from None
-        return name
-
 
 class RetentionConfig(Section):
     forecasts: PositiveInt | None = None
-    """How many of the newest origins keep their forecast and markdown plan. Default: all."""
+    """How many of the newest origins keep their forecast, totals and markdown plan. Default: all."""
     models: PositiveInt | None = None
     """How many of the newest model versions to keep, beside the champion and the one before it. Default: all."""
     runs: PositiveInt = 10
-    """How many of the newest runs keep their working files, Data Docs, quarantined rows and log."""
+    """How many of the newest runs keep their working files, report, Data Docs, quarantined rows and log."""
 
 
 class OperationsConfig(Section):
@@ -82,6 +73,8 @@ class OperationsConfig(Section):
     """When Dagster's daemon starts runs."""
     executor: Literal["in_process", "celery"] = "in_process"
     """`celery` hands each step of training and forecasting to a worker. It needs the `celery` extra."""
+    forecast_shards: int = Field(default=1, ge=1, le=256)
+    """How many steps share the series of a forecast. With `celery` and many series, set it to the number of workers."""
     checks: ChecksConfig = ChecksConfig()
     """Limits for the data checks, and which of them stop a run."""
     promotion: PromotionConfig = PromotionConfig()

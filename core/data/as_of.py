@@ -9,6 +9,7 @@ from ..config import Config
 from ..errors import ConfigError
 from .clock import wall_clock
 from .grid import Grid
+from .shards import Shards
 
 
 def parse_as_of(given: str | date | datetime | None, config: Config) -> datetime | None:
@@ -28,7 +29,7 @@ def parse_as_of(given: str | date | datetime | None, config: Config) -> datetime
     return moment.replace(tzinfo=None)
 
 
-def plan_as_of(plan: pl.DataFrame | None, sales: pl.DataFrame, grid: Grid, config: Config) -> pl.DataFrame | None:
+def plan_as_of(plan: pl.DataFrame | None, sales: Shards, grid: Grid, config: Config) -> pl.DataFrame | None:
     """The plan for the grid's origin.
 
     Where the sales go on past the origin, today's plan is for another date. The values that were known ahead then
@@ -37,12 +38,11 @@ def plan_as_of(plan: pl.DataFrame | None, sales: pl.DataFrame, grid: Grid, confi
     origin, data = grid.clock.start(grid.origin), config.data
     if data.kind != "periods" or not data.known_columns:
         return plan
-    later = sales.filter(wall_clock(sales["time"]) >= origin)
+    columns = [*data.keys, "time", *data.known_columns]
+    later = sales.gather(lambda rows: rows.filter(wall_clock(rows["time"]) >= origin), columns)
     if later.is_empty():
         return plan
-    later = later.select(*data.keys, "time", *data.known_columns).join(
-        grid.series.select(data.keys), on=data.keys, how="semi"
-    )
+    later = later.join(grid.series.select(data.keys), on=data.keys, how="semi")
     if plan is None:
         return later
     plan = plan.with_columns(wall_clock(plan["time"]))

@@ -8,10 +8,11 @@ import polars as pl
 from ..config import Config
 from ..errors import ConfigError, DataError
 from ..notes import Note
-from .grid import INTERVAL, SERIES, TICK, Grid
+from .grid import SERIES, TICK, Grid
 from .ingest import respell_keys
-from .lifetime import end_ticks, still_trading
+from .lifetime import end_ticks, lives, still_trading
 from .panel import SPARE_PERIODS, Panel, longest_reach, value_columns
+from .panel_values import with_values
 from .timeline import Ints, Timeline
 
 
@@ -22,7 +23,7 @@ def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config) -> Panel:
         plan, respelt = respell_keys(plan, grid.series, config)
         notes += respelt
     series, planned = _with_planned_series(grid, plan, config)
-    spans = grid.cells.group_by(SERIES).agg(first=pl.col(TICK).min(), last=pl.col(TICK).max())
+    spans = lives(grid, config)
     first_tick, stop_tick = (np.full(series.height, grid.origin, dtype=np.int64) for _ in range(2))
     first_tick[spans[SERIES].to_numpy()] = spans["first"]
     stop_tick[spans[SERIES].to_numpy()] = spans["last"] + 1
@@ -31,8 +32,8 @@ def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config) -> Panel:
 
     origin_slot, end_slot = timeline.slot_from(schedule, grid.origin), timeline.slot_from(schedule, end_tick)
     live = np.zeros(series.height, dtype=bool)
-    if planned is None or _plan_lists_changes(config):
-        live[: grid.series.height] = still_trading(grid, timeline, schedule[: grid.series.height], config)
+    if planned is None or config.data.plan_lists_changes:
+        live[: grid.series.height] = still_trading(grid, spans, timeline, schedule[: grid.series.height], config)
     if planned is not None:
         live[planned[SERIES].to_numpy()] = True
     live &= end_slot > origin_slot
@@ -50,25 +51,14 @@ def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config) -> Panel:
         offsets=offsets,
         end_tick=end_tick,
         live=live,
-        values=np.full((offsets[-1], len(value_columns(config))), np.nan, dtype=np.float32),
+        values=np.empty((0, 0), np.float32),
         labels=_labels(grid, planned, config),
-        starts_interval=np.ones(offsets[-1], dtype=bool),
+        starts_interval=np.empty(0, bool),
+        notes=notes,
+        settled=grid.settled,
     )
-    history = _write(panel, grid.cells)
-    if grid.on_display is not None:
-        _write(panel, grid.on_display.with_columns(pl.lit(grid.origin, dtype=pl.Int64).alias(TICK)))
-    if planned is not None:
-        _write(panel, planned)
-    if config.data.kind == "intervals":
-        _mark_intervals(panel, grid, history)
-    for column in config.data.known_columns if config.data.kind == "intervals" else config.data.price_columns:
-        _carry_forward(panel, column)
-    return replace(panel, notes=notes)
-
-
-def _plan_lists_changes(config: Config) -> bool:
-    """A markdown plan names only the prices that change; other plans name every series to forecast."""
-    return config.data.kind == "intervals" or config.data.expires is not None
+    first_series = spans.group_by("shard").agg(pl.col(SERIES).min())[SERIES].sort().to_numpy()
+    return with_values(panel, grid, planned, [0, *first_series[1:].tolist(), series.height])
 
 
 def _with_planned_series(
@@ -104,7 +94,7 @@ def plan_tick(plan: pl.DataFrame, grid: Grid, config: Config) -> pl.Expr:
 def _planned_value(column: str, plan: pl.DataFrame, grid: Grid, config: Config) -> pl.Expr:
     """One value for a period that the plan splits more finely, in the type that the sales have."""
     value = pl.col(column)
-    if grid.cells.schema[column] == pl.String:
+    if grid.shards.schema[column] == pl.String:
         return value.cast(pl.String).str.strip_suffix(".0").drop_nulls().last()
     if plan[column].cast(pl.Float64, strict=False).null_count() > plan[column].null_count():
         raise DataError(f"Column '{column}' holds text in the plan but numbers in the sales. Make them agree.")
@@ -132,48 +122,13 @@ def _timeline(grid: Grid, series: pl.DataFrame, first_tick: int, config: Config)
 
 
 def _labels(grid: Grid, planned: pl.DataFrame | None, config: Config) -> dict[str, list[str]]:
-    tables = [table for table in (grid.cells, grid.on_display, planned) if table is not None]
-    return {
-        column: sorted({label for table in tables if column in table for label in table[column].drop_nulls().unique()})
-        for column in value_columns(config)
-        if grid.cells.schema[column] == pl.String
-    }
-
-
-def _write(panel: Panel, table: pl.DataFrame) -> Ints:
-    """Copy a table's values to their rows, and return those rows; 0 for periods that the panel does not hold."""
-    series, ticks = table[SERIES].to_numpy().astype(np.int64), table[TICK].to_numpy()
-    rows = panel.row_from(series, ticks)
-    rows[rows >= panel.offsets[series + 1]] = 0
-    if not _plan_lists_changes(panel.config):
-        rows[panel.timeline.slot_at(panel.schedule[series], ticks) < 0] = 0
-    for place, column in enumerate(panel.columns):
-        if column in table:
-            given = table[column]
-            if column in panel.labels:
-                given = given.cast(pl.Enum(panel.labels[column])).to_physical()
-            values = given.cast(pl.Float32).to_numpy()
-            keep = np.isfinite(values) & (rows > 0)
-            panel.values[rows[keep], place] = values[keep]
-    return rows
-
-
-def _mark_intervals(panel: Panel, grid: Grid, history: Ints) -> None:
-    """The interval on display at the origin runs on into the future rows, since its total is not known."""
-    interval = grid.cells[INTERVAL]
-    panel.starts_interval[history] = interval.ne_missing(interval.shift()) | interval.is_null()
-    on_display = np.flatnonzero(panel.live)
-    row = panel.row_from(on_display, panel.origin)
-    panel.starts_interval[row] = ~np.isnan(panel.values[row - 1, 0])
-    panel.starts_interval[0] = True
-    panel.starts_interval[panel.first_rows] = True
-
-
-def _carry_forward(panel: Panel, column: str) -> None:
-    values = panel.column(column)
-    holds = ~np.isnan(values)
-    holds[panel.first_rows] = True
-    values[:] = values[np.maximum.accumulate(np.where(holds, np.arange(len(values)), 0))]
+    labels = {}
+    for column in value_columns(config):
+        if grid.shards.schema[column] == pl.String:
+            tables = (grid.shards.gather(pl.DataFrame.unique, [column]), grid.on_display, planned)
+            given = (table[column].drop_nulls().unique() for table in tables if table is not None and column in table)
+            labels[column] = sorted(set().union(*given))
+    return labels
 
 
 def _plan_notes(plan: pl.DataFrame | None, config: Config) -> tuple[Note, ...]:

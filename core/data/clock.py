@@ -16,6 +16,8 @@ from ..config.calendar import WEEKDAYS, minute_of_day
 from ..config.frequency import DAY, WEEK, Frequency
 
 EPOCH = datetime(1970, 1, 1)
+_MINUTE = 60_000_000
+"""In microseconds."""
 _FIRST_MONDAY = 4 * DAY
 _NEARLY_ALL = 0.9
 """The share of rows that settles how periods are labelled, so that a stray row cannot relabel the rest."""
@@ -36,11 +38,13 @@ class Clock:
     """The zone that the input's timestamps carry, if any."""
 
     @classmethod
-    def of(cls, times: pl.Series, config: Config) -> "Clock":
-        """The clock that keeps the input's own labels: its first weekday, month starts or ends, and type."""
-        period = config.period
-        seen = times.drop_nulls().rename("time").value_counts()
-        stamps, rows = wall_clock(seen["time"]), seen["count"].to_numpy()
+    def of(cls, times: pl.Series, config: Config, counts: pl.Series | None = None) -> "Clock":
+        """The clock that keeps the input's own labels: its first weekday, month starts or ends, and type.
+
+        `counts` says how many rows have each time.
+        """
+        period, stamps = config.period, wall_clock(times)
+        rows = np.ones(len(times), dtype=np.int64) if counts is None else counts.to_numpy()
         at_month_end = (stamps.dt.day() == stamps.dt.month_end().dt.day()).to_numpy()
         labels_periods = config.data.kind == "periods"
         return cls(
@@ -60,7 +64,7 @@ class Clock:
         time = time.cast(pl.Datetime("us", self.timezone)).dt.replace_time_zone(None)
         if self.period.monthly:
             return ((time.dt.year() - 1970) * 12 + time.dt.month() - 1).cast(pl.Int64)
-        return (time.dt.epoch("s") // 60 - self.offset) // self.period.minutes
+        return (time.to_physical() - self.offset * _MINUTE) // (self.period.minutes * _MINUTE)
 
     def tick_at(self, moment: datetime) -> int:
         """The period that holds a wall-clock time."""
@@ -94,7 +98,7 @@ class Clock:
         return times
 
 
-def _offset(minutes: NDArray[np.int64], rows: NDArray[np.uint32], config: Config) -> int:
+def _offset(minutes: NDArray[np.int64], rows: NDArray[np.int64], config: Config) -> int:
     """Periods start at opening time or on the first day of the week, moved so as not to cut a row's own period."""
     period, calendar = config.period, config.calendar
     if period.sub_daily:

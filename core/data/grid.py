@@ -1,6 +1,8 @@
 """Sales of any kind, once they are cut into open periods."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
@@ -8,9 +10,10 @@ import polars as pl
 from ..notes import Note
 from ..stored import read_manifest, write_manifest
 from .clock import Clock
+from .packed import SERIES
+from .settled import Settled
+from .shards import Shards
 
-SERIES = "_series"
-"""UInt32: the row of `Grid.series` that a cell belongs to."""
 TICK = "_tick"
 """Int64: the cell's period, as `Clock` numbers it."""
 INTERVAL = "_interval"
@@ -23,8 +26,8 @@ FILLED = "_filled"
 class Grid:
     series: pl.DataFrame
     """One row a series, sorted by its keys: the keys and `Config.attributes`, as text."""
-    cells: pl.DataFrame
-    """One row a series and open period, from the series' first period to its last, sorted, all before the origin.
+    shards: Shards
+    """The cells: one row a series and open period, from its first period to its last, sorted, all before the origin.
 
     It holds the columns above, the targets (null where unknown), and the known and observed columns (numbers or
     text). Prices are positive and carried forward, and null only before a series' first price.
@@ -35,18 +38,47 @@ class Grid:
     notes: tuple[Note, ...] = ()
     on_display: pl.DataFrame | None = None
     """For intervals: `SERIES` and the known columns of each row still on display. It may start at the origin."""
+    settled: Settled | None = None
+    """What stands for older cells, where the grid holds only recent ones."""
+
+    @property
+    def cells(self) -> pl.DataFrame:
+        """All the cells at once."""
+        return self.shards.whole()
+
+    @property
+    def first_tick(self) -> int:
+        return self._tick_range[0]
+
+    @property
+    def last_tick(self) -> int:
+        return self._tick_range[1]
+
+    @cached_property
+    def _tick_range(self) -> tuple[int, int]:
+        """The oldest and the newest period that have a cell."""
+        ends = self.shards.gather(lambda cells: pl.concat([cells.min(), cells.max()]), [TICK])[TICK].drop_nulls()
+        return min(ends, default=self.origin), max(ends, default=self.origin)
+
+    def frames(self) -> Iterator[pl.DataFrame]:
+        """The cells as a user reads them, a shard at a time: keys, attributes, `time` and values."""
+
+        def readable(cells: pl.DataFrame) -> pl.DataFrame:
+            values = cells.drop(SERIES, TICK, INTERVAL, FILLED, strict=False)
+            return self.series[cells[SERIES]].with_columns(self.clock.labels(cells[TICK].to_numpy()), *values)
+
+        return self.shards.map(readable)
 
     def to_frame(self) -> pl.DataFrame:
-        """The cells as a user reads them: keys, attributes, `time` and values."""
-        time = self.clock.labels(self.cells[TICK].to_numpy())
-        values = self.cells.drop(SERIES, TICK, INTERVAL, FILLED, strict=False)
-        return self.series[self.cells[SERIES]].with_columns(time, *values)
+        return pl.concat(self.frames())
 
     def save(self, folder: Path) -> None:
-        notes = [asdict(note) for note in self.notes]
-        write_manifest(folder / "grid.json", {"clock": asdict(self.clock), "origin": self.origin, "notes": notes})
+        facts = {"clock": asdict(self.clock), "origin": self.origin, "settled": bool(self.settled)}
+        write_manifest(folder / "grid.json", facts | {"notes": [asdict(note) for note in self.notes]})
         self.series.write_parquet(folder / "series.parquet")
-        self.cells.write_parquet(folder / "cells.parquet")
+        self.shards.save(folder)
+        if self.settled:
+            self.settled.save(folder)
         if self.on_display is None:
             (folder / "on_display.parquet").unlink(missing_ok=True)
         else:
@@ -55,7 +87,12 @@ class Grid:
     @classmethod
     def load(cls, folder: Path) -> "Grid":
         manifest = read_manifest(folder / "grid.json")
-        series, cells = (pl.read_parquet(folder / f"{name}.parquet") for name in ("series", "cells"))
-        notes = tuple(Note(**note) for note in manifest["notes"])
-        on_display = pl.read_parquet(path) if (path := folder / "on_display.parquet").exists() else None
-        return cls(series, cells, Clock(**manifest["clock"]), manifest["origin"], notes, on_display)
+        return cls(
+            series=pl.read_parquet(folder / "series.parquet"),
+            shards=Shards.load(folder),
+            clock=Clock(**manifest["clock"]),
+            origin=manifest["origin"],
+            notes=tuple(Note(**note) for note in manifest["notes"]),
+            on_display=pl.read_parquet(path) if (path := folder / "on_display.parquet").exists() else None,
+            settled=Settled.load(folder) if manifest["settled"] else None,
+        )

@@ -1,25 +1,29 @@
 """Sales and plans, read from files or frames into typed tables that hold the configured columns."""
 
-from dataclasses import asdict, dataclass, replace
-from datetime import datetime
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from ..bounded import rows_at_once
 from ..config import Config
+from ..errors import DataError
 from ..notes import Note
+from ..reading.habits import Habits
 from ..reading.headers import missing_column
-from ..reading.log import Log
+from ..reading.log import Log, UnsettledError
 from ..reading.lookups import join_lookup, own_columns, period_names, respell
-from ..reading.moments import naive, same_dtype
+from ..reading.merge import with_absent
+from ..reading.moments import same_dtype
 from ..reading.request import FILE, PROBLEM, ROW, TIME, Kind, Request
 from ..reading.roles import PLAN, plan_request, sales_request
 from ..reading.sources import SourceFile, source_files
-from ..reading.tables import RawTable, frame_table, read_table
+from ..reading.tables import RawTable, frame_batches, frame_table, read_batches, read_table, tables_at
 from ..reading.typed import time_columns, typed
-from ..stored import read_manifest, write_manifest
+from .shards import Shards
+from .table import Table
 
 __all__ = [
     "FILE",
@@ -37,41 +41,27 @@ __all__ = [
 ]
 
 
-@dataclass(frozen=True)
-class Table:
-    frame: pl.DataFrame
-    """Keys and attributes as text, `time`, the configured values, FILE and ROW.
-
-    Every value has its type, but nothing else is checked: there may be no rows, null keys or duplicates.
-    """
-    notes: tuple[Note, ...] = ()
-    source: str = ""
-    """The address that was read."""
-
-    def save(self, folder: Path) -> None:
-        write_manifest(folder / "table.json", {"source": self.source, "notes": [asdict(note) for note in self.notes]})
-        self.frame.write_parquet(folder / "table.parquet")
-
-    @classmethod
-    def load(cls, folder: Path) -> "Table":
-        manifest = read_manifest(folder / "table.json")
-        notes = tuple(Note(**note) for note in manifest["notes"])
-        return cls(pl.read_parquet(folder / "table.parquet", glob=False), notes, manifest["source"])
-
-
-def read_sales(config: Config, since: datetime | None = None, keep_bad: bool = False) -> Table:
+def read_sales(
+    config: Config, keep_bad: bool = False, only: Sequence[SourceFile] | None = None, habits: Habits | None = None
+) -> Table:
     """The sales, with their lookups joined.
 
-    `since` leaves out earlier rows, and intervals that had ended by then. With `keep_bad`, a value that cannot be
-    typed becomes null and PROBLEM says why, where it would otherwise be an error.
+    With `keep_bad`, a value that cannot be typed becomes null and PROBLEM says why, where it would otherwise be an
+    error. `only` names the files to read, where the others, which showed these `habits`, were read before.
     """
-    log, request = Log(), sales_request(config)
+    log, address, beside = Log(), config.data.sales, lookup_files(config)
     lookups = _read_lookups(config, log)
-    if since:
-        request = replace(request, since=(config.data.end or request.time[0], since.replace(tzinfo=None)))
-    request = _beside(lookups, request)
-    table = _sales(read_table(config.data.sales, request, log, config), lookups, request, config, log, keep_bad)
-    return replace(table, frame=_since(table.frame, since, config)) if since else table
+    request, files = _beside(lookups, sales_request(config)), tables_at(address, log, config)
+
+    def batches(log: Log) -> Iterator[RawTable]:
+        return read_batches(address, files if only is None else only, request, log, config, rows_at_once())
+
+    table = _sales(batches, _Typing(lookups, request, config, keep_bad, habits or Habits()), address)
+    return replace(table, notes=(*log.notes, *table.notes), files=(*files, *beside))
+
+
+def lookup_files(config: Config) -> list[SourceFile]:
+    return [file for address in config.data.lookups for file in source_files(address, config)]
 
 
 def read_plan(config: Config, address: str | None = None) -> Table | None:
@@ -81,21 +71,23 @@ def read_plan(config: Config, address: str | None = None) -> Table | None:
         return None
     log, lookups = Log(), _read_lookups(config, Log())
     request = _beside(lookups, plan_request(config))
-    return _plan(read_table(address, request, log, config), lookups, request, config, log)
+    return _plan(read_table(address, request, log, config), _Typing(lookups, request, config), log)
 
 
 def sales_from_frame(frame: Any, config: Config) -> Table:
     """The same as `read_sales`, from a Polars or pandas frame."""
-    request = sales_request(config)
+    request, source, log = sales_request(config), "the sales frame", Log()
     request = replace(request, columns={**request.columns, TIME: Kind.MOMENT}, required=request.keys)
-    raw, lookups, request, log = _from_frame(frame, "the sales frame", request, config)
-    return _sales(raw, lookups, request, config, log, keep_bad=False)
+    typing = _for_frame(frame, source, request, config, log)
+    table = _sales(lambda log: frame_batches(frame, source, typing.request, log, rows_at_once()), typing, source)
+    return replace(table, notes=(*log.notes, *table.notes))
 
 
 def plan_from_frame(frame: Any, config: Config) -> Table:
     """The same as `read_plan`, from a Polars or pandas frame."""
-    raw, lookups, request, log = _from_frame(frame, "the plan frame", plan_request(config), config)
-    return _plan(raw, lookups, request, config, log)
+    source, log = "the plan frame", Log()
+    typing = _for_frame(frame, source, plan_request(config), config, log)
+    return _plan(frame_table(frame, source, typing.request, log), typing, log)
 
 
 def respell_keys(plan: pl.DataFrame, series: pl.DataFrame, config: Config) -> tuple[pl.DataFrame, tuple[Note, ...]]:
@@ -106,18 +98,51 @@ def respell_keys(plan: pl.DataFrame, series: pl.DataFrame, config: Config) -> tu
     return plan, log.notes
 
 
-def _from_frame(
-    frame: Any, source: str, request: Request, config: Config
-) -> tuple[RawTable, list[RawTable], Request, Log]:
+@dataclass(frozen=True)
+class _Typing:
+    """What turns the raw batches of one export into typed ones."""
+
+    lookups: list[RawTable]
+    request: Request
+    config: Config
+    keep_bad: bool = False
+    habits: Habits = field(default_factory=Habits)
+
+    def joined(self, raw: RawTable, needed: list[str], log: Log, must_match: bool) -> pl.DataFrame:
+        request, habits = self.request, self.habits
+        if not time_columns(raw.frame.columns, request):
+            raise missing_column(raw.source, request.time[0], raw.headers)
+        habits.columns = list(dict.fromkeys([*habits.columns, *raw.frame.columns]))
+        frame = typed(with_absent(raw.frame, habits.columns, log), request, log, self.keep_bad, habits)
+        for lookup in self.lookups:
+            frame = join_lookup(
+                frame, lookup, request, log, first := must_match and lookup.source not in habits.lookups
+            )
+            habits.lookups += [lookup.source] * first
+        for name in needed:
+            if name not in frame.columns:
+                headers = [*raw.headers, *(header for lookup in self.lookups for header in lookup.headers)]
+                raise missing_column(raw.source, name, headers)
+        return frame
+
+    def sales(self, raw: RawTable, log: Log) -> pl.DataFrame:
+        data = self.config.data
+        names = [*data.keys, *self.config.attributes, TIME, *([data.end] if data.end else [])]
+        names += [*data.targets, *data.known_columns, *data.observed_columns]
+        frame = self.joined(raw, names, log, must_match=True)
+        if data.end:
+            frame = frame.with_columns(same_dtype(frame[TIME], frame[data.end]))
+        return frame.select(*names, FILE, ROW, *([PROBLEM] if self.keep_bad else []))
+
+
+def _for_frame(frame: Any, source: str, request: Request, config: Config, log: Log) -> _Typing:
     """Lookups are opened only if the frame lacks a column, so that a complete frame needs no file."""
-    log = Log()
     if config.data.lookups:
         present = frame_table(frame, source, replace(request, required=(), sample=1), Log()).frame.columns
         if set(request.columns) - {*present, *request.time, TIME, PLAN}:
             lookups = _read_lookups(config, log)
-            request = _beside(lookups, request)
-            return frame_table(frame, source, request, log), lookups, request, log
-    return frame_table(frame, source, request, log), [], request, log
+            return _Typing(lookups, _beside(lookups, request), config)
+    return _Typing([], request, config)
 
 
 def _read_lookups(config: Config, log: Log) -> list[RawTable]:
@@ -137,48 +162,31 @@ def _beside(lookups: list[RawTable], request: Request) -> Request:
     )
 
 
-def _sales(raw: RawTable, lookups: list[RawTable], request: Request, config: Config, log: Log, keep_bad: bool) -> Table:
-    data = config.data
-    names = [*data.keys, *config.attributes, TIME, *([data.end] if data.end else [])]
-    names += [*data.targets, *data.known_columns, *data.observed_columns]
-    frame = _joined(raw, lookups, request, log, names, keep_bad)
-    if data.end:
-        frame = frame.with_columns(same_dtype(frame[TIME], frame[data.end]))
-    return Table(frame.select(*names, FILE, ROW, *([PROBLEM] if keep_bad else [])), log.notes, raw.source)
+def _sales(batches: Callable[[Log], Iterator[RawTable]], typing: _Typing, source: str) -> Table:
+    """If a batch cannot be read by itself and those before it, all are looked through, and it is tried again."""
+    config = typing.config
+    if not typing.lookups:
+        typing = replace(typing, request=replace(typing.request, integer_ids=(*config.data.keys, *config.attributes)))
+
+    def attempt() -> Table:
+        log = Log()
+        frames = (typing.sales(raw, log) for raw in batches(log))
+        shards = Shards.of_batches(frames, config.data.keys, [*config.attributes, FILE])
+        return Table(shards, log.notes, source, habits=typing.habits)
+
+    with suppress(UnsettledError):
+        return attempt()
+    for raw in batches(Log()):
+        with suppress(DataError):
+            typing.sales(raw, Log())
+    return attempt()
 
 
-def _plan(raw: RawTable, lookups: list[RawTable], request: Request, config: Config, log: Log) -> Table:
-    data = config.data
-    if config.period.sub_daily and len(data.time) == 2 and time_columns(raw.frame.columns, request) == data.time[:1]:
+def _plan(raw: RawTable, typing: _Typing, log: Log) -> Table:
+    config, data = typing.config, typing.config.data
+    by_date_alone = len(data.time) == 2 and time_columns(raw.frame.columns, typing.request) == data.time[:1]
+    if config.period.sub_daily and by_date_alone:
         raise missing_column(raw.source, data.time[1], raw.headers)
-    frame = _joined(raw, lookups, request, log, [*data.keys, TIME], strict=False)
+    frame = typing.joined(raw, [*data.keys, TIME], log, must_match=False)
     names = dict.fromkeys((*data.keys, *config.attributes, TIME, *data.known_columns, PLAN, FILE, ROW))
-    return Table(frame.select(name for name in names if name in frame.columns), log.notes, raw.source)
-
-
-def _joined(
-    raw: RawTable,
-    lookups: list[RawTable],
-    request: Request,
-    log: Log,
-    needed: list[str],
-    keep_bad: bool = False,
-    strict: bool = True,
-) -> pl.DataFrame:
-    if not time_columns(raw.frame.columns, request):
-        raise missing_column(raw.source, request.time[0], raw.headers)
-    frame = typed(raw.frame, request, log, keep_bad)
-    for lookup in lookups:
-        frame = join_lookup(frame, lookup, request, log, strict)
-    for name in needed:
-        if name not in frame.columns:
-            raise missing_column(raw.source, name, [*raw.headers, *(name for t in lookups for name in t.headers)])
-    return frame
-
-
-def _since(frame: pl.DataFrame, since: datetime, config: Config) -> pl.DataFrame:
-    times = frame[config.data.end or TIME]
-    zone = getattr(times.dtype, "time_zone", None) or config.calendar.timezone
-    if since.tzinfo and zone:
-        since = since.astimezone(ZoneInfo(zone))
-    return frame.filter((naive(times) >= since.replace(tzinfo=None)).fill_null(True))
+    return Table(Shards(frame.select(name for name in names if name in frame.columns)), log.notes, raw.source)

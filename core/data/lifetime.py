@@ -44,14 +44,30 @@ def opening_stock(series: pl.DataFrame, config: Config) -> NDArray[np.float64]:
     return stock
 
 
-def still_trading(grid: Grid, timeline: Timeline, schedule: Ints, config: Config) -> NDArray[np.bool_]:
-    """Which of the grid's series are neither discontinued nor out of stock for good."""
+def lives(grid: Grid, config: Config) -> pl.DataFrame:
+    """By series with cells: its `first`, `last` and last `recorded` tick, what it `sold`, and its `shard`."""
+
+    def summary(cells: pl.DataFrame) -> pl.DataFrame:
+        tick, sums = pl.col(TICK), pl.col(config.data.targets).sum().cast(pl.Float64).name.prefix("sold_")
+        recorded = pl.when(~pl.col(FILLED)).then(tick).max()
+        found = (
+            cells.set_sorted(SERIES).group_by(SERIES).agg(sums, first=tick.min(), last=tick.max(), recorded=recorded)
+        )
+        return found.select(SERIES, "first", "last", "recorded", sold=pl.concat_arr(pl.selectors.starts_with("sold_")))
+
+    summaries = grid.shards.map(summary, [SERIES, TICK, FILLED, *config.data.targets])
+    return pl.concat(part.with_columns(shard=number) for number, part in enumerate(summaries))
+
+
+def still_trading(
+    grid: Grid, seen: pl.DataFrame, timeline: Timeline, schedule: Ints, config: Config
+) -> NDArray[np.bool_]:
+    """Which of the grid's series are neither discontinued nor out of stock for good, from their `lives`."""
     data = config.data
-    seen = grid.cells.group_by(SERIES).agg(pl.col(TICK).filter(~pl.col(FILLED)).max(), pl.col(data.targets).sum())
     last_tick = np.full(grid.series.height, -NEVER, dtype=np.int64)
-    last_tick[seen[SERIES].to_numpy()] = seen[TICK].fill_null(-NEVER)
+    last_tick[seen[SERIES].to_numpy()] = seen["recorded"].fill_null(-NEVER)
     sold = np.zeros((grid.series.height, len(data.targets)))
-    sold[seen[SERIES].to_numpy()] = seen.select(data.targets).to_numpy()
+    sold[seen[SERIES].to_numpy()] = seen["sold"].to_numpy()
     in_stock = (opening_stock(grid.series, config) - sold > 1e-6).all(axis=1)
 
     if data.kind == "intervals":
@@ -59,6 +75,10 @@ def still_trading(grid: Grid, timeline: Timeline, schedule: Ints, config: Config
         if grid.on_display is not None:
             trading[grid.on_display[SERIES].to_numpy()] = True
         return trading & in_stock
-    weeks = _QUIET_WEEKS_IF_ONLY_SALES_HAVE_ROWS if data.absent_means_zero else _QUIET_WEEKS
-    quiet = max(weeks * WEEK // config.period.minutes, 3)
-    return (last_tick >= grid.origin - quiet) & in_stock
+    return (last_tick >= grid.origin - quiet_ticks(config)) & in_stock
+
+
+def quiet_ticks(config: Config) -> int:
+    """How long a series must have had no row to count as discontinued."""
+    weeks = _QUIET_WEEKS_IF_ONLY_SALES_HAVE_ROWS if config.data.absent_means_zero else _QUIET_WEEKS
+    return max(weeks * WEEK // config.period.minutes, 3)

@@ -1,24 +1,30 @@
 """The dense float32 table that every model reads."""
 
 import hashlib
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..bounded import cuts, ranges, rows_at_once
 from ..config import Config
 from ..notes import Note
 from ..stored import read_manifest, write_manifest
 from .clock import Clock
+from .mapped import let_go
+from .settled import Settled
 from .timeline import Ints, Timeline
 
 NEVER = np.iinfo(np.int32).max
 """The `end_tick` of a series that does not expire."""
 SPARE_PERIODS = 128
 """Open periods that the timeline holds past the longest window, for runs of consecutive origins."""
+_PIECES_IN_A_PART = 3
 _ARRAYS = ("schedule", "first_slot", "offsets", "end_tick", "live", "values", "starts_interval")
 
 
@@ -45,11 +51,13 @@ class Panel:
     live: NDArray[np.bool_]
     """The series to forecast."""
     values: NDArray[np.float32]
-    """[row, column]; NaN where unknown. Text columns hold positions in `labels`."""
+    """[row, column]; NaN where unknown. Text columns hold positions in `labels`. A large one is mapped from a file."""
     labels: dict[str, list[str]]
     starts_interval: NDArray[np.bool_]
     """By row: it is the first of the rows that share one recorded total. Always true for periods."""
     notes: tuple[Note, ...] = ()
+    settled: Settled | None = None
+    """What stands for older rows, where the panel holds only recent ones."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -77,6 +85,41 @@ class Panel:
 
     def tick_of(self, series: Ints, row: Ints) -> Ints:
         return self.timeline.ticks[row - self.offsets[series] + self.first_slot[series]]
+
+    @property
+    def is_large(self) -> bool:
+        """Whether work on all its rows should go through `parts`."""
+        return len(self.values) > _PIECES_IN_A_PART * rows_at_once()
+
+    def in_parts(self, series: Ints) -> list[Ints]:
+        """Some series, in lists whose rows can be held at once."""
+        edges = cuts(np.diff(self.offsets)[series], _PIECES_IN_A_PART * rows_at_once())
+        return np.split(series, edges[1:-1])
+
+    def parts(self) -> Iterator["Panel"]:
+        """Panels that between them hold each row once."""
+        return map(self.only, self.in_parts(self.everyone)) if self.is_large else iter([self])
+
+    def only(self, series: Ints) -> "Panel":
+        """A copy in memory, in which all other series keep their numbers, but have no rows and are not live."""
+        chosen = np.zeros(self.series.height, dtype=bool)
+        chosen[series] = True
+        lengths = np.diff(self.offsets) * chosen
+        offsets = np.cumsum(np.append(1, lengths))
+        values, starts_interval = np.empty((offsets[-1], len(self.columns)), np.float32), np.ones(offsets[-1], bool)
+        values[0] = np.nan
+        for first, stop in pairwise(cuts(np.diff(self.offsets), rows_at_once())):
+            if offsets[stop] > offsets[first]:
+                whole = chosen[first:stop].all()
+                rows = (
+                    slice(*self.offsets[[first, stop]])
+                    if whole
+                    else ranges(self.offsets[first:stop], lengths[first:stop])
+                )
+                values[offsets[first] : offsets[stop]] = self.values[rows]
+                starts_interval[offsets[first] : offsets[stop]] = self.starts_interval[rows]
+                let_go(self.values)
+        return replace(self, offsets=offsets, live=self.live & chosen, values=values, starts_interval=starts_interval)
 
     @cached_property
     def has_sales(self) -> NDArray[np.bool_]:
@@ -109,8 +152,10 @@ class Panel:
     def fingerprint(self) -> str:
         """Changes whenever the series, their periods or their values do."""
         digest = hashlib.sha256(f"{self.series.write_csv()}{self.labels}{self.origin}".encode())
-        for array in (self.first_slot, self.offsets, self.values):
+        blocks = np.split(self.values, range(rows_at_once(), len(self.values), rows_at_once()))
+        for array in (self.first_slot, self.offsets, *blocks):
             digest.update(np.ascontiguousarray(array).data)
+            let_go(array)
         return digest.hexdigest()[:16]
 
     def save(self, folder: Path) -> None:
@@ -120,10 +165,13 @@ class Panel:
             "origin": self.origin,
             "labels": self.labels,
             "notes": [asdict(note) for note in self.notes],
+            "settled": bool(self.settled),
         }
         write_manifest(folder / "panel.json", manifest)
         self.series.write_parquet(folder / "series.parquet")
         np.save(folder / "is_open.npy", self.timeline.is_open, allow_pickle=False)
+        if self.settled:
+            self.settled.save(folder)
         for name in _ARRAYS:
             np.save(folder / f"{name}.npy", getattr(self, name), allow_pickle=False)
 
@@ -138,6 +186,7 @@ class Panel:
             origin=manifest["origin"],
             labels=manifest["labels"],
             notes=tuple(Note(**note) for note in manifest["notes"]),
+            settled=Settled.load(folder) if manifest["settled"] else None,
             **{name: np.asarray(np.load(folder / f"{name}.npy", mmap_mode="r")) for name in _ARRAYS},
         )
 

@@ -6,7 +6,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..bounded import in_threads
 from .panel import Panel
+from .windows import Span
 
 FEWEST_VALUES = 30
 """A cluster with fewer values of a column takes its parent's scaler for that column."""
@@ -21,9 +23,14 @@ class ClusterScalers:
     `count`, `mean` and `spread`."""
 
     @classmethod
-    def fit(cls, panel: Panel, training_rows: NDArray[np.bool_]) -> "ClusterScalers":
+    def fit(cls, panel: Panel, span: Span) -> "ClusterScalers":
+        columns = [column for column in panel.columns if column not in panel.labels]
+        by_series = np.sum(list(in_threads(lambda part: _moments(part, columns, span), panel.parts())), axis=0)
         moments = pl.concat(
-            _moments(panel, column, training_rows) for column in panel.columns if column not in panel.labels
+            pl.DataFrame(sums, ["count", "sum", "squares"], orient="col").with_columns(
+                series=panel.everyone, column=pl.lit(column)
+            )
+            for column, sums in zip(columns, by_series, strict=True)
         )
         levels = []
         for depth, clusters in enumerate(_lineage(panel.series, panel.config.clusters)):
@@ -43,15 +50,25 @@ class ClusterScalers:
         self, series: pl.DataFrame, clusters: tuple[str, ...], column: str
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each series' mean and spread. A column that is constant in a cluster keeps its parent's."""
-        mean, spread = np.zeros(series.height), np.ones(series.height)
+        kinds, kind_of = _kinds(series, clusters)
+        mean, spread = np.zeros(kinds.height), np.ones(kinds.height)
         table = self.table.filter(pl.col("column") == column)
-        for depth, level in enumerate(_lineage(series, clusters)):
+        for depth, level in enumerate(_lineage(kinds, clusters)):
             found = level.to_frame().join(table, on="cluster", how="left", maintain_order="left")
             own_mean, own_spread = found["mean"].to_numpy(), found["spread"].to_numpy()
             varies = own_spread > 1e-6 * np.abs(own_mean)
             mean = np.where(varies if depth else ~np.isnan(own_mean), own_mean, mean)
             spread = np.where(varies, own_spread, spread)
-        return mean, spread
+        return mean[kind_of], spread[kind_of]
+
+
+def _kinds(series: pl.DataFrame, clusters: tuple[str, ...]) -> tuple[pl.DataFrame, NDArray[np.integer]]:
+    """One series of each cluster, and each series' place among those."""
+    if not clusters:
+        return series.head(1), np.zeros(series.height, dtype=np.int64)
+    kinds = series.select(clusters).unique()
+    places = series.join(kinds.with_row_index("_place"), on=clusters, nulls_equal=True, maintain_order="left")
+    return kinds, places["_place"].to_numpy()
 
 
 def _lineage(series: pl.DataFrame, clusters: tuple[str, ...]) -> list[pl.Series]:
@@ -61,11 +78,15 @@ def _lineage(series: pl.DataFrame, clusters: tuple[str, ...]) -> list[pl.Series]
     return [everything, *(series.select(cluster=level).to_series() for level in below)]
 
 
-def _moments(panel: Panel, column: str, training_rows: NDArray[np.bool_]) -> pl.DataFrame:
-    values, data = panel.column(column), panel.config.data
-    used = training_rows & ~np.isnan(values)
-    values = np.abs(values) if column in data.targets else np.log(values) if column in data.price_columns else values
-    values = np.where(used, values, 0).astype(np.float64)
-    sums = {"count": used, "sum": values, "squares": values**2}
-    frame = pl.DataFrame({"series": panel.everyone} | {name: panel.sum_by_series(rows) for name, rows in sums.items()})
-    return frame.with_columns(column=pl.lit(column))
+def _moments(panel: Panel, columns: list[str], span: Span) -> NDArray[np.float64]:
+    """[column, 3, series]: the count, the sum and the sum of squares within a span."""
+    data, rows, moments = panel.config.data, span.rows(panel), []
+    for column in columns:
+        values = np.where(rows, panel.column(column), np.nan)
+        values = (
+            np.abs(values) if column in data.targets else np.log(values) if column in data.price_columns else values
+        )
+        unknown = np.isnan(values)
+        values[unknown] = 0
+        moments.append([panel.sum_by_series(each) for each in (~unknown, values, np.square(values, dtype=np.float64))])
+    return np.array(moments)

@@ -54,6 +54,12 @@ class Timeline:
     def _slots_before(self) -> Ints:
         return np.concatenate([[0], np.cumsum(self.is_open)])
 
+    @cached_property
+    def _slots(self) -> Ints:
+        """[schedule, tick], with a column of -1 on either side."""
+        slots = np.where(self.is_open, self._slots_before[:-1].reshape(self.is_open.shape), -1)
+        return np.pad(slots, ((0, 0), (1, 1)), constant_values=-1)
+
     def slot_from(self, schedule: Ints, tick: Ints | int) -> Ints:
         """The first slot at or after a tick; one past the schedule's last slot when there is none."""
         width = self.is_open.shape[1]
@@ -61,8 +67,8 @@ class Timeline:
 
     def slot_at(self, schedule: Ints, tick: Ints | int) -> Ints:
         """The slot of a tick, or -1 where that period is closed or outside the timeline."""
-        slot = self.slot_from(schedule, tick)
-        return np.where(self.slot_from(schedule, tick + 1) > slot, slot, -1)
+        width = self.is_open.shape[1]
+        return self._slots.take(schedule * (width + 2) + np.clip(tick - (self.first_tick - 1), 0, width + 1))
 
     def open_ticks(self) -> Ints:
         """The ticks at which any schedule is open."""

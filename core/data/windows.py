@@ -63,7 +63,5 @@ class Span:
 
     def rows(self, panel: Panel) -> NDArray[np.bool_]:
         start, stop = self.row_range(panel)
-        edges = np.zeros(len(panel.values) + 1, dtype=np.int8)
-        np.add.at(edges, start, 1)
-        np.add.at(edges, stop, -1)
-        return np.cumsum(edges[:-1], dtype=np.int8).astype(bool)
+        edges = np.concatenate([[0], np.stack([start, stop], axis=1).ravel(), [len(panel.values)]])
+        return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))

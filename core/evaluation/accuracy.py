@@ -26,13 +26,9 @@ def score_forecasts(forecasts: pl.DataFrame, grid: Grid, config: Config) -> pl.D
     values = ["mean", *map(quantile_column, config.quantiles)]
     placed = _placed(forecasts, values, grid, config)
     first_origin = placed.select(pl.col(_ORIGIN).min().fill_null(grid.origin)).item()
-    actuals = _actuals(grid, first_origin, config)
-    rows = placed.join(actuals, on=(SERIES, "target", TICK)).sort(*_FORECAST, TICK)
-    if config.data.kind == "intervals":
-        no_scale = pl.lit(None, pl.Float64)
-        rows = _whole_intervals(rows, config).with_columns(naive_mae=no_scale, naive_mse=no_scale)
-    else:
-        rows = rows.join(_naive_errors(grid, first_origin, config), on=(SERIES, "target"), how="left")
+    data = config.data
+    columns = [SERIES, TICK, *data.targets, *filter(None, [data.stockout]), *[INTERVAL] * (data.kind == "intervals")]
+    rows = grid.shards.gather(lambda cells: _beside_actuals(placed, cells, first_origin, grid, config), columns)
     series = grid.series[rows[SERIES]]
     names = pl.col(config.clusters).fill_null("?")
     cluster = pl.concat_str(names, separator=" / ") if config.clusters else pl.repeat("all", pl.len())
@@ -59,12 +55,26 @@ def _placed(forecasts: pl.DataFrame, values: list[str], grid: Grid, config: Conf
     return placed.select(*_FORECAST, TICK, "origin", "time", "model_version", pl.col(values).cast(float), lead=lead)
 
 
-def _actuals(grid: Grid, first_tick: int, config: Config) -> pl.DataFrame:
+def _beside_actuals(
+    placed: pl.DataFrame, cells: pl.DataFrame, first_origin: int, grid: Grid, config: Config
+) -> pl.DataFrame:
+    """The forecasts of one shard's series, with what was sold and the errors that scale them."""
+    own = placed.filter(pl.col(SERIES).is_between(cells[SERIES].min(), cells[SERIES].max()))
+    rows = own.join(_actuals(cells, grid.series, first_origin, config), on=(SERIES, "target", TICK)).sort(
+        *_FORECAST, TICK
+    )
+    if config.data.kind == "intervals":
+        no_scale = pl.lit(None, pl.Float64)
+        return _whole_intervals(rows, config).with_columns(naive_mae=no_scale, naive_mse=no_scale)
+    return rows.join(_naive_errors(cells, first_origin, config), on=(SERIES, "target"), how="left")
+
+
+def _actuals(cells: pl.DataFrame, series: pl.DataFrame, first_tick: int, config: Config) -> pl.DataFrame:
     """One row for each series, target and period whose demand was seen, with the length of its interval."""
     data, parts = config.data, []
     interval = pl.col(INTERVAL) if data.kind == "intervals" else pl.col(TICK)
     length = pl.len().over(SERIES, INTERVAL) if data.kind == "intervals" else pl.lit(1)
-    stock = opening_stock(grid.series, config)
+    stock = opening_stock(series, config)
     for place, target in enumerate(data.targets):
         seen = pl.col(target).is_not_null() & (pl.col(TICK) >= first_tick)
         if data.stockout:
@@ -74,8 +84,8 @@ def _actuals(grid: Grid, first_tick: int, config: Config) -> pl.DataFrame:
             sold_before = pl.col(target).fill_null(0).cum_sum().shift(fill_value=0).over(SERIES)
             seen &= pl.lit(pl.Series(stock[:, place])).gather(pl.col(SERIES)) - sold_before > 1e-6
         columns = {INTERVAL: interval, "_length": length, "actual": pl.col(target).cast(pl.Float64), "_seen": seen}
-        cells = grid.cells.lazy().select(SERIES, TICK, target=pl.lit(target), **columns)
-        parts.append(cells.filter("_seen").drop("_seen"))
+        rows = cells.lazy().select(SERIES, TICK, target=pl.lit(target), **columns)
+        parts.append(rows.filter("_seen").drop("_seen"))
     return pl.concat(parts).collect()
 
 
@@ -93,14 +103,25 @@ def _whole_intervals(rows: pl.DataFrame, config: Config) -> pl.DataFrame:
     return totals
 
 
-def _naive_errors(grid: Grid, origin: int, config: Config) -> pl.DataFrame:
+def _ticks_for_scale(config: Config) -> int:
+    """How far before the earliest origin scoring reads."""
+    return (_SEASONS_FOR_SCALE + 1) * max(config.period.cycles, default=1)
+
+
+def _naive_errors(cells: pl.DataFrame, origin: int, config: Config) -> pl.DataFrame:
     """Each series' seasonal-naive errors in the seasons before the earliest origin."""
-    season = max(config.period.cycles, default=1)
-    before = grid.cells.lazy().filter(pl.col(TICK).is_between(origin - (_SEASONS_FOR_SCALE + 1) * season, origin - 1))
-    sales = pl.concat(
-        before.select(SERIES, TICK, target=pl.lit(target), sales=pl.col(target).cast(pl.Float64))
-        for target in config.data.targets
-    )
-    paired = sales.join(sales.with_columns(pl.col(TICK) + season), on=(SERIES, "target", TICK), suffix="_before")
-    error = pl.col("sales") - pl.col("sales_before")
-    return paired.group_by(SERIES, "target").agg(naive_mae=error.abs().mean(), naive_mse=(error**2).mean()).collect()
+    before = cells.filter(pl.col(TICK).is_between(origin - _ticks_for_scale(config), origin - 1))
+    series, ticks = before[SERIES].to_numpy(), before[TICK].to_numpy()
+    places = series.astype(np.int64) * 2 * _ticks_for_scale(config) + ticks  # in order, so a search finds each pair
+    wanted = places - max(config.period.cycles, default=1)
+    earlier = np.searchsorted(places, wanted)
+    paired = pl.Series(places[earlier] == wanted)
+    errors = []
+    for target in config.data.targets:
+        sales = before[target].cast(pl.Float64)
+        table = pl.DataFrame([before[SERIES], (sales - sales.gather(earlier)).alias("error")]).filter(paired)
+        means = table.group_by(SERIES).agg(
+            naive_mae=pl.col("error").abs().mean(), naive_mse=pl.col("error").pow(2).mean()
+        )
+        errors.append(means.with_columns(target=pl.lit(target)))
+    return pl.concat(errors)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..bounded import ranges
 from ..data.panel import Panel
 from ..data.timeline import Ints
 from ..data.windows import Span, Windows
@@ -48,17 +49,14 @@ def make_folds(panel: Panel) -> list[Fold]:
 
 def _ticks_with_sales(panel: Panel) -> Ints:
     """The open periods from the first known target to the last."""
-    rows = np.flatnonzero(panel.has_sales)
-    edges = np.searchsorted(rows, panel.offsets)
-    series = np.flatnonzero(np.diff(edges))
-    if not len(series):
-        return series
-    first, last = (
-        panel.tick_of(series, rows[edges[series]]).min(),
-        panel.tick_of(series, rows[edges[series + 1] - 1]).max(),
-    )
-    ticks = panel.timeline.open_ticks()
-    return ticks[(ticks >= first) & (ticks <= last)]
+    ends = []
+    for part in panel.parts():
+        rows = np.flatnonzero(part.has_sales)
+        edges = np.searchsorted(rows, part.offsets)
+        series = np.flatnonzero(np.diff(edges))
+        ends += [part.tick_of(series, rows[edges[series]]), part.tick_of(series, rows[edges[series + 1] - 1])]
+    known, ticks = np.concatenate(ends), panel.timeline.open_ticks()
+    return ticks[(ticks >= known.min()) & (ticks <= known.max())] if len(known) else known
 
 
 def _by_time(panel: Panel, ticks: Ints) -> list[Fold]:
@@ -117,9 +115,8 @@ def _by_expiry(panel: Panel) -> list[Fold]:
     if paper:
         rows = np.maximum(panel.offsets[series + 1] - config.horizon, panel.offsets[series])
     else:
-        rows = panel.interval_starts[1:-1]
-        owners = panel.series_of(rows)
-        chosen = np.isin(owners, series)
+        rows, owners = ranges(panel.offsets[series], lengths[series]), np.repeat(series, lengths[series])
+        chosen = panel.starts_interval[rows]
         if config.data.kind != "intervals":
             chosen &= (rows - panel.offsets[owners]) % (config.backtest.step or config.horizon) == 0
         series, rows = owners[chosen], rows[chosen]
@@ -150,6 +147,7 @@ def _at_most(series: Ints, count: int, seed: int, panel: Panel, tick: int) -> In
 
 def _scorable(panel: Panel, windows: Windows, need_history: bool = True) -> Windows:
     """Those with a known target in the horizon and, unless there are no others, one before the origin."""
+    panel = panel.only(windows.series) if panel.is_large else panel
     known_before = np.append(0, np.cumsum(panel.has_sales, dtype=np.int32))
     start, row = panel.offsets[windows.series], panel.row_from(windows.series, windows.tick)
     stop = np.minimum(row + panel.config.horizon, panel.offsets[windows.series + 1])

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..bounded import ranges
 from ..config import Config
 from ..data.grid import SERIES, Grid
 from ..data.panel import Panel
-from ..data.quantise.cells import ranges
 from ..data.timeline import Ints
 from ..demand import Floats, Future
 from ..errors import DataError

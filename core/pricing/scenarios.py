@@ -9,13 +9,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..bounded import ranges
 from ..config import Config
 from ..data.build_panel import build_panel
 from ..data.clock import wall_clock
 from ..data.grid import FILLED, SERIES, Grid
 from ..data.ingest import PLAN, respell_keys
-from ..data.quantise.cells import ranges
-from ..data.quantise.rows import rows_count
+from ..data.quantise.naming import rows_count
+from ..data.shards import Shards
 from ..demand import Floats, Future, Predicts
 from ..errors import DataError
 from ..notes import Note
@@ -118,8 +119,12 @@ def _batches(
 def _condensed(grid: Grid, config: Config) -> Grid:
     """Each series' last recorded cell, holding its total sales: enough to lay a plan out, and quick."""
     targets = pl.col(config.data.targets)
-    cells = grid.cells.filter(~pl.col(FILLED)).group_by(SERIES, maintain_order=True)
-    return replace(grid, cells=cells.agg(targets.sum(), pl.exclude(SERIES, *config.data.targets).last()))
+
+    def last_cells(cells: pl.DataFrame) -> pl.DataFrame:
+        recorded = cells.filter(~pl.col(FILLED)).group_by(SERIES, maintain_order=True)
+        return recorded.agg(targets.sum(), pl.exclude(SERIES, *config.data.targets).last())
+
+    return replace(grid, shards=Shards(grid.shards.gather(last_cells)))
 
 
 def _unmatched(plan: pl.DataFrame, grid: Grid, config: Config) -> list[Note]:

@@ -9,7 +9,7 @@ import polars as pl
 
 from ..config.reading import ReadConfig
 from ..errors import DataError, suggestion
-from .log import quoted
+from .log import UnsettledError, quoted
 
 TOP_ROWS = 100
 """The header is looked for in this many rows."""
@@ -73,7 +73,7 @@ def missing_column(source: str, name: str, headers: Sequence[str]) -> DataError:
     hint = suggestion(name, shown) if shown else "It has no columns."
     if len(shown) > 30 and not hint.startswith("Did"):
         hint = f"Its columns begin: {', '.join(shown[:30])}."
-    return DataError(f"{source} has no column '{name}'. {hint} Correct the name in the config or in the file.")
+    return UnsettledError(f"{source} has no column '{name}'. {hint} Correct the name in the config or in the file.")
 
 
 def check_width(name: str, columns: int, settings: ReadConfig) -> None:

@@ -9,7 +9,11 @@ from ..notes import Note
 from .request import FILE, ROW
 
 
-class AmbiguityError(DataError):
+class UnsettledError(DataError):
+    """A fault of some rows that other rows of the same export might put right."""
+
+
+class AmbiguityError(UnsettledError):
     """A file can be read in more than one way. `setting`, in `data.read`, settles it, perhaps as `guess`."""
 
     def __init__(self, message: str, setting: str = "", guess: str | bool = "") -> None:

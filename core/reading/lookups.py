@@ -7,7 +7,7 @@ import polars as pl
 from ..errors import DataError
 from .headers import fold
 from .labels import as_text, respellings
-from .log import Log, first_true, place, quoted
+from .log import Log, UnsettledError, first_true, place, quoted
 from .moments import naive
 from .request import FILE, PROBLEM, ROW, TIME, Kind, Request
 from .tables import RawTable
@@ -34,15 +34,18 @@ def period_names(lookups: list[RawTable], time: str) -> dict[str, str]:
     return names
 
 
-def join_lookup(frame: pl.DataFrame, lookup: RawTable, request: Request, log: Log, strict: bool) -> pl.DataFrame:
-    """Add the requested columns that a typed table lacks. With `strict`, a lookup that joins to no row is an error."""
+def join_lookup(frame: pl.DataFrame, lookup: RawTable, request: Request, log: Log, first: bool) -> pl.DataFrame:
+    """Add the requested columns that a typed table lacks.
+
+    At a lookup's `first` join, it is an error if it matches no row, and what was changed in reading it is noted.
+    """
     theirs = [name for name in own_columns(lookup) if name not in (*request.time, TIME)]
     supplied = [name for name in theirs if name in request.columns and name not in frame.columns]
     if not supplied:
         return frame
-    table, on = _joinable(frame, lookup, theirs, supplied, request, log)
+    table, on = _joinable(frame, lookup, theirs, supplied, request, log if first else Log())
     if not on:
-        if strict:
+        if first:
             raise DataError(f"{lookup.source} shares no column with the sales. Name its ids as the sales do.")
         return frame
     links = frame.select(*on, FILE, ROW)
@@ -60,9 +63,9 @@ def join_lookup(frame: pl.DataFrame, lookup: RawTable, request: Request, log: Lo
     joined = links.join(table.select(*on, *supplied, ROW), on=on, how="left", maintain_order="left")
     if (unmatched := joined[ROW].is_null()).any():
         example = _ids(links, on, first_true(unmatched))
-        if strict and unmatched.all():
+        if first and unmatched.all():
             other = f", and its first row has {_ids(table, on, 0)}" if table.height else ""
-            raise DataError(
+            raise UnsettledError(
                 f"{lookup.source} matches no row of the sales: they have {example}{other}. Write the ids alike in both."
             )
         where = f"{place(frame, first_true(unmatched))}, {example}"

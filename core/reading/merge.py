@@ -1,5 +1,7 @@
 """Stacking the tables of several files, whose columns may differ in order and in type."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from .labels import as_text
@@ -20,10 +22,22 @@ def stack(frames: dict[str, pl.DataFrame], request: Request, log: Log) -> pl.Dat
                 continue
             pieces.append(pl.repeat(None, frame.height, eager=True).alias(name))
             if name != PROBLEM:
-                log.add("absent_column", f"Rows from files that have no '{name}'", frame.height, file, warning=True)
+                _note_absent(name, frame.height, file, log)
         columns.append(pl.concat(same_type(pieces, request.columns.get(name) in NUMERIC), rechunk=False))
     marks = [pl.repeat(file, frame.height, dtype=files, eager=True) for file, frame in frames.items()]
     return pl.DataFrame([*columns, pl.concat(marks, rechunk=False).alias(FILE)])
+
+
+def with_absent(frame: pl.DataFrame, names: Iterable[str], log: Log) -> pl.DataFrame:
+    """A stack with empty columns for those that only the files of other stacks have."""
+    absent = [name for name in names if name not in (*frame.columns, PROBLEM)]
+    for name in absent:
+        _note_absent(name, frame.height, frame[FILE][0] if frame.height else "", log)
+    return frame.with_columns(pl.lit(None).alias(name) for name in absent)
+
+
+def _note_absent(name: str, rows: int, file: str, log: Log) -> None:
+    log.add("absent_column", f"Rows from files that have no '{name}'", rows, file, warning=True)
 
 
 def same_type(pieces: list[pl.Series], numbers: bool = True) -> list[pl.Series]:

@@ -1,7 +1,5 @@
 """Time columns: the order of day and month, times of day, and time zones."""
 
-from functools import cached_property
-
 import polars as pl
 
 from . import dates
@@ -78,10 +76,16 @@ class Moments:
             self._parsed[name] = dates.readings(self.cells.distinct(name).texts, self.request.monthly)
         return self._parsed[name]
 
-    @cached_property
+    @property
     def _day_first(self) -> bool:
+        habits = self.cells.habits
         if self.request.settings.day_first is not None:
             return self.request.settings.day_first
+        if habits.day_first is None:
+            habits.day_first = self._evident_order()
+        return habits.day_first
+
+    def _evident_order(self) -> bool:
         names = [
             name
             for name, kind in self.request.columns.items()

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from enum import Enum, auto
 
 from ..config.reading import ReadConfig
@@ -58,7 +57,7 @@ class Request:
     """What the cells hold if a file has one column per period."""
     period_names: Mapping[str, str] = field(default_factory=dict)
     """The date that a header such as `d_1` stands for."""
-    since: tuple[str, datetime] | None = None
-    """A column and a time. Earlier rows are not needed, and are left out where that saves work."""
+    integer_ids: tuple[str, ...] = ()
+    """Ids and labels that may stay integers, for a caller that has a cheaper way to make text of them."""
     sample: int | None = None
     """Stop after this many rows."""

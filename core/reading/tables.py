@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
 from typing import Any
 
 import polars as pl
@@ -22,6 +21,11 @@ from .wide import lengthen, numbered_headers, period_columns
 from .workbook import OLD_EXCEL, read_workbook
 
 _PARQUET = b"PAR1"
+_EVERY_ROW = (1 << 32) - 1
+
+
+class EmptyError(DataError):
+    """The files hold no table at all."""
 
 
 @dataclass(frozen=True)
@@ -34,40 +38,69 @@ class RawTable:
 
 
 def read_table(address: str, request: Request, log: Log, config: Config | None = None) -> RawTable:
+    (table,) = read_batches(address, tables_at(address, log, config), request, log, config, _EVERY_ROW)
+    return table
+
+
+def tables_at(address: str, log: Log, config: Config | None) -> list[SourceFile]:
     files, others = find_files(address, config)
     if not files:
         raise DataError(f"There is no CSV, Parquet or xlsx file at {address}. Correct the path.")
     for name in others:
         log.add("other_files", "Files skipped because they are not tables", 1, name, warning=True)
-    return _assemble(address, (part for file in files for part in _parts(file, request, log, config)), request, log)
+    return files
+
+
+def read_batches(
+    address: str, files: Iterable[SourceFile], request: Request, log: Log, config: Config | None, size: int
+) -> Iterator[RawTable]:
+    """The rows of some files, in tables of about `size` rows. Parquet is read no further than the batch needs."""
+    return _batches(
+        address, (part for file in files for part in _parts(file, request, log, config)), request, log, size
+    )
 
 
 def frame_table(frame: Any, source: str, request: Request, log: Log) -> RawTable:
-    """The same for a Polars or pandas frame."""
+    """The same as `read_table`, for a Polars or pandas frame."""
+    (table,) = frame_batches(frame, source, request, log, _EVERY_ROW)
+    return table
+
+
+def frame_batches(frame: Any, source: str, request: Request, log: Log, size: int) -> Iterator[RawTable]:
     if type(frame).__module__.startswith("pandas") and hasattr(frame, "columns"):
         part = _pandas_part(source, frame)
     elif isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        part = _typed_part(source, frame.lazy())
+        part = _typed_part(source, frame.lazy().collect().lazy())
     else:
         raise DataError(f"Expected {source} as a Polars or pandas DataFrame, not {type(frame).__name__}.")
-    return _assemble(source, [part], request, log)
+    return _batches(source, [part], request, log, size)
 
 
-def _assemble(source: str, parts: Iterable[Part], request: Request, log: Log) -> RawTable:
+def _batches(source: str, parts: Iterable[Part], request: Request, log: Log, size: int) -> Iterator[RawTable]:
     frames: dict[str, pl.DataFrame] = {}
-    headers: list[str] = []
-    for part in parts:
-        part = _with_partitions(part)
+    headers: list[str] | None = None
+    for part in map(_with_partitions, parts):
         headers = headers or part.headers
-        try:
-            frames[part.name] = _cut(part, request, log)
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-            raise _damaged(part.name, error) from None
+        for frame in _slices(part, request, log, size):
+            if frames and sum(map(len, frames.values())) + frame.height > size:
+                yield RawTable(source, stack(frames, request, log), headers)
+                frames = {}
+            frames[part.name] = frame
         if request.sample and sum(map(len, frames.values())) >= request.sample:
             break
-    if not frames:
-        raise DataError(f"{source} is empty: it has no header and no rows. Export it again.")
-    return RawTable(source, stack(frames, request, log), headers)
+    if headers is None:
+        raise EmptyError(f"{source} is empty: it has no header and no rows. Export it again.")
+    yield RawTable(source, stack(frames, request, log), headers)
+
+
+def _slices(part: Part, request: Request, log: Log, size: int) -> Iterator[pl.DataFrame]:
+    """All but the last are full, so no two of them fit in one batch."""
+    try:
+        body = _cut(part, request, log)
+        for first in range(0, max(1, body.select(pl.len()).collect().item()), size):
+            yield body.slice(first, size).collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise _damaged(part.name, error) from None
 
 
 def _parts(file: SourceFile, request: Request, log: Log, config: Config | None) -> Iterator[Part]:
@@ -129,7 +162,7 @@ def _with_partitions(part: Part) -> Part:
     return part
 
 
-def _cut(part: Part, request: Request, log: Log) -> pl.DataFrame:
+def _cut(part: Part, request: Request, log: Log) -> pl.LazyFrame:
     """The wanted columns of one file, under the caller's spellings."""
     found = match(part, request.columns)
     made = (*request.time[:1], request.wide_value)
@@ -148,20 +181,8 @@ def _cut(part: Part, request: Request, log: Log) -> pl.DataFrame:
     kept = [pl.col(str(position)).alias(name) for name, position in found.items()]
     kept += [pl.col(name) for name in (ROW, PROBLEM) if name in schema]
     if periods:
-        return lengthen(part, kept, periods, request, log)
-    body = part.body
-    if request.since and request.since[0] in found:
-        body = _recent(body, str(found[request.since[0]]), request.since[1])
-    return (body.head(request.sample) if request.sample else body).select(kept).collect()
-
-
-def _recent(body: pl.LazyFrame, name: str, since: datetime) -> pl.LazyFrame:
-    """Leave old rows of a typed time column unread, with a margin that covers any time zone."""
-    dtype, column = body.collect_schema()[name], pl.col(name)
-    if dtype not in (pl.Date, pl.Datetime):
-        return body
-    start = pl.Series([since - timedelta(days=2)]).cast(dtype)[0]
-    return body.filter((column >= pl.lit(start, dtype)) | column.is_null())
+        return lengthen(part, kept, periods, request, log).lazy()
+    return (part.body.head(request.sample) if request.sample else part.body).select(kept)
 
 
 def _missing(part: Part, name: str, may_be_wide: bool) -> DataError:

@@ -1,9 +1,12 @@
 """From raw columns to ids, numbers and times."""
 
+import math
+
 import polars as pl
 
 from . import numbers
 from .cells import Cells
+from .habits import Habits
 from .labels import ROUNDED_ID, as_number, as_text, parse_labels
 from .log import AmbiguityError, Log
 from .moments import Moments
@@ -12,9 +15,11 @@ from .request import FILE, NUMERIC, PROBLEM, ROW, TIME, Kind, Request
 _FIT_FLOAT32 = (pl.Boolean, pl.Int8, pl.UInt8, pl.Int16, pl.UInt16, pl.Float32)
 
 
-def typed(frame: pl.DataFrame, request: Request, log: Log, keep_bad: bool = False) -> pl.DataFrame:
+def typed(
+    frame: pl.DataFrame, request: Request, log: Log, keep_bad: bool = False, habits: Habits | None = None
+) -> pl.DataFrame:
     """The requested columns that a raw table has, with its time in one column. `keep_bad` adds PROBLEM."""
-    cells = Cells(frame, request, log, keep_bad)
+    cells = Cells(frame, request, log, keep_bad, habits)
     typer = Typer(cells)
     time = time_columns(frame.columns, request)
     columns = [
@@ -55,20 +60,28 @@ class Typer:
 
     def holds_numbers(self, name: str) -> bool:
         """Whether most distinct values are numbers or flags. The rest are then mistakes, not categories."""
-        dtype = self.cells.frame.schema[name]
-        if dtype.is_numeric() or dtype == pl.Boolean:
-            return True
+        settled = self.cells.habits.holds_numbers
+        if name not in settled and (evident := self._evidently_numbers(name)) is not None:
+            settled[name] = evident
+        return settled.get(name, True)
+
+    def _evidently_numbers(self, name: str) -> bool | None:
+        """None for a column with no value."""
+        column = self.cells.frame[name]
+        if column.dtype.is_numeric() or column.dtype == pl.Boolean:
+            return True if column.count() else None
         distinct = self.cells.distinct(name)
         flags = numbers.parse_flags(distinct.texts).is_not_null()
         plain = numbers.settle(self._readings(name), ".").is_not_null()
         if (distinct.texts.str.to_lowercase() == "none").any() and not (flags | plain).any():
             return False
-        return bool(2 * (flags | plain).sum() > (~distinct.missing).sum() or distinct.missing.all())
+        return None if distinct.missing.all() else bool(2 * (flags | plain).sum() > (~distinct.missing).sum())
 
     def _labels(self, name: str, key: bool) -> pl.Series:
         distinct = self.cells.distinct(name)
         if distinct.column.dtype.is_integer():
-            return distinct.spread(distinct.values.cast(pl.String))
+            as_they_are = name in self.request.integer_ids
+            return distinct.column if as_they_are else distinct.spread(distinct.values.cast(pl.String))
         labels = parse_labels(distinct.texts, key)
         if distinct.column.dtype != pl.String:
             return distinct.spread(labels)
@@ -114,7 +127,7 @@ class Typer:
         return distinct.spread(parsed)
 
     def _finite(self, column: pl.Series) -> pl.Series:
-        if column.is_finite().all():
+        if math.isfinite(column.sum()):
             return column
         if column.is_infinite().any():
             infinite = self.cells.distinct(column.name).values.is_infinite()
@@ -128,15 +141,16 @@ class Typer:
 
     def _decimal_mark(self, name: str) -> str:
         """What 1,234 means in a column: by the setting, else by its other values, else by the other columns."""
-        ambiguous = numbers.are_ambiguous(self._readings(name))
+        ambiguous, seen = numbers.are_ambiguous(self._readings(name)), self.cells.habits.decimal_marks
+        seen[name] = sorted({*seen.get(name, ()), *numbers.evident_marks(self._readings(name))})
         if self.request.settings.decimal or not ambiguous.any():
             return self.request.settings.decimal or "."
-        marks = numbers.evident_marks(self._readings(name)) or {
-            mark
+        beside = (
+            numbers.evident_marks(self._readings(other))
             for other, kind in self.request.columns.items()
             if kind in NUMERIC and self.cells.frame.schema.get(other) == pl.String and self.holds_numbers(other)
-            for mark in numbers.evident_marks(self._readings(other))
-        }
+        )
+        marks = set(seen[name]) or set[str]().union(*beside, *seen.values())
         if len(marks) == 1:
             return marks.pop()
         raise AmbiguityError(

@@ -17,7 +17,7 @@ def plan_rows(config: Config) -> pl.DataFrame:
     A markdown plan lists only changes, so there each series gets one row.
     """
     data = config.data
-    grid = quantise(read_sales(config).frame, config)
+    grid = quantise(read_sales(config).shards, config)
     panel = build_panel(grid, None, config)
     periods = 1 if data.kind == "intervals" else config.horizon
     series = np.repeat(np.flatnonzero(panel.live), periods)
@@ -29,8 +29,11 @@ def plan_rows(config: Config) -> pl.DataFrame:
         latest = data.kind == "intervals" or name in data.price_columns or says(name, PRICE)
         return values.last() if latest else values.mode().sort().first()
 
-    history = pl.concat([table for table in (grid.cells, grid.on_display) if table is not None], how="diagonal_relaxed")
-    values = history.group_by(SERIES).agg(map(starting_value, data.known_columns))
+    def starting_values(cells: pl.DataFrame) -> pl.DataFrame:
+        history = pl.concat([table for table in (cells, grid.on_display) if table is not None], how="diagonal_relaxed")
+        return history.group_by(SERIES).agg(map(starting_value, data.known_columns))
+
+    values = grid.shards.gather(starting_values, [SERIES, *data.known_columns])
     rows = rows.join(values, on=SERIES, how="left", maintain_order="left")
     time = data.time[0] if len(data.time) == 1 else "time"
     return grid.series.select(data.keys)[series].hstack(rows.drop(SERIES).rename({"time": time}))

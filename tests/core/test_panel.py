@@ -87,7 +87,7 @@ def test_scalers_fall_back_from_a_tiny_or_unseen_cluster_to_its_parent_then_to_a
     tiny = SALES.filter(store="s1", product="p0").head(5).with_columns(product=pl.lit("p9"), category=pl.lit("eggs"))
     sales = pl.concat([SALES, tiny])
     panel = panel_of(sales, daily_settings())
-    scalers = ClusterScalers.fit(panel, Span.before(panel, panel.origin - 10).rows(panel))
+    scalers = ClusterScalers.fit(panel, Span.before(panel, panel.origin - 10))
     asked = pl.DataFrame({"store_type": ["big", "big", "big", "kiosk"], "category": ["milk", "eggs", "fish", "milk"]})
     mean, spread = scalers.of(asked, panel.config.clusters, "units")
     training = sales.filter(pl.col("date") < day(90))

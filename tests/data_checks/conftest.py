@@ -6,6 +6,7 @@ import pytest
 from shelfcast.config import parse_config
 from shelfcast.data.ingest import FILE, ROW, Table
 from shelfcast.data.quantise import quantise
+from shelfcast.data.shards import Shards
 from shelfcast.data_checks import CHECKS
 
 
@@ -35,7 +36,7 @@ class Shop:
         return self.rows(0, 3).drop("units", "category")
 
     def table(self, frame, source="sales.csv", notes=()):
-        return Table(frame.with_row_index(ROW, 1).with_columns(pl.lit(source).alias(FILE)), notes, source)
+        return Table(Shards(frame.with_row_index(ROW, 1).with_columns(pl.lit(source).alias(FILE))), notes, source)
 
     def grid(self, frame=None, config=None):
         return quantise(self.sales() if frame is None else frame, config or self.config())

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime
 import polars as pl
 import pytest
 
+from shelfcast.data.shards import Shards
 from shelfcast.data_checks import Profile, check_grid
 from shelfcast.errors import ShelfcastError
 from shelfcast.notes import Note
@@ -14,9 +15,9 @@ NEWEST = pl.col("time") == date(2024, 2, 11)
 STORE_C = pl.col("store") == "C"
 
 
-def failures(shop, sales, previous=None, now=NOW, tail=False, **settings):
+def failures(shop, sales, previous=None, now=NOW, **settings):
     config = shop.config(**settings)
-    return shop.failures(check_grid(shop.grid(sales, config), config, previous, now, tail))
+    return shop.failures(check_grid(shop.grid(sales, config), config, previous, now))
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def test_an_ordinary_night_passes(shop, yesterday):
 
 def test_a_target_with_no_value_blocks(shop):
     grid = shop.grid()
-    unknown = replace(grid, cells=grid.cells.with_columns(units=pl.lit(None, pl.Float64)))
+    unknown = replace(grid, shards=Shards(grid.cells.with_columns(units=pl.lit(None, pl.Float64))))
     assert "'units'" in shop.failures(check_grid(unknown, shop.config(), now=NOW))["grid_targets!"]
 
 
@@ -84,9 +85,8 @@ def test_a_drop_in_the_newest_rows(shop):
     assert "4 values in the newest day (to 2024-02-11), where 10" in failures(shop, shop.sales().head(-6))["row_drop"]
 
 
-def test_a_drop_in_all_rows_unless_only_the_tail_was_read(shop, yesterday):
+def test_a_drop_in_all_rows(shop, yesterday):
     assert "200 periods, down from 410" in failures(shop, shop.rows(-20, 0), yesterday)["row_drop"]
-    assert failures(shop, shop.rows(-20, 0), yesterday, tail=True) == {}
     assert failures(shop, shop.rows(-20, 0), yesterday, checks={"max_row_drop": 0.6}) == {}
 
 

@@ -1,4 +1,4 @@
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from decimal import Decimal
 
 import pandas as pd
@@ -51,23 +51,6 @@ def test_pandas_frames(configure):
     ]
     with pytest.raises(DataError, match="Polars or pandas DataFrame, not list"):
         sales_from_frame([], configure())
-
-
-@pytest.mark.parametrize("name", ["s.csv", "s.parquet"])
-@pytest.mark.parametrize("since", [datetime(2024, 1, 20), datetime(2024, 1, 2, tzinfo=UTC)])
-def test_since_keeps_row_numbers_and_undated_rows(configure, tmp_path, name, since):
-    frame = pl.DataFrame({"store": "a", "date": [*DAYS, None], "units": [1, 2, 3]})
-    (frame.write_csv if name == "s.csv" else frame.write_parquet)(tmp_path / name)
-    recent = read_sales(configure(sales=name), since=since).frame
-    assert recent["units"].to_list() == [2, 3]
-    assert recent["_row"][0] == (3 if name == "s.csv" else 2)
-
-
-def test_since_keeps_intervals_that_were_still_open(configure, tmp_path):
-    frame = pl.DataFrame({"store": "a", "date": DAYS[0], "end": [*DAYS, None], "units": [1, 2, 3]})
-    frame.write_parquet(tmp_path / "s.parquet")
-    config = configure(sales="s.parquet", kind="intervals", end="end")
-    assert read_sales(config, since=datetime(2024, 1, 10)).frame["units"].to_list() == [2, 3]
 
 
 def test_a_table_is_stored_whole(read, tmp_path):

@@ -5,22 +5,35 @@ from datetime import datetime
 
 import polars as pl
 
+from ...bounded import rows_at_once
 from ...config import Config
+from ...reading.request import ROW
 from ..grid import Grid
+from ..settled import Settled
+from ..shards import Shards
 from .intervals import quantise_intervals
+from .part import assembled
 from .periods import quantise_periods
-from .rows import checked_rows
+from .rows import RowsByShard
+from .survey import Survey
 from .transactions import quantise_transactions
 
 _BY_KIND = {"periods": quantise_periods, "transactions": quantise_transactions, "intervals": quantise_intervals}
 
 
-def quantise(sales: pl.DataFrame, config: Config, as_of: datetime | None = None) -> Grid:
+def quantise(
+    sales: pl.DataFrame | Shards, config: Config, as_of: datetime | None = None, settled: Settled | None = None
+) -> Grid:
     """Lay sales out on the grid that the config describes.
 
     `sales` has keys and attributes as text, and the time (for intervals, the start) in a column called `time`.
-    `as_of` is a local time that names the origin: nothing at or after it reaches the grid.
+    `as_of` is a local time that names the origin: nothing at or after it reaches the grid. Nor does what is `settled`.
     """
-    rows = checked_rows(sales, config, as_of)
-    grid = _BY_KIND[config.data.kind](rows)
-    return replace(grid, notes=(*rows.notes, *grid.notes))
+    if isinstance(sales, pl.DataFrame):
+        sales = Shards(sales if ROW in sales else sales.with_row_index(ROW, 1))
+    survey = Survey.of(sales, config, as_of, settled.clock if settled else None)
+    if config.data.kind == "intervals":
+        survey = replace(survey, sales=Shards(sales.whole()))
+    elif config.data.absent_means_zero:
+        survey = replace(survey, sales=sales.split(config.data.keys, max(1, rows_at_once() // len(survey.ticks))))
+    return assembled(*_BY_KIND[config.data.kind](RowsByShard(survey, settled)), survey, settled)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from ...bounded import ranges
 from ...config import Config
 from ..grid import FILLED, SERIES, TICK
-from ..timeline import Ints
 from .layout import Layout
 
 SLOT = "_slot"
@@ -58,7 +58,7 @@ def filled(cells: pl.DataFrame, layout: Layout, until: int | None = None) -> pl.
     if until is not None:
         stop = np.maximum(stop, layout.last_stop(present, until))
     lengths = stop - first
-    layout.check_size(total := int(lengths.sum()))
+    layout.rows.survey.check_size(total := int(lengths.sum()))
 
     values = cells.drop(SERIES, SLOT).with_columns(pl.lit(False).alias(FILLED))
     if total > cells.height:
@@ -71,16 +71,11 @@ def filled(cells: pl.DataFrame, layout: Layout, until: int | None = None) -> pl.
     return pl.DataFrame({SERIES: series, TICK: layout.timeline.ticks[slots]}).hstack(values)
 
 
-def ranges(first: Ints, lengths: Ints) -> Ints:
-    """Runs of consecutive integers, end to end."""
-    return np.arange(lengths.sum()) + np.repeat(first - (np.cumsum(lengths) - lengths), lengths)
-
-
 def zero_where(cells: pl.DataFrame, sold_nothing: pl.Expr, config: Config) -> pl.DataFrame:
     """Known columns are carried into these cells: a gap there would tell a model that nothing sold."""
     zeros = [pl.when(sold_nothing).then(0).otherwise(name).alias(name) for name in config.data.targets]
     held = [
-        pl.when(sold_nothing).then(pl.col(name).forward_fill().over(SERIES)).otherwise(name)
+        pl.when(sold_nothing).then(pl.lit(_last_given(cells, name))).otherwise(name)
         for name in config.data.known_columns
         if name not in config.data.price_columns
     ]
@@ -88,4 +83,13 @@ def zero_where(cells: pl.DataFrame, sold_nothing: pl.Expr, config: Config) -> pl
 
 
 def carried_forward(cells: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
-    return cells.with_columns(pl.col(name).forward_fill().over(SERIES) for name in columns if cells[name].has_nulls())
+    return cells.with_columns(_last_given(cells, name) for name in columns if cells[name].has_nulls())
+
+
+def _last_given(cells: pl.DataFrame, name: str) -> pl.Series:
+    """A column with each gap filled from the last value of its own series."""
+    gaps, series = cells[name].is_null().arg_true().to_numpy().astype(np.int64), cells[SERIES].to_numpy()
+    before = np.maximum.accumulate(np.where(np.diff(gaps, prepend=-2) > 1, gaps - 1, -1))
+    orphans = gaps[(before < 0) | (series[before] != series[gaps])]
+    carried = cells[name].forward_fill()
+    return carried.scatter(orphans, None) if len(orphans) else carried

@@ -5,25 +5,32 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from ...bounded import ranges
 from ...config import Config
 from ...errors import DataError
-from ...notes import Note
 from ..clock import Clock, wall_clock
-from ..grid import FILLED, INTERVAL, SERIES, TICK, Grid
+from ..grid import FILLED, INTERVAL, SERIES, TICK
 from ..timeline import Ints
-from .cells import SLOT, carried_forward, filled, ranges, repeats, zero_where
+from .cells import SLOT, carried_forward, filled, repeats, zero_where
 from .layout import Layout
-from .rows import Rows, occurs_twice, rows_count
+from .naming import Tally, rows_count
+from .part import Part
+from .rows import Rows, RowsByShard, occurs_twice
 
 _FIRST, _STOP, _SHORT = "_first", "_stop", "_short"
 _GRAIN = 2.0**-30
 """Shares are multiples of this, so that whole units add up exactly in any order."""
 
 
-def quantise_intervals(rows: Rows) -> Grid:
+def quantise_intervals(sales: RowsByShard) -> tuple[list[Part], list[Tally]]:
+    """There is one shard: the ends of all rows decide the origin."""
+    return sales.each(_part), []
+
+
+def _part(rows: Rows) -> Part:
     config, data = rows.config, rows.config.data
     assert data.end
-    rows, notes = _as_known_at_origin(rows, data.end)
+    rows, tallies = _as_known_at_origin(rows, data.end)
     _refuse_overlaps(rows, data.end)
     starts = _nearest_ticks(rows.frame["time"], rows.clock)
     ends = _nearest_ticks(rows.frame[data.end].fill_null(rows.frame["time"]), rows.clock)
@@ -31,17 +38,17 @@ def quantise_intervals(rows: Rows) -> Grid:
     layout = Layout.around(rows, int(newest))
 
     spans = _spans(layout, starts, ends, rows.frame[data.end].is_null())
-    layout.check_size(int((spans[_STOP] - spans[_FIRST]).sum()))
+    rows.survey.check_size(int((spans[_STOP] - spans[_FIRST]).sum()))
     cells = filled(_one_cell_a_slot(_spread(spans, config), config), layout)
     if data.absent_means_zero:
         cells = zero_where(cells, pl.col(FILLED), config)
     begins = ~repeats(SERIES, INTERVAL) | pl.col(FILLED)
     cells = carried_forward(cells, data.price_columns).with_columns(begins.cum_sum().cast(pl.Int64).alias(INTERVAL))
     displayed = carried_forward(rows.frame, data.price_columns).filter(pl.col(data.end).is_null())
-    return Grid(rows.series, cells, rows.clock, layout.origin, notes, displayed.select(SERIES, *data.known_columns))
+    return Part.of(layout, cells, tallies, displayed.select(SERIES, *data.known_columns))
 
 
-def _as_known_at_origin(rows: Rows, end: str) -> tuple[Rows, tuple[Note, ...]]:
+def _as_known_at_origin(rows: Rows, end: str) -> tuple[Rows, tuple[Tally, ...]]:
     """The rows in order, where one on display has neither an end nor a total."""
     data = rows.config.data
     frame = rows.frame.sort(SERIES, "time", end, nulls_last=True, maintain_order=True)
@@ -58,7 +65,7 @@ def _as_known_at_origin(rows: Rows, end: str) -> tuple[Rows, tuple[Note, ...]]:
         f"There are sales but no '{end}' in {rows_count(unfinished.height)}, such as {rows.name(unfinished.head(1))}. "
         "A row with no end is still on display, so its total is taken as unknown."
     )
-    return rows, (Note("sales_on_display", message, unfinished.height),)
+    return rows, (Tally("sales_on_display", unfinished.height, lambda _: message),)
 
 
 def _ends_name_last_days(frame: pl.DataFrame, end: str) -> bool:

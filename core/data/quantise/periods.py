@@ -4,54 +4,68 @@ import numpy as np
 import polars as pl
 
 from ...errors import DataError
-from ...notes import Note
-from ..grid import FILLED, SERIES, TICK, Grid
+from ..grid import FILLED, SERIES, TICK
 from ..panel import value_columns
+from ..timeline import Timeline
 from .cells import SLOT, carried_forward, filled, merged, repeats, zero_where
 from .coverage import without_partial_ends
-from .layout import Layout, after_newest
-from .rows import Rows, occurs_twice, rows_count
+from .layout import Layout
+from .naming import Tally, rows_count
+from .part import Part
+from .rows import Rows, RowsByShard, occurs_twice
 
 _FEWEST_TO_SHOW_A_FREQUENCY = 6
 
 
-def quantise_periods(rows: Rows) -> Grid:
-    config = rows.config
-    layout = Layout.around(rows, after_newest(rows))
-    _refuse_coarser_data(rows, layout)
-    cells, notes = _without_duplicates(rows)
-    row_count = cells.height
+def quantise_periods(sales: RowsByShard) -> tuple[list[Part], list[Tally]]:
+    survey = sales.survey
+    _refuse_coarser_data(sales)
+    rows, cells = np.sum(sales.each(_sizes), axis=0).tolist() if survey.times.height > len(survey.ticks) else (0, 0)
+    is_finer = rows > 1.1 * cells
+    message = f"The rows are finer than {survey.config.frequency}. Each period holds the sum of the rows that it has."
+    summed = [Tally("summed", rows, lambda _: message, warning=False)] if is_finer else []
+    return sales.each(lambda shard: _part(shard, is_finer)), summed
+
+
+def _sizes(rows: Rows) -> tuple[int, int]:
+    """How many rows there are, less duplicates, and how many periods they lie in."""
+    frame = _without_duplicates(rows)[0]
+    return frame.height, frame.select((~repeats(SERIES, TICK)).sum()).item()
+
+
+def _part(rows: Rows, is_finer: bool) -> Part:
+    config, layout = rows.config, Layout.around(rows, rows.survey.after_newest)
+    cells, tallies = _without_duplicates(rows)
     if cells.select(repeats(SERIES, TICK).any()).item():
         cells = merged(cells, (SERIES, TICK), config, whole=True)
-    is_finer = row_count > 1.1 * cells.height
     cells, moved = _in_open_periods(cells.select(SERIES, TICK, *value_columns(config)), layout)
-
     if config.data.absent_means_zero:
-        cells = filled(cells, layout, until=int(rows.frame[TICK].to_numpy().max()) + 1)
-        cells = zero_where(cells, pl.col(FILLED), config)
+        cells = zero_where(filled(cells, layout, until=rows.survey.ticks[-1] + 1), pl.col(FILLED), config)
     else:
         cells = filled(cells, layout)
     if is_finer:
-        cells, partial = without_partial_ends(cells, layout, rows.frame["time"])
-        message = f"The rows are finer than {config.frequency}. Each period holds the sum of the rows that it has."
-        notes += (Note("summed", message, row_count, warning=False), *partial)
-    cells = carried_forward(cells, config.data.price_columns)
-    return Grid(rows.series, cells, rows.clock, layout.origin, (*notes, *moved))
+        cells, partial = without_partial_ends(cells, layout, by_day=False)
+        tallies += partial
+    return Part.of(layout, carried_forward(cells, config.data.price_columns), (*tallies, *moved))
 
 
-def _refuse_coarser_data(rows: Rows, layout: Layout) -> None:
+def _refuse_coarser_data(sales: RowsByShard) -> None:
     """Weekly totals read as days would give forecasts seven times too high."""
-    ticks = rows.frame[TICK].unique().sort().to_numpy()
-    if rows.config.data.missing_rows or len(ticks) < _FEWEST_TO_SHOW_A_FREQUENCY:
+    config, ticks = sales.survey.config, sales.survey.ticks.to_numpy()
+    if config.data.missing_rows or len(ticks) < _FEWEST_TO_SHOW_A_FREQUENCY:
         return
-    if (gap := np.diff(np.searchsorted(layout.timeline.open_ticks(), ticks)).min()) > 1:
+    calendar, series = config.calendar, pl.DataFrame({SERIES: [0]})
+    if columns := list({column for rule in calendar.hours for column in rule.where}):
+        series = sales.survey.sales.gather(pl.DataFrame.unique, columns)
+    timeline, _ = Timeline.build(sales.survey.clock, calendar, series, ticks[0], ticks[-1] + 1)
+    if (gap := np.diff(np.searchsorted(timeline.open_ticks(), ticks)).min()) > 1:
         raise DataError(
-            f"`frequency` is {rows.config.frequency}, but the rows are always at least {gap} such periods apart. "
+            f"`frequency` is {config.frequency}, but the rows are always at least {gap} such periods apart. "
             "Set `frequency` to the period that one row covers, or set `data.missing_rows` if these are gaps."
         )
 
 
-def _without_duplicates(rows: Rows) -> tuple[pl.DataFrame, tuple[Note, ...]]:
+def _without_duplicates(rows: Rows) -> tuple[pl.DataFrame, tuple[Tally, ...]]:
     frame, policy = rows.frame, rows.config.data.duplicates
     again = repeats(SERIES, "time")
     if not frame.select(again.any()).item():
@@ -72,11 +86,14 @@ def _without_duplicates(rows: Rows) -> tuple[pl.DataFrame, tuple[Note, ...]]:
         frame = merged(frame, (SERIES, "time", TICK), rows.config, whole=False)
     else:
         frame = frame.filter(~extra if policy == "first" else ~followed)
-    message = f"The keys and time of {rows_count(count)} are those of another. The {policy} is kept."
-    return frame, (Note("duplicates", message, count, warning=False),)
+
+    def message(total: int) -> str:
+        return f"The keys and time of {rows_count(total)} are those of another. The {policy} is kept."
+
+    return frame, (Tally("duplicates", count, message, warning=False),)
 
 
-def _in_open_periods(cells: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, tuple[Note, ...]]:
+def _in_open_periods(cells: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, tuple[Tally, ...]]:
     """Cells by `SLOT`. Closed periods leave the grid, and their sales move to the nearest open one."""
     config = layout.rows.config
     slots = layout.slot_at(cells[SERIES].to_numpy(), cells[TICK].to_numpy())
@@ -86,16 +103,14 @@ def _in_open_periods(cells: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame,
     targets = pl.col(config.data.targets)
     strays = cells.filter(pl.col(SLOT) < 0, pl.any_horizontal(targets != 0))
     cells = cells.filter(pl.col(SLOT) >= 0).drop(TICK)
-    if cells.is_empty():
-        raise DataError("Every row of the sales lies in a closed period. Check the opening hours in `calendar`.")
-    if strays.is_empty():
+    if strays.is_empty() or (cells.is_empty() and len(layout.rows.survey.sales) == 1):
         return cells, ()
     nearest = layout.nearest_slot(strays[SERIES].to_numpy(), strays[TICK].to_numpy())
     moved = strays.select(SERIES, targets.fill_null(0), pl.Series(SLOT, nearest))
     example = layout.rows.frame.join(strays.head(1), on=(SERIES, TICK), how="semi").head(1)
     message = (
-        f"{strays.height:,} closed periods have sales, such as {layout.rows.name(example)}. "
+        f"closed periods have sales, such as {layout.rows.name(example)}. "
         "They are counted in the nearest open period. Check the opening hours in `calendar`."
     )
     cells = merged(pl.concat([cells, moved], how="diagonal"), (SERIES, SLOT), config, whole=True)
-    return cells, (Note("outside_hours", message, strays.height),)
+    return cells, (Tally("outside_hours", strays.height, lambda total: f"{total:,} {message}"),)

@@ -1,0 +1,71 @@
+"""A copy of large sales as last read, from which the nightly job goes on without reading them all again."""
+
+import hashlib
+import logging
+from importlib.metadata import version
+
+from shelfcast.data.changes import Changes
+from shelfcast.data.grid import Grid
+from shelfcast.data.settle import settle
+from shelfcast.data.settled import Reach
+from shelfcast.data.table import Table
+from shelfcast.data_checks import ticks_monitored
+from shelfcast.errors import ShelfcastError
+from shelfcast.storage import Archive
+
+from .project import FORECASTS, ORIGINS_SCORED
+from .run import Run
+
+_FOLDER = "recent_sales"
+_POINTER = f"{_FOLDER}/latest.json"
+
+logger = logging.getLogger(__name__)
+
+
+def changes_since_kept(run: Run) -> Changes | None:
+    """None where all the sales must be read, as they must if the copy is damaged or has just been replaced."""
+    pointer = run.storage.read_json(_POINTER) if run.nightly and not run.as_of else None
+    if not pointer or pointer["settings"] != _settings(run) or (champion := run.registry.champion()) is None:
+        return None
+    reach = run.registry.predictor(champion).reach(run.config)
+    try:
+        kept = Table.load(run.storage.fetch(f"{_FOLDER}/{pointer['run']}", run.scratch))
+    except (ShelfcastError, OSError) as error:
+        logger.warning("The copy of the sales is not used: %s", error)
+        return None
+    return Changes.since(kept, run.config, reach, keep_bad=bool(run.config.checks.quarantine_share))
+
+
+def keep(run: Run, sales: Table, grid: Grid, reach: Reach) -> None:
+    """Once a forecast from these sales is published. It does not depend on the copy, so a failure is only logged."""
+    if not sales.shards.batches:
+        return
+    try:
+        pointer = run.storage.read_json(_POINTER) or {}
+        # An export that is written anew each night would never gain from being settled.
+        lasting = not run.nightly or sales.reused
+        kept = settle(sales, grid, run.config, reach | _monitored(run, grid)) if lasting else sales
+        facts = {"settings": _settings(run), "files": hashlib.sha256(repr(sales.files).encode()).hexdigest()}
+        if kept is sales and sales.reused and facts.items() <= pointer.items():
+            return
+        with run.storage.writing(f"{_FOLDER}/{run.name}") as folder:
+            kept.save(folder)
+        run.storage.write_json(_POINTER, {"run": run.name, **facts})
+        for name in set(run.storage.names(_FOLDER)) - {run.name, "latest.json"}:
+            run.storage.remove(f"{_FOLDER}/{name}")
+    except (ShelfcastError, OSError) as error:
+        logger.warning("No copy of the sales was kept, so the next run reads them all: %s", error)
+
+
+def _monitored(run: Run, grid: Grid) -> Reach:
+    """The checks compare recent weeks, and score recent forecasts against the weeks before them."""
+    oldest = min(Archive(run.storage, FORECASTS).origins()[-ORIGINS_SCORED:], default=grid.clock.start(grid.origin))
+    return Reach(grid.origin - grid.clock.tick_at(oldest) + ticks_monitored(run.config), 0)
+
+
+def _settings(run: Run) -> str:
+    """Equal for two runs only if they read and grid the same files alike."""
+    config = run.config
+    settings = config.model_dump_json(include={"data", "frequency", "calendar"}, exclude={"data": {"plan"}})
+    facts = (settings, config.attributes, config.checks.quarantine_share, version("shelfcast"))
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]

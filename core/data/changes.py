@@ -1,0 +1,91 @@
+"""Bringing sales that were read before up to date, from only the files that have changed since."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from ..config import Config
+from ..errors import DataError
+from ..reading.sources import SourceFile, source_files
+from ..reading.tables import EmptyError
+from .grid import TICK
+from .ingest import FILE, lookup_files, read_sales
+from .packed import Packed
+from .quantise.survey import period_of, typed_time
+from .settled import Reach, Settled
+from .shards import Shards
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Changes:
+    unchanged: Table
+    """The earlier rows, less those of the files that have changed or gone."""
+    fresh: Table | None
+    """The rows of the files that are new or have changed."""
+    files_read: int
+
+    @classmethod
+    def since(cls, earlier: Table, config: Config, reach: Reach, keep_bad: bool = False) -> "Changes | None":
+        """None unless they add up to what reading everything would give, as far back as `reach`."""
+        files, lookups = source_files(config.data.sales, config), lookup_files(config)
+        known, settled = set(earlier.files), earlier.settled
+        new, gone = [file for file in files if file not in known], known - {*files, *lookups}
+        in_order = config.data.duplicates not in ("first", "last") or files[len(files) - len(new) :] == new
+        if len(new) == len(files) or not in_order or not known.issuperset(lookups):
+            return None
+        if settled and any(_holds(file, name) for file in gone for name in settled.files):
+            return None
+        try:
+            fresh = read_sales(config, keep_bad, new, deepcopy(earlier.habits)) if new else None
+        except EmptyError:
+            fresh = None
+        except DataError:
+            return None  # the other files may put it right, and if not, reading them all says why
+        unchanged = replace(
+            earlier, shards=_without(earlier.shards, gone), notes=(), files=(*files, *lookups), reused=True
+        )
+        changes = cls(unchanged, fresh if fresh and fresh.shards.height else None, len(new))
+        return changes if not settled or changes._leave_settled(settled, config, reach) else None
+
+    def joined(self, config: Config) -> Table:
+        if self.fresh is None:
+            return self.unchanged
+        earlier, fresh, keys = self.unchanged.shards, self.fresh.shards, config.data.keys
+        batches = fresh.batches or (Packed.of(fresh.head, keys, [*config.attributes, FILE]),)
+        shards = Shards.of_packed([*earlier.batches, *batches], keys, earlier.head.columns)
+        return replace(self.unchanged, shards=shards, notes=self.fresh.notes, habits=self.fresh.habits)
+
+    def _leave_settled(self, settled: Settled, config: Config, reach: Reach) -> bool:
+        """Whether no fresh row lies in the settled periods, and the model reads none of those from the new origin."""
+
+        def ends(table: Table) -> pl.Series:
+            times = table.shards.gather(lambda rows: pl.concat([rows.min(), rows.max()]), ["time"]).drop_nulls()
+            times = times.with_columns(typed_time(times["time"], times.schema["time"], config))
+            return times.select(period_of(times, settled.clock, config))[TICK]
+
+        if self.fresh and self.fresh.shards.schema["time"] != self.unchanged.shards.schema["time"]:
+            return False
+        fresh = ends(self.fresh).to_list() if self.fresh else []
+        newest = max([*ends(self.unchanged), *fresh], default=0)
+        return all(tick >= settled.until for tick in fresh) and settled.serves(reach, newest + 1)
+
+
+def _holds(file: SourceFile, name: str) -> bool:
+    """Whether a row's FILE is this file, or a member or a sheet of it."""
+    return name == file.name or name.startswith((f"{file.name}/", f"{file.name} ["))
+
+
+def _without(shards: Shards, gone: set[SourceFile]) -> Shards:
+    """Only the batches that hold rows of those files are packed again."""
+    batches = []
+    for batch in shards.batches:
+        names = batch.runs()[FILE].unique().to_list() if gone else []
+        lost = [name for name in names if any(_holds(file, name) for file in gone)]
+        if not lost:
+            batches.append(batch)
+        elif len(lost) < len(names):
+            alone = replace(shards, batches=(batch,))
+            batches += alone.changed(lambda rows, lost=lost: rows.filter(~pl.col(FILE).is_in(lost))).batches
+    return replace(shards, batches=tuple(batches))

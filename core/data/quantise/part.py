@@ -1,0 +1,62 @@
+"""The grid of one shard's series, and putting such parts together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from ...errors import ConfigError, DataError
+from ..grid import SERIES, TICK, Grid
+from ..packed import Packed
+from ..settled import SINCE, Settled
+from ..shards import Shards
+from .layout import Layout
+from .naming import Tally, summed
+from .survey import Survey
+
+
+@dataclass(frozen=True)
+class Part:
+    series: pl.DataFrame
+    cells: pl.DataFrame | Packed
+    """`SERIES` counts from 0. They are packed unless this is the only part."""
+    columns: list[str]
+    height: int
+    origin: int | None
+    """None if none of its series opens again."""
+    tallies: Sequence[Tally]
+    on_display: pl.DataFrame | None
+
+    @classmethod
+    def of(
+        cls, layout: Layout, cells: pl.DataFrame, tallies: Sequence[Tally], on_display: pl.DataFrame | None = None
+    ) -> "Part":
+        rows = layout.rows
+        if rows.settled:
+            since = rows.settled.of_series(rows.series)[SINCE].gather(cells[SERIES])
+            cells = cells.filter((cells[TICK] >= since).fill_null(True))
+        held = cells if len(rows.survey.sales) == 1 else Packed.of(cells, [SERIES])
+        origin = layout.origin if layout.opens_again else None
+        return cls(rows.series, held, cells.columns, cells.height, origin, [*rows.tallies, *tallies], on_display)
+
+
+def assembled(parts: Sequence[Part], tallies: Sequence[Tally], survey: Survey, settled: Settled | None) -> Grid:
+    """`tallies` are those that belong to no one part."""
+    if not (origins := [part.origin for part in parts if part.origin is not None]):
+        raise ConfigError("`calendar` has no open period after the newest sales. Check its opening hours.")
+    survey.check_size(cells := sum(part.height for part in parts))
+    if not cells and survey.config.data.kind == "periods":
+        raise DataError("Every row of the sales lies in a closed period. Check the opening hours in `calendar`.")
+    notes = summed([*(tally for part in parts for tally in part.tallies), *tallies])
+    series = pl.concat(part.series for part in parts)
+    return Grid(series, _numbered_through(parts), survey.clock, min(origins), notes, parts[0].on_display, settled)
+
+
+def _numbered_through(parts: Sequence[Part]) -> Shards:
+    batches, before = [], 0
+    for part in parts:
+        if isinstance(part.cells, pl.DataFrame):
+            return Shards(part.cells)
+        batches.append(part.cells.relabelled(pl.col(SERIES) + before))
+        before += part.series.height
+    return Shards.of_packed(batches, [SERIES], parts[0].columns)
