@@ -15,7 +15,7 @@ from ..notes import Note
 from .policy import current_policy
 from .rules import Rules
 from .search import best_changes
-from .stock import Floats
+from .stock import Doubles
 from .tables import keyed, outside_training
 from .value import Valuer
 
@@ -100,8 +100,8 @@ def _alike(rows: Ints, rules: Rules) -> list[Ints]:
 
 
 def _plan(
-    curves: DemandCurves, config: Config, rows: Ints, rules: Rules, rival: Floats
-) -> tuple[Floats, dict[str, Floats]]:
+    curves: DemandCurves, config: Config, rows: Ints, rules: Rules, rival: Doubles
+) -> tuple[Doubles, dict[str, Doubles]]:
     """The best prices [n, T], and each figure [n, T, 2] under them and under the rival's."""
     valuer = Valuer(curves, config, rows, rules.regular.astype(np.float32))
     changes = best_changes(rules, valuer, rival, max(int(rules.changes_left.max()), 1))
@@ -111,7 +111,7 @@ def _plan(
 
 
 def _table(
-    panel: Panel, future: Future, rules: Rules, prices: Floats, rival: Floats, figures: dict[str, Floats]
+    panel: Panel, future: Future, rules: Rules, prices: Doubles, rival: Doubles, figures: dict[str, Doubles]
 ) -> pl.DataFrame:
     cells = np.nonzero(future.on_sale & ~np.isnan(prices))
     columns = {
@@ -127,7 +127,7 @@ def _table(
     return keyed(panel, future.series[cells[0]], pl.DataFrame(columns))
 
 
-def _notes(model: Predicts, panel: Panel, future: Future, rules: Rules, prices: Floats) -> tuple[Note, ...]:
+def _notes(model: Predicts, panel: Panel, future: Future, rules: Rules, prices: Doubles) -> tuple[Note, ...]:
     data, series = panel.config.data, future.series
     paths = future.prices.copy()
     paths[..., data.targets.index(str(data.stocked_target))] = prices

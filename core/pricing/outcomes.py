@@ -9,8 +9,7 @@ from ..data.panel import Panel
 from ..data.timeline import Ints
 from ..demand import Floats, Predicts
 from ..evaluation.metrics import quantile_column
-from .stock import Floats as Doubles
-from .stock import expected_sales, sales_quantiles
+from .stock import Doubles, expected_sales, sales_quantiles
 from .tables import as_written, keyed
 
 _DRAWS = 1000

@@ -9,7 +9,7 @@ from ..config import Config
 from ..data.panel import Panel
 from ..demand import Future
 from .rules import Rules, price_steps, rounded
-from .stock import Floats
+from .stock import Doubles
 from .tables import as_written
 
 
@@ -49,7 +49,7 @@ class Ladder:
     def __str__(self) -> str:
         return "/".join(f"{100 * discount:g}" for discount in self.discounts) + "% ladder"
 
-    def paths(self, rules: Rules, length: int, config: Config) -> Floats:
+    def paths(self, rules: Rules, length: int, config: Config) -> Doubles:
         """[n, length]. A price that is already below the ladder's holds."""
         lived = (rules.age[:, None] + np.arange(length)) / (rules.age + rules.periods)[:, None]
         step = np.searchsorted(self.starts, np.minimum(lived + 1e-9, 1), side="right") - 1
@@ -57,7 +57,7 @@ class Ladder:
         return np.minimum.accumulate(np.minimum(prices, rules.current[:, None]), axis=1)
 
 
-def current_policy(panel: Panel, future: Future, rules: Rules) -> tuple[str, Floats]:
+def current_policy(panel: Panel, future: Future, rules: Rules) -> tuple[str, Doubles]:
     """The policy's name, and its prices [N, T]. With no history to show a usual ladder, it is the plan."""
     config, choice = panel.config, panel.config.pricing.current_policy
     if isinstance(choice, tuple):

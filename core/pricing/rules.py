@@ -14,7 +14,7 @@ from ..data.panel import Panel
 from ..data.timeline import Ints
 from ..demand import Floats, Future
 from ..errors import DataError
-from .stock import Floats as Doubles
+from .stock import Doubles
 from .tables import as_written
 
 UNUSED = 1 << 20

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.timeline import Ints
 from .rules import UNUSED, Changes, Rules
-from .stock import Floats
+from .stock import Doubles
 from .value import Valuer
 
 _NUDGES = ((1, 0), (3, 0), (9, 0), (0, 1), (0, 2), (1, 1), (2, 1), (5, 1), (3, 2))
@@ -19,7 +19,7 @@ _WORTH_A_CHANGE = 1e-3
 """The share of one unit's price that a change must gain, so that no label is printed for a rounding error."""
 
 
-def best_changes(rules: Rules, valuer: Valuer, rival: Floats, most_changes: int) -> Changes:
+def best_changes(rules: Rules, valuer: Valuer, rival: Doubles, most_changes: int) -> Changes:
     """One plan [n, 1] for each series. `rival` [n, T] holds prices to start from, beside plain ladders."""
     moving = np.arange(len(rival))
     best = Changes(np.full((len(rival), 1, most_changes), UNUSED), np.zeros((len(rival), 1, most_changes), np.int64))
@@ -41,7 +41,7 @@ def best_changes(rules: Rules, valuer: Valuer, rival: Floats, most_changes: int)
     return best
 
 
-def _like(paths: Floats, rules: Rules, most_changes: int) -> Changes:
+def _like(paths: Doubles, rules: Rules, most_changes: int) -> Changes:
     """The first cuts of some prices, each at the nearest price on the menu."""
     is_cut = np.diff(paths, prepend=rules.current[:, None]) < 0
     cuts = np.where(is_cut, np.arange(paths.shape[1]), UNUSED)

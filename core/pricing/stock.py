@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+Doubles = NDArray[np.float64]
 
 _TAIL = 1e-7
 _MOST_TERMS = 48
 _CELLS_AT_ONCE = 1 << 21
 
 
-def capped_mean(demand: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Floats:
+def capped_mean(demand: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Doubles:
     """E[min(D, stock)] for a negative binomial D with mean `demand`. The arguments broadcast."""
     demand, shape, stock = _broadcast(demand, shape, stock)
     sales = np.where(stock > 0, demand, 0.0)
@@ -30,14 +30,14 @@ def capped_mean(demand: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Floats
     return sales
 
 
-def chance_in_stock(demand: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Floats:
+def chance_in_stock(demand: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Doubles:
     """P(D < stock) for a negative binomial D with mean `demand`."""
     demand, shape, stock = _broadcast(demand, shape, stock)
     capped = np.isfinite(stock)
     return 1 - capped * _exceeds(np.ceil(np.where(capped, stock, 0)) - 1, shape, demand / (demand + shape))
 
 
-def expected_sales(rate: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Floats:
+def expected_sales(rate: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Doubles:
     """Expected units sold in each period, from `rate` [..., H], `shape` [...] and `stock` [...], which may be inf."""
     demand = np.cumsum(rate, axis=-1, dtype=np.float64)
     sold = capped_mean(demand, np.expand_dims(shape, -1), np.expand_dims(stock, -1))
@@ -46,7 +46,7 @@ def expected_sales(rate: ArrayLike, shape: ArrayLike, stock: ArrayLike) -> Float
 
 def sales_quantiles(
     before: ArrayLike, during: ArrayLike, shape: ArrayLike, stock: ArrayLike, levels: Sequence[float]
-) -> Floats:
+) -> Doubles:
     """Quantiles [..., Q] of the units sold in a span with expected demand `during`.
 
     An expected demand of `before` has drawn on the same stock first.
@@ -67,16 +67,16 @@ def sales_quantiles(
     return quantiles.reshape(*arrays[0].shape, len(levels))
 
 
-def _broadcast(*arrays: ArrayLike) -> tuple[Floats, ...]:
+def _broadcast(*arrays: ArrayLike) -> tuple[Doubles, ...]:
     return np.broadcast_arrays(*(np.asarray(array, dtype=np.float64) for array in arrays))
 
 
-def _exceeds(count: Floats, shape: Floats, share: Floats) -> Floats:
+def _exceeds(count: Doubles, shape: Doubles, share: Doubles) -> Doubles:
     """P(D > count) for a negative binomial whose `share` is mean / (mean + shape)."""
     return np.where(count < 0, 1.0, special.betainc(np.maximum(count, 0) + 1, shape, share))
 
 
-def _demand_quantiles(mean: Floats, shape: Floats, levels: Sequence[float]) -> Floats:
+def _demand_quantiles(mean: Doubles, shape: Doubles, levels: Sequence[float]) -> Doubles:
     """Add up the masses from zero, dropping each cell once it has passed the top level; bisect for the large rest."""
     wanted = np.asarray(levels) - 1e-12
     quantiles, rows = np.zeros((len(mean), len(levels))), np.arange(len(mean))
@@ -103,8 +103,8 @@ def _demand_quantiles(mean: Floats, shape: Floats, levels: Sequence[float]) -> F
 
 
 def _shared_quantiles(
-    before: Floats, during: Floats, shape: Floats, stock: Floats, ceilings: Floats, levels: Sequence[float]
-) -> Floats:
+    before: Doubles, during: Doubles, shape: Doubles, stock: Doubles, ceilings: Doubles, levels: Sequence[float]
+) -> Doubles:
     """Bisect between zero and the quantiles that a full shelf would give. All levels of a cell share evaluations."""
     low, high, wanted = np.zeros_like(ceilings), ceilings.copy(), np.asarray(levels) - 1e-12
     while (live := np.flatnonzero((low < high).any(axis=1))).size:
@@ -116,7 +116,7 @@ def _shared_quantiles(
     return low
 
 
-def _sells_more(count: Floats, before: Floats, during: Floats, shape: Floats, stock: Floats) -> Floats:
+def _sells_more(count: Doubles, before: Doubles, during: Doubles, shape: Doubles, stock: Doubles) -> Doubles:
     """P(sales > count): the earlier demand A leaves more than `count`, and the span's demand passes it.
 
     Given A = a, the span's demand is negative binomial with shape + a. The sum over a is exact for a small stock,
@@ -135,7 +135,7 @@ def _sells_more(count: Floats, before: Floats, during: Floats, shape: Floats, st
     return np.bincount(cell, weights=mass * passes, minlength=len(count)).astype(np.float64)
 
 
-def _demand_range(mean: Floats, shape: Floats, most: Floats) -> tuple[Floats, Floats]:
+def _demand_range(mean: Doubles, shape: Doubles, most: Doubles) -> tuple[Doubles, Doubles]:
     """The values up to `most` that hold all but a negligible part of a negative binomial's mass."""
     spread = np.sqrt(mean * (1 + mean / shape))
     last = np.minimum(most, np.ceil(mean + 6 * spread + 12 * (1 + mean / shape)))
