@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import fastexcel
 import polars as pl
@@ -12,7 +12,7 @@ import polars as pl
 from ..config.reading import ReadConfig
 from ..errors import DataError
 from .headers import TOP_ROWS, Part, check_width, find_header, fold, match
-from .log import AmbiguityError, Log
+from .log import AmbiguityError, Log, quoted
 from .numbers import THREE_DECIMALS
 from .request import NUMERIC, ROW, Request
 from .unpack import ZIP
@@ -28,6 +28,8 @@ class _Sheet:
     header: int
     named: int
     """How many of the wanted columns its header names."""
+    errors: list[tuple[int, int]]
+    """The row and column of each error cell, such as #DIV/0!. In `cells` they are empty."""
 
 
 def read_workbook(name: str, content: bytes, request: Request, log: Log) -> Part | None:
@@ -43,12 +45,13 @@ def read_workbook(name: str, content: bytes, request: Request, log: Log) -> Part
             name = f"{name} [{sheet.title}]"
             log.add("other_sheets", "Other sheets left unread", len(workbook.sheet_names) - 1, f"beside {name}")
         check_width(name, sheet.cells.width, request.settings)
-        headers = [cell or "" for cell in sheet.cells.row(sheet.header)]
-        cells = _settle_decimals(workbook, sheet, Part(name, headers, sheet.cells.lazy()), request)
+        part = Part(name, [cell or "" for cell in sheet.cells.row(sheet.header)], sheet.cells.lazy())
+        cells = _settle_decimals(workbook, sheet, part, request)
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error):
         raise DataError(f"{name} is damaged or has a password. Save it again as a plain xlsx file.") from None
     log.add("title_rows", "Rows skipped above the header", sheet.header, name)
-    return Part(name, headers, cells.with_row_index(ROW, 1).slice(sheet.header + 1).lazy())
+    _note_errors(sheet, part, request, log)
+    return replace(part, body=cells.with_row_index(ROW, 1).slice(sheet.header + 1).lazy())
 
 
 def _check_extent(name: str, content: bytes, settings: ReadConfig) -> None:
@@ -72,8 +75,7 @@ def _choose_sheet(name: str, workbook: fastexcel.ExcelReader, request: Request) 
     for title in chosen or workbook.sheet_names:
         loaded = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
         if loaded.width and loaded.height and (chosen or loaded.visible == "visible"):
-            cells = _by_position(loaded).select(pl.all().str.strip_suffix(" 00:00:00"))
-            sheets.append(_Sheet(title, cells, *find_header(cells.head(TOP_ROWS).rows(), request.columns)))
+            sheets.append(_read_sheet(loaded, request))
     most = max((sheet.named for sheet in sheets), default=0)
     best = sorted((sheet for sheet in sheets if sheet.named == most), key=lambda sheet: -sheet.cells.height)
     if len(best) > 1 and (most or not request.columns):
@@ -81,6 +83,24 @@ def _choose_sheet(name: str, workbook: fastexcel.ExcelReader, request: Request) 
         message = f"{name} has several sheets that could be the table: {titles}. Name one in `data.read.sheet`."
         raise AmbiguityError(message, "sheet", best[0].title)
     return best[0] if best else None
+
+
+def _read_sheet(loaded: fastexcel.ExcelSheet, request: Request) -> _Sheet:
+    texts, failed = loaded.to_arrow_with_errors()
+    cells = _by_position(pl.DataFrame(texts)).select(pl.all().str.strip_suffix(" 00:00:00"))
+    errors = [error.position for error in failed.errors] if failed else []
+    return _Sheet(loaded.name, cells, *find_header(cells.head(TOP_ROWS).rows(), request.columns), errors)
+
+
+def _note_errors(sheet: _Sheet, part: Part, request: Request, log: Log) -> None:
+    """Count those in the columns that are read. A sheet that lacks a required column may be wide, and read whole."""
+    found = match(part, request.columns)
+    reads_all = request.others or any(name not in found for name in request.required)
+    columns = set(range(len(part.headers)) if reads_all else found.values())
+    if errors := [(row, column) for row, column in sheet.errors if row > sheet.header and column in columns]:
+        row, column = min(errors)
+        where = f"{part.name}, row {row + 1}, column {quoted(part.headers[column])}"
+        log.add("error_cells", "Error cells such as #DIV/0! read as empty", len(errors), where)
 
 
 def _settle_decimals(workbook: fastexcel.ExcelReader, sheet: _Sheet, part: Part, request: Request) -> pl.DataFrame:
@@ -94,13 +114,12 @@ def _settle_decimals(workbook: fastexcel.ExcelReader, sheet: _Sheet, part: Part,
     if not doubtful:
         return sheet.cells
     # Read as flags, number cells are true or false and text cells are null.
-    flags = _by_position(workbook.load_sheet(sheet.title, header_row=None, skip_rows=0, dtypes="boolean"))
+    flags = _by_position(workbook.load_sheet(sheet.title, header_row=None, skip_rows=0, dtypes="boolean").to_polars())
     return sheet.cells.with_columns(
         (column + "0").zip_with(flags[column.name].is_not_null() & column.str.contains(THREE_DECIMALS), column)
         for column in doubtful
     )
 
 
-def _by_position(sheet: fastexcel.ExcelSheet) -> pl.DataFrame:
-    frame = sheet.to_polars()
+def _by_position(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.rename({name: str(position) for position, name in enumerate(frame.columns)})

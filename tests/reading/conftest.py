@@ -50,7 +50,10 @@ def workbook():
                 sheet = book.add_worksheet(title)
                 for row, cells in enumerate(rows):
                     for column, cell in enumerate(cells):
-                        sheet.write(row, column, cell, styles.get(type(cell)))
+                        if cell in ("#DIV/0!", "#REF!", "#N/A"):
+                            sheet.write_formula(row, column, "=A1", value=cell)
+                        else:
+                            sheet.write(row, column, cell, styles.get(type(cell)))
         return out.getvalue()
 
     return build

@@ -185,6 +185,18 @@ def test_workbook_cells_keep_their_types(read, workbook):
     assert table.frame["_row"].to_list() == [4, 5]
 
 
+def test_error_cells_are_empty_and_counted_in_the_columns_that_are_read(read, workbook):
+    units = [3, "#DIV/0!", None, "#N/A"]
+    sales = [[None, "a", date(2024, 1, day), sold, "#REF!"] for day, sold in enumerate(units, 1)]
+    table = read(workbook(sales=[[], [None, "#REF!"], [None, "store", "date", "units", "margin"], *sales]))
+    assert table.frame["units"].to_list() == [3, None, None, None]
+    (note,) = (note for note in table.notes if note.code == "error_cells")
+    assert note.count == 2 and "row 5, column 'units'" in note.message
+
+    wide = read(workbook(sales=[["store", date(2024, 1, 1), date(2024, 1, 2)], ["a", 3, "#REF!"]]))
+    assert [note.count for note in wide.notes if note.code == "error_cells"] == [1]
+
+
 def test_a_number_typed_as_text_in_a_workbook_is_ambiguous(read, workbook):
     with pytest.raises(DataError, match=r"data\.read\.decimal"):
         read(workbook(sales=[["store", "date", "units"], ["a", date(2024, 1, 2), "1.234"]]))
