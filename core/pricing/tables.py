@@ -29,6 +29,12 @@ def as_written(prices: NDArray[np.floating]) -> NDArray[np.float64]:
     return np.round(exact * scale) / scale
 
 
+def priced_with(target: str, config: Config) -> NDArray[np.bool_]:
+    """[C]: the targets whose price is the same column as this one's, and so moves with it."""
+    prices = config.data.prices
+    return np.array([prices.get(other) == prices[target] for other in config.data.targets])
+
+
 def refuse_keys_named(outputs: Iterable[str], config: Config) -> None:
     if taken := [name for name in outputs if name in config.data.keys]:
         raise ConfigError(f"'{taken[0]}' in data.keys is the name of a column in the pricing tables. Rename it.")

@@ -8,6 +8,7 @@ from ..config import Config
 from ..data.timeline import Ints
 from ..demand import DemandCurves, Floats
 from .stock import capped_mean, chance_in_stock
+from .tables import priced_with
 
 _KNOTS = 128
 
@@ -60,8 +61,7 @@ class Valuer:
         assert data.stocked_target
         self._curves, self._rows, self._waste_cost = curves, rows, config.pricing.waste_cost
         self._channel = data.targets.index(data.stocked_target)
-        column = data.prices[data.stocked_target]
-        self._repriced = [place for place, target in enumerate(data.targets) if data.prices.get(target) == column]
+        self._repriced = np.flatnonzero(priced_with(data.stocked_target, config))
         self._periods = future.on_sale[rows].sum(axis=1)
         self._planned = future.prices[rows, : self._periods.max()]
         self._stock = np.maximum(future.stock[rows, self._channel], 0)

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
-from ..data.panel import Panel
 from ..data.timeline import Ints
-from ..demand import DemandCurves, Floats, Predicts
-from ..pricing import implied_elasticity
+from ..demand import Floats
+from ..pricing.elasticity import elasticity_of
+from ..pricing.tables import priced_with
 from .blocks import numbers
 from .facts import Facts
 
@@ -27,17 +27,6 @@ class Curve:
     """[N]."""
     demand: Floats
     """[N, P]: over the horizon, with one price throughout and no stock cap. NaN for a series with no price."""
-
-
-@dataclass(frozen=True)
-class _Answered:
-    """Stands in for a model whose curves are at hand, which saves a second forward pass."""
-
-    demand: DemandCurves
-    monotone: bool = True
-
-    def curves(self, panel: Panel) -> DemandCurves:
-        return self.demand
 
 
 @dataclass(frozen=True)
@@ -61,12 +50,12 @@ class Response:
             if high - low < _NARROWEST_RANGE:
                 continue
             channel, shares = data.targets.index(target), np.linspace(low, high, _POINTS, dtype=np.float32)
-            moves = [data.prices.get(other) == data.prices[target] for other in data.targets]
+            moves = priced_with(target, facts.config)
             tried = shares[:, None, None] * future.reference_price[:, None, None]
             units = demand.mean(np.where(moves, tried, future.prices[:, None, :horizon]))[..., channel].sum(axis=2)
             regular = future.reference_price[:, channel]
             curves[target] = Curve(shares, regular, np.where(np.isnan(regular)[:, None], np.nan, units))
-        return cls(future.series, curves, implied_elasticity(cast(Predicts, _Answered(demand)), panel))
+        return cls(future.series, curves, elasticity_of(demand, panel))
 
     def of_series(self, series: int, target: str) -> dict[str, Any] | None:
         curve, places = self.curves.get(target), np.flatnonzero(self.series == series)

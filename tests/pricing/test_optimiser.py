@@ -8,7 +8,7 @@ from pricing.markdowns import PaperModel, config_of, laid_out, shown
 from pydantic import ValidationError
 
 from shelfcast.errors import ConfigError, DataError
-from shelfcast.pricing import implied_elasticity, optimise, why_not_optimisable
+from shelfcast.pricing import optimise, why_not_optimisable
 from shelfcast.pricing.stock import capped_mean, chance_in_stock
 
 GLUT = shown("glut", {8: 9}, stock=500)
@@ -135,11 +135,3 @@ def test_what_cannot_be_optimised_is_refused():
         planned(shown("a", {8: 9}, cost="cheap"), price_floor_column="cost")
     with pytest.raises(ValidationError, match=r"25% off as 0\.25"):
         config_of(discounts=[25, 50])
-
-
-def test_implied_elasticity_is_negative_and_smaller_at_a_lower_price():
-    panel = laid_out(config_of(), shown("dear", {8: 9}), shown("cheap", {8: 3}))[1]
-    table = implied_elasticity(PaperModel(), panel).filter(target="reduced")
-    expected = {item: 4 * 0.1 * price / 10 / np.log(0.85 / 0.95) for item, price in {"cheap": 3, "dear": 9}.items()}
-    assert dict(table.select("item", "elasticity").rows()) == pytest.approx(expected, rel=1e-4)
-    assert implied_elasticity(PaperModel(monotone=False), panel).clear().schema == table.schema

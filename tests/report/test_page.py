@@ -1,5 +1,6 @@
 """What the page says, from facts whose answers can be worked out on paper."""
 
+import tracemalloc
 from dataclasses import replace
 from datetime import date
 
@@ -10,8 +11,8 @@ from pricing.markdowns import PaperModel, config_of, laid_out, shown
 from report.pages import Page, board_of, facts_of, flat_forecast
 from shops import daily_sales, daily_settings, day, panel_of
 
-from shelfcast.pricing import optimise
-from shelfcast.report import Check, Evidence, Markdowns, Verdict, View
+from shelfcast.pricing import implied_elasticity, optimise
+from shelfcast.report import Check, Evidence, Markdowns, Verdict, View, render
 
 SALES = daily_sales(days=30)
 SERIES = pl.col("series")
@@ -113,6 +114,20 @@ def test_price_curves_and_the_markdown_plan_are_the_models():
     sold, wasted = (line["y"][-1] for line in page.chart("How the stock clears")["lines"])
     assert sold + wasted == pytest.approx(40, abs=0.01)
     assert best.headline() in page.text
+
+
+def test_no_array_is_made_for_every_row_of_the_panel():
+    panel, rows = laid_out(config_of(), shown("pie", {9: 8}))[1], 100_000_000
+    large = replace(panel, values=np.broadcast_to(panel.values[1], (rows, len(panel.columns))))
+    model = PaperModel(discounts_seen={"reduced": (0.2, 1.0)})
+    tracemalloc.start()
+    try:
+        html, table = render(facts_of(large, model=model)), implied_elasticity(model, large)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert "Demand against price" in html and table.height
+    assert peak < rows
 
 
 def test_users_text_stays_text_and_nothing_is_fetched():
