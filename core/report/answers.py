@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .changes import Changes
-from .evidence import BASELINE, Evidence
+from .evidence import BASELINE, ENSEMBLE, Evidence
 from .facts import Facts, Verdict
 from .words import clipped, counted, model_name, moment
 
@@ -55,19 +55,22 @@ def _model(facts: Facts) -> Answer:
 
 
 def _why(evidence: Evidence) -> list[str]:
-    scored = [line for line in evidence.models if line["wql"] is not None]
+    scored = [line["model"] for line in evidence.models if line["wql"] is not None]
     weights = sorted(((line["weight"], line["model"]) for line in evidence.models if line["weight"]), reverse=True)
-    is_ensemble = evidence.winner not in (name for _, name in weights)
     parts = ", ".join(f"{model_name(name)} {weight:.0%}" for weight, name in weights)
-    lines = [f"Made of {parts}, with calibrated ranges."] if is_ensemble else []
-    if not scored:
-        return lines
-    if scored[0]["model"] == evidence.winner:
-        return [*lines, f"It had the lowest error of {counted(len(scored), 'model')} in its backtest."]
-    best = model_name(scored[0]["model"])
-    if is_ensemble:
-        return [*lines, f"Plain {best} did a little better in the backtest, but by too little to trust."]
-    return [f"It was chosen from the config's `models`, though {best} had less error."]
+    lines = [f"Made of {parts}, with calibrated ranges."] if evidence.winner == ENSEMBLE else []
+    return [*lines, _standing(evidence.winner, scored)] if scored else lines
+
+
+def _standing(winner: str, best_first: list[str]) -> str:
+    best = best_first[0]
+    if best == winner:
+        return f"It had the lowest error of {counted(len(best_first), 'model')} in its backtest."
+    if best == ENSEMBLE:
+        return "It took all the weight in the ensemble, which had the lowest error in its backtest."
+    if winner == ENSEMBLE and best != BASELINE:
+        return f"Plain {best} did a little better in the backtest, but by too little to trust."
+    return f"It was chosen from the config's `models`, though {model_name(best)} had less error."
 
 
 def _skill(evidence: Evidence | None) -> Answer:

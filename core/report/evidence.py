@@ -17,7 +17,7 @@ from .words import clipped, moment, series_names
 
 Rows = list[dict[str, Any]]
 
-BASELINE = "seasonal_naive"
+BASELINE, ENSEMBLE = "seasonal_naive", "ensemble"
 _MOST_GROUPS, _WORST, _LONGEST_TRACE = 15, 10, 120
 
 

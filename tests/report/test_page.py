@@ -43,6 +43,21 @@ def test_a_model_that_loses_to_naive_is_said_to(panel):
     assert "50% more error" in Page(facts_of(panel, evidence=evidence)).text
 
 
+@pytest.mark.parametrize(
+    ("winner", "best", "words"),
+    [
+        ("mlp", "mlp", "the lowest error of 4 models"),
+        ("mlp", "ensemble", "It took all the weight in the ensemble"),
+        ("ensemble", "tft", "Plain tft did a little better"),
+        ("ensemble", "seasonal_naive", "though seasonal naive had less error"),
+    ],
+)
+def test_it_says_why_the_live_model_won(panel, evidence, winner, best, words):
+    ranked = dict.fromkeys([best, "ensemble", "mlp", "tft", "seasonal_naive"])
+    models = [evidence.scores("mlp") | {"model": name, "weight": 1.0 if name == "mlp" else None} for name in ranked]
+    assert words in Page(facts_of(panel, evidence=replace(evidence, winner=winner, models=models))).text
+
+
 def test_a_refused_challenger_and_a_promotion_by_hand_are_named(panel):
     live, challenger = Verdict(2, "mlp", "by_hand", []), Verdict(3, "tft", "refuse", ["Its bias is +40%."])
     text = Page(facts_of(panel, live=live, challenger=challenger)).text
