@@ -69,6 +69,11 @@ class Facts:
     def config(self) -> Config:
         return self.panel.config
 
+    @property
+    def simulated(self) -> bool:
+        """Sales cannot show that they are made up, so a project declares it: its name holds `simulated`."""
+        return "simulated" in self.config.name.lower()
+
     @cached_property
     def forecast_rows(self) -> pl.DataFrame:
         return self.numbered(self.forecast)

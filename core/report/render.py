@@ -36,7 +36,6 @@ def render(facts: Facts) -> str:
         .render(
             facts=facts,
             name=config.name,
-            simulated="simulated" in config.name.lower(),
             scope=f"{counted(live, 'series')}, for {periods(config.horizon, config)} from {origin}",
             answers=answers(facts, changes),
             live=live,

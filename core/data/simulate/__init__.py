@@ -10,7 +10,7 @@ __all__ = ["DEMO_CONFIG", "Market", "Trading", "write_demo"]
 _SALES = "simulated_markdowns.csv"
 DEMO_CONFIG = f"""\
 # The demo. All of its data is simulated: no store, product or sale in it is real.
-name: simulated-markdowns
+name: simulated-markdowns      # `simulated` in a name labels the report "Simulated data"
 storage: out
 data:
   sales: {_SALES}
