@@ -12,6 +12,9 @@ from .rules import Rules, price_steps, rounded
 from .stock import Doubles
 from .tables import as_written
 
+_MOST_SERIES = 20_000
+"""A seeded sample of this many settles a ladder's medians. All their rows are read."""
+
 
 @dataclass(frozen=True)
 class Ladder:
@@ -29,7 +32,8 @@ class Ladder:
         """The median steps of the series that ran to expiry with the most common number of prices, if any did."""
         expired = np.flatnonzero(panel.end_tick <= panel.origin)
         lives = panel.timeline.slot_from(panel.schedule[expired], panel.end_tick[expired]) - panel.first_slot[expired]
-        whole = (np.diff(panel.offsets)[expired] >= lives) & (lives > 0)
+        whole = np.flatnonzero((np.diff(panel.offsets)[expired] >= lives) & (lives > 0))
+        whole = np.random.default_rng(0).permutation(whole)[:_MOST_SERIES]
         series, lives = expired[whole], lives[whole]
         steps = price_steps(panel, series)
         places, rows, reference = steps["place"].to_numpy(), steps["row"].to_numpy(), panel.config.data.reference_price
