@@ -50,12 +50,13 @@ def imposed(task: Task) -> tuple[Task, Task]:
 
 def compare(truth: Task, observed: Task, steps: int) -> list[dict[str, object]]:
     unaware = {**observed.settings, "data": {**observed.data, "stockout": None}}
-    cases = {"no sell-outs": (truth, "bound"), "no `stockout` column": (replace(observed, settings=unaware), "bound")}
+    cases = {
+        "no sell-outs": (replace(truth, settings=unaware), "bound"),
+        "no `stockout` column": (replace(observed, settings=unaware), "bound"),
+    }
     cases |= {mode: (observed, mode) for mode in ("skip", "bound", "impute")}
     rows = []
     for name, (task, mode) in cases.items():
-        if name == "no sell-outs":
-            task = replace(task, settings=unaware)
         forecaster = fit(task, {"models": "mlp", "train": {"steps": steps, "sold_out": mode}})
         forecasts = {origin: forecaster.predict(task.before(origin), task.plan(origin)) for origin in task.origins}
         scored = pl.concat(truth.beside_actuals(forecast, origin) for origin, forecast in forecasts.items())

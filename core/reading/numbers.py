@@ -35,9 +35,8 @@ def readings(texts: pl.Series) -> pl.DataFrame:
     parts = texts.to_frame("text").select(text.str.extract_groups(_PARTS)).unnest("text")
     signs = pl.concat_str("before", "inside", "close", "after")
     sign = signs.replace_strict({"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0}, default=None)
-    power = pl.col("power").str.slice(1).cast(pl.Int32, strict=False).fill_null(0) - 2 * (
-        pl.col("percent") == "%"
-    ).cast(pl.Int32)
+    exponent = pl.col("power").str.slice(1).cast(pl.Int32, strict=False).fill_null(0)
+    power = exponent - 2 * (pl.col("percent") == "%").cast(pl.Int32)
 
     def value(decimal: str) -> pl.Expr:
         digits = pl.col("digits")

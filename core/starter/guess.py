@@ -40,9 +40,9 @@ class Guess:
 
 def guess(sample: Sample) -> Guess:
     timing = guess_timing(sample.frame)
-    frame = sample.frame.drop(*timing.columns, *filter(None, [timing.end]))
     dated = timing.moments.is_not_null()
-    frame, finder = frame.filter(dated), KeyFinder(frame.filter(dated), timing.moments.filter(dated))
+    frame = sample.frame.drop(*timing.columns, *filter(None, [timing.end])).filter(dated)
+    finder = KeyFinder(frame, timing.moments.filter(dated))
     names = [name for name in frame.columns if frame[name].null_count() < frame.height and name != "time"]
     numeric = [name for name in names if frame[name].dtype.is_numeric()]
     target = _target(sample, frame, numeric, timing)
@@ -53,7 +53,7 @@ def guess(sample: Sample) -> Guess:
     steady = [name for name in free if finder.series([*keys, name]) == series]
     price = _price(frame, [name for name in free if name in numeric])
     shares = (name for name in free if name in numeric and frame[name].is_between(0, 1).all())
-    stockout = next((name for name in shares if says(name, f"{words.STOCKOUT} outofstock") and name != price), None)
+    stockout = next((name for name in shares if says(name, words.STOCKOUT) and name != price), None)
     text = _text(frame, keys, steady)
     taken = (price, stockout, text, timing.expires)
     static = [name for name in steady if name not in taken and _is_category(frame[name], series)]

@@ -25,7 +25,6 @@ class Trading:
     """[N, SLOTS]: staff count the stock as the slot starts, and cut the price if any is left."""
     discounts: Floats
     reduced_units: Ints
-    full_price_units: Ints
     records: pl.DataFrame
     """One row for each price displayed before the export. The row still on display has no end and no sales."""
 
@@ -48,7 +47,7 @@ class Trading:
             on_shelf = reduced.cumsum(axis=1) - reduced < stock[:, None]
             diverted = market.diverted(discounts[:, None])[:, 0] * on_shelf
             full += random.poisson((market.full_price_demand - diverted) * shown)
-        return cls(market, scans, discounts, reduced, full, _records(market, scans, discounts, reduced, full, random))
+        return cls(market, scans, discounts, reduced, _records(market, scans, discounts, reduced, full, random))
 
     @property
     def now(self) -> Ints:
