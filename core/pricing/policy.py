@@ -9,8 +9,11 @@ from ..config import Config
 from ..data.panel import Panel
 from ..demand import Future
 from .rules import Rules, price_steps, rounded
-from .stock import Floats
+from .stock import Doubles
 from .tables import as_written
+
+_MOST_SERIES = 20_000
+"""A seeded sample of this many settles a ladder's medians. All their rows are read."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,8 @@ class Ladder:
         """The median steps of the series that ran to expiry with the most common number of prices, if any did."""
         expired = np.flatnonzero(panel.end_tick <= panel.origin)
         lives = panel.timeline.slot_from(panel.schedule[expired], panel.end_tick[expired]) - panel.first_slot[expired]
-        whole = (np.diff(panel.offsets)[expired] >= lives) & (lives > 0)
+        whole = np.flatnonzero((np.diff(panel.offsets)[expired] >= lives) & (lives > 0))
+        whole = np.random.default_rng(0).permutation(whole)[:_MOST_SERIES]
         series, lives = expired[whole], lives[whole]
         steps = price_steps(panel, series)
         places, rows, reference = steps["place"].to_numpy(), steps["row"].to_numpy(), panel.config.data.reference_price
@@ -49,7 +53,7 @@ class Ladder:
     def __str__(self) -> str:
         return "/".join(f"{100 * discount:g}" for discount in self.discounts) + "% ladder"
 
-    def paths(self, rules: Rules, length: int, config: Config) -> Floats:
+    def paths(self, rules: Rules, length: int, config: Config) -> Doubles:
         """[n, length]. A price that is already below the ladder's holds."""
         lived = (rules.age[:, None] + np.arange(length)) / (rules.age + rules.periods)[:, None]
         step = np.searchsorted(self.starts, np.minimum(lived + 1e-9, 1), side="right") - 1
@@ -57,7 +61,7 @@ class Ladder:
         return np.minimum.accumulate(np.minimum(prices, rules.current[:, None]), axis=1)
 
 
-def current_policy(panel: Panel, future: Future, rules: Rules) -> tuple[str, Floats]:
+def current_policy(panel: Panel, future: Future, rules: Rules) -> tuple[str, Doubles]:
     """The policy's name, and its prices [N, T]. With no history to show a usual ladder, it is the plan."""
     config, choice = panel.config, panel.config.pricing.current_policy
     if isinstance(choice, tuple):
