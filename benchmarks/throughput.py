@@ -48,7 +48,7 @@ def source_of(folder: Path, **settings: Any) -> Source:
         panel = panel_of(load_task(folder), settings)
     else:
         config = parse_config(yaml.safe_load((folder / "shelfcast.yaml").read_text("utf-8")) | settings, folder)
-        panel = build_panel(quantise(read_sales(config).frame, config), None, config)
+        panel = build_panel(quantise(read_sales(config).shards, config), None, config)
     return Source(panel, Encoder.fit(panel, Span.before(panel, panel.origin)))
 
 
