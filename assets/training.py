@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 from shelfcast.config import Config
 from shelfcast.config.operations import OperationsConfig
 from shelfcast.data_checks import Check, CheckResult
+from shelfcast.evaluation import BASELINE
 from shelfcast.models.auto import pace_setter
-from shelfcast.models.families import BASELINE, FAMILIES, implementation
+from shelfcast.models.families import FAMILIES, implementation
 
 from .checkpoints import checkpoint_folder, drop_checkpoints
 from .display import leaderboard_rows, markdown_table

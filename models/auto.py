@@ -2,8 +2,7 @@
 
 from shelfcast.config import Config
 from shelfcast.data.panel import Panel
-
-from .families import BASELINE
+from shelfcast.evaluation import BASELINE
 
 PAPER_FAMILIES = ("tft", "mqtransformer", "mrt", "inter_series", "slst_pknet")
 _PACE_SETTER = "mlp"

@@ -8,18 +8,17 @@ import torch
 
 from shelfcast.data.windows import Windows
 from shelfcast.errors import ShelfcastError
+from shelfcast.evaluation import BASELINE, ENSEMBLE
 from shelfcast.stored import read_manifest, write_manifest
 
 from . import losses
 from .backtest import Backtest
 from .batch import Prices, Truth
 from .calibration import Calibration
-from .families import BASELINE
 from .outlook import Outlook, blend
 from .source import Source
 from .study import Study
 
-ENSEMBLE = "ensemble"
 _ROUNDS = 10
 _CLOSE_TO_BEST = 1.03
 """Families this close to the best start with equal weights: a backtest cannot tell them apart."""

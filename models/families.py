@@ -6,8 +6,7 @@ from typing import Any
 from shelfcast.config import Config, Section
 from shelfcast.config.load import validated
 from shelfcast.errors import ConfigError, suggestion
-
-BASELINE = "seasonal_naive"
+from shelfcast.evaluation import BASELINE
 
 FAMILIES = {
     BASELINE: "seasonal_naive:SeasonalNaive",

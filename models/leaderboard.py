@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from shelfcast.data.windows import Windows
+from shelfcast.evaluation import BASELINE, ENSEMBLE
 from shelfcast.evaluation.metrics import METRICS, breakdown, score
 from shelfcast.stored import read_manifest, write_manifest
 from shelfcast.totals import backtest_totals
 
 from .backtest import Backtest
-from .ensemble import ENSEMBLE, Ensemble
-from .families import BASELINE
+from .ensemble import Ensemble
 from .outlook import Outlook
 from .predictor import Predictor
 from .request import Request

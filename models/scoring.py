@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from shelfcast.evaluation.metrics import cluster_labels
+
 from .outlook import Outlook
 from .request import Cells, Request
 from .seasonal_naive import naive_errors
@@ -61,8 +63,6 @@ class Scorer:
     def _facts(self, cells: Cells, actual: np.ndarray) -> pl.DataFrame:
         request, (window, period, channel) = self.request, cells
         panel, series = self.source.panel, request.origins.series[window]
-        clusters = panel.config.clusters
-        cluster = pl.concat_str(pl.col(clusters).fill_null("?"), separator=" / ") if clusters else pl.lit("all")
         absolute, squared = self._naive_errors
         promotion, holiday = self._occasions
         columns = {
@@ -71,7 +71,7 @@ class Scorer:
             "actual": actual.astype(np.float64),
             "naive_mae": pl.Series(absolute[window, channel], dtype=pl.Float64, nan_to_null=True).fill_nan(None),
             "naive_mse": pl.Series(squared[window, channel], dtype=pl.Float64, nan_to_null=True).fill_nan(None),
-            "cluster": panel.series.with_columns(_cluster=cluster)["_cluster"].gather(series),
+            "cluster": cluster_labels(panel.series, panel.config.clusters).gather(series),
             "promotion": promotion[cells],
             "holiday": holiday[window, period],
         }

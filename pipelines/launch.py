@@ -10,6 +10,7 @@ from dagster._core.execution.api import execute_run_iterator
 
 from shelfcast.alerts import Alert
 from shelfcast.assets.graph import is_distributed
+from shelfcast.assets.outcome import Outcome, step_name
 from shelfcast.assets.project import Project
 from shelfcast.assets.to_dagster import STARTUP_TAG, identifier
 from shelfcast.errors import ShelfcastError
@@ -18,7 +19,6 @@ from shelfcast.redact import redact
 from .configs import LOCATION
 from .definitions import job_of, repository
 from .instance import open_instance
-from .outcome import Outcome, step_name
 from .terminal import Terminal
 from .wrap_up import PROCESS_TAG, deliver, this_process, wrap_up, wrap_up_finished
 

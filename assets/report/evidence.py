@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 from shelfcast.data_checks import Check
 
+from ..outcome import Outcome
 from ..project import REPORT_ARTIFACTS
 from ..promotion import registered_model
 from ..run import Run
 from ..step import Made, step
 from ..training import cluster_scalers, leaderboard, model
-from .support import Record, failing_softly
+from .softly import failing_softly
 
 if TYPE_CHECKING:
     from shelfcast.report import Evidence
@@ -24,7 +25,7 @@ _KEPT = Check("evidence_kept", "The backtest and the explanations were stored fo
 @failing_softly(_KEPT)
 def model_evidence(run: Run) -> Made[None]:
     """The new version's backtest and each family's explanations, as reports show them."""
-    if not (registered := Record.so_far().made.get(registered_model.name)):
+    if not (registered := Outcome.so_far().made.get(registered_model.name)):
         return Made(None, "", {"status": "This run registered no model."})
     _store(run, registered["version"], evidence := gather(run))
     if (refreshed := run[registered_model].version) not in (None, registered["version"]):

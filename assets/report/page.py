@@ -17,13 +17,14 @@ from shelfcast.storage import Archive
 
 from ..forecasting import edition, forecast, forecast_accuracy
 from ..ingestion import panel
+from ..outcome import Outcome
 from ..pricing import MARKDOWN_PLANS, markdown_plan
 from ..project import FORECASTS, REPORT_ARTIFACTS
 from ..promotion import registered_model, serving
 from ..run import Run
 from ..step import Made, Step, step
 from .evidence import model_evidence, stored_evidence
-from .support import Record, failing_softly
+from .softly import failing_softly
 
 if TYPE_CHECKING:
     from shelfcast.report import Facts, Markdowns, Verdict
@@ -42,7 +43,7 @@ def report(run: Run) -> Made[None]:
     """One HTML file for planners: the checks, the live model and its backtest, the forecast, and what has changed."""
     from shelfcast.report import render
 
-    facts = gather(run, Record.so_far())
+    facts = gather(run, Outcome.so_far())
     page = render(facts)
     content, names = page.encode(), [f"{REPORTS}/{run.name}.html"]
     if (latest := Archive(run.storage, FORECASTS).read()) and latest[1].origin == edition(run).origin:
@@ -57,7 +58,7 @@ def report(run: Run) -> Made[None]:
     return Made(None, f"{len(content) / 1e6:.1f} MB", metadata)
 
 
-def gather(run: Run, record: Record) -> "Facts":
+def gather(run: Run, outcome: Outcome) -> "Facts":
     """Tables are read as they were published, so that no step is run again to describe it."""
     from shelfcast import report
 
@@ -66,8 +67,8 @@ def gather(run: Run, record: Record) -> "Facts":
         raise ShelfcastError("There is no forecast for these sales yet. Materialise `forecast` first.")
     before = [earlier for earlier in archive.origins() if earlier < origin]
     previous = archive.read(before[-1]) if before else None
-    trained = record.made.get(registered_model.name, {}).get("version", version)
-    checks = {result.name: result for result in (*run.checked, *record.checks)}
+    trained = outcome.made.get(registered_model.name, {}).get("version", version)
+    checks = {result.name: result for result in (*run.checked, *outcome.checks)}
     return report.Facts(
         run=run.name,
         made=datetime.now(ZoneInfo(run.project.timezone)),
@@ -80,8 +81,8 @@ def gather(run: Run, record: Record) -> "Facts":
         previous=previous[0] if previous else None,
         challenger=None if trained == version else _verdict(run, trained),
         evidence=stored_evidence(run, version),
-        track_record=_track_record(run, record),
-        markdowns=_markdowns(run, record, origin),
+        track_record=_track_record(run, outcome),
+        markdowns=_markdowns(run, outcome, origin),
     )
 
 
@@ -93,16 +94,16 @@ def _verdict(run: Run, number: int) -> "Verdict":
     return Verdict(number, version.scores.model, version.gate, list(filter(None, reasons)))
 
 
-def _track_record(run: Run, record: Record) -> pl.DataFrame | None:
-    address = record.made.get(forecast_accuracy.name, {}).get("path")
+def _track_record(run: Run, outcome: Outcome) -> pl.DataFrame | None:
+    address = outcome.made.get(forecast_accuracy.name, {}).get("path")
     content = run.storage.read(address.removeprefix(run.storage.address(""))) if address else None
     return pl.read_parquet(content) if content else None
 
 
-def _markdowns(run: Run, record: Record, origin: datetime) -> "Markdowns | None":
+def _markdowns(run: Run, outcome: Outcome, origin: datetime) -> "Markdowns | None":
     from shelfcast.report import Markdowns
 
     if why_not_optimisable(run.config) or not (plan := Archive(run.storage, MARKDOWN_PLANS).read(origin)):
         return None
-    made = record.made.get(markdown_plan.name)
+    made = outcome.made.get(markdown_plan.name)
     return Markdowns(plan[0], [made["summary"], *made["notes"]] if made else [])

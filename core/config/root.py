@@ -17,7 +17,7 @@ OUTPUT_COLUMNS = ("time", "target", "mean", "origin", "model_version")
 
 class Config(OperationsConfig):
     name: str = Field(pattern=r"^\w[\w .-]*$")
-    """Names the registered model and the experiment."""
+    """Names the registered model and the experiment. If it holds `simulated`, the report says that the data is."""
     data: DataConfig
     """Where the sales are and what each column means."""
     frequency: str

@@ -79,13 +79,12 @@ def _holds(file: SourceFile, name: str) -> bool:
 
 def _without(shards: Shards, gone: set[SourceFile]) -> Shards:
     """Only the batches that hold rows of those files are packed again."""
-    batches = []
-    for batch in shards.batches:
+
+    def remains(batch: Packed) -> tuple[Packed, ...]:
         names = batch.runs()[FILE].unique().to_list() if gone else []
-        lost = [name for name in names if any(_holds(file, name) for file in gone)]
-        if not lost:
-            batches.append(batch)
-        elif len(lost) < len(names):
-            alone = replace(shards, batches=(batch,))
-            batches += alone.changed(lambda rows, lost=lost: rows.filter(~pl.col(FILE).is_in(lost))).batches
-    return replace(shards, batches=tuple(batches))
+        if not (lost := [name for name in names if any(_holds(file, name) for file in gone)]):
+            return (batch,)
+        alone = replace(shards, batches=(batch,))
+        return () if lost == names else alone.changed(lambda rows: rows.filter(~pl.col(FILE).is_in(lost))).batches
+
+    return replace(shards, batches=tuple(part for batch in shards.batches for part in remains(batch)))

@@ -155,7 +155,7 @@ class Panel:
         blocks = np.split(self.values, range(rows_at_once(), len(self.values), rows_at_once()))
         for array in (self.first_slot, self.offsets, *blocks):
             digest.update(np.ascontiguousarray(array).data)
-            let_go(array)
+            let_go(self.values)
         return digest.hexdigest()[:16]
 
     def save(self, folder: Path) -> None:

@@ -10,7 +10,7 @@ from ..config import Config
 from ..data.clock import wall_clock
 from ..data.grid import INTERVAL, SERIES, TICK, Grid
 from ..data.lifetime import opening_stock
-from .metrics import quantile_column
+from .metrics import cluster_labels, quantile_column
 
 _ORIGIN = "_origin"
 _FORECAST = (SERIES, "target", _ORIGIN)
@@ -30,13 +30,11 @@ def score_forecasts(forecasts: pl.DataFrame, grid: Grid, config: Config) -> pl.D
     columns = [SERIES, TICK, *data.targets, *filter(None, [data.stockout]), *[INTERVAL] * (data.kind == "intervals")]
     rows = grid.shards.gather(lambda cells: _beside_actuals(placed, cells, first_origin, grid, config), columns)
     series = grid.series[rows[SERIES]]
-    names = pl.col(config.clusters).fill_null("?")
-    cluster = pl.concat_str(names, separator=" / ") if config.clusters else pl.repeat("all", pl.len())
     scored = rows.select(
         pl.col(SERIES).cast(pl.Int64).alias("series"),
         *("target", "origin", "time", "lead", "actual", *values, "naive_mae", "naive_mse", "model_version"),
     )
-    scored = scored.with_columns(cluster=series.select(cluster).to_series())
+    scored = scored.with_columns(cluster_labels(series, config.clusters))
     keys = series.select(key for key in config.data.keys if key not in scored)
     return pl.DataFrame([*keys, *scored]).sort("series", "target", "origin", "time")
 

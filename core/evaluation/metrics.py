@@ -137,3 +137,9 @@ def _metrics() -> dict[str, pl.Expr]:
         "corr": pl.col("_corr").mean(),
         "coverage": total("covered") / total("rows"),
     }
+
+
+def cluster_labels(series: pl.DataFrame, clusters: Sequence[str]) -> pl.Series:
+    """Each series' cluster, as scores are broken down by it."""
+    label = pl.concat_str(pl.col(clusters).fill_null("?"), separator=" / ") if clusters else pl.repeat("all", pl.len())
+    return series.select(cluster=label).to_series()

@@ -16,7 +16,7 @@ class UnsettledError(DataError):
 class AmbiguityError(UnsettledError):
     """A file can be read in more than one way. `setting`, in `data.read`, settles it, perhaps as `guess`."""
 
-    def __init__(self, message: str, setting: str = "", guess: str | bool = "") -> None:
+    def __init__(self, message: str, setting: str, guess: str | bool) -> None:
         super().__init__(message)
         self.setting, self.guess = setting, guess
 

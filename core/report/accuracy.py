@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..config import Config
+from ..evaluation import BASELINE
 from .blocks import Cell, Chart, Section, Table, bars, lines, numbers
-from .evidence import BASELINE, Evidence
+from .evidence import Evidence
 from .words import clipped, counted, figure, model_name, period_name
 
 _MOST_LINES = 6

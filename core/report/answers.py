@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from ..evaluation import BASELINE, ENSEMBLE
 from .changes import Changes
-from .evidence import BASELINE, ENSEMBLE, Evidence
+from .evidence import Evidence
 from .facts import Facts, Verdict
 from .words import clipped, counted, model_name, moment
 

@@ -10,6 +10,7 @@ import polars.selectors as cs
 
 from ..data.clock import wall_clock
 from ..data.panel import Panel
+from ..evaluation import BASELINE
 from ..evaluation.metrics import interval_levels, pinball, quantile_column
 from ..stored import read_manifest, write_manifest
 from .blocks import numbers
@@ -17,7 +18,6 @@ from .words import clipped, moment, series_names
 
 Rows = list[dict[str, Any]]
 
-BASELINE, ENSEMBLE = "seasonal_naive", "ensemble"
 _MOST_GROUPS, _WORST, _LONGEST_TRACE = 15, 10, 120
 
 

@@ -17,7 +17,7 @@ from ..terminal import Terminal
 from .session import session, typed
 
 if TYPE_CHECKING:
-    from ..outcome import Outcome
+    from shelfcast.assets.outcome import Outcome
 
 _RESULTS = {
     "report": "Report",

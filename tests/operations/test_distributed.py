@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 def test_two_celery_workers_train_what_one_process_does(tmp_path):
     alone = trained_shop(tmp_path / "alone")
-    shop = Shop.at(tmp_path / "shared", executor="celery")
+    shop = Shop.at(tmp_path / "shared", executor="celery", forecast_shards=2)
     celery = {
         "CELERY_BROKER_URL": f"sqla+sqlite:///{tmp_path}/broker.db",
         "CELERY_RESULT_BACKEND": f"db+sqlite:///{tmp_path}/results.db",
@@ -34,9 +34,9 @@ def test_two_celery_workers_train_what_one_process_does(tmp_path):
         if "celery worker" in entry.message
     }
     workers = {step: facts["Celery worker"].value for step, facts in metadata.items()}
-    assert (workers["shop__model_mlp"], workers["shop__forecast"]) == ("celery@training", "celery@dagster")
+    assert (workers["shop__model_mlp"], workers["shop__forecast_shard_2"]) == ("celery@training", "celery@dagster")
     assert_frame_equal(shop.latest, alone.latest)
-    assert not list((shop / "out/runs").glob("*/panel"))
+    assert not [*(shop / "out/runs").glob("*/panel"), *(shop / "out/runs").glob("*/forecast_shard*")]
 
 
 def test_two_processes_train_one_network(tmp_path):

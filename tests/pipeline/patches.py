@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import yaml
 from pipeline.commands import wait_for
 
+from shelfcast import bounded
 from shelfcast.data import simulate
 
 
@@ -31,6 +32,11 @@ class _Patch:
             return original(*arguments, **settings)
 
         setattr(owner, name, patched)
+
+
+def in_small_pieces(files):
+    """So that the test shop counts as large."""
+    bounded._ROWS_AT_ONCE = 300
 
 
 class Pause(_Patch):

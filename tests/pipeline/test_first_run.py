@@ -13,8 +13,8 @@ from pipeline.servers import free_port, serving
 from polars.testing import assert_frame_equal
 from shops import day
 
+from shelfcast.assets.outcome import Outcome
 from shelfcast.data_checks import CHECKS
-from shelfcast.pipelines.outcome import Outcome
 
 VALUES = ["mean", "q0.1", "q0.5", "q0.9"]
 

@@ -10,8 +10,8 @@ from pipeline.projects import DAYS, HORIZON, SALES, SERIES, plan, trained_shop
 from polars.testing import assert_frame_equal
 from shops import day
 
+from shelfcast.assets.outcome import Outcome
 from shelfcast.pipelines.definitions import repository
-from shelfcast.pipelines.outcome import Outcome
 from shelfcast.storage import Archive
 
 LATER = DAYS + 10

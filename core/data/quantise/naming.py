@@ -33,7 +33,7 @@ def summed(tallies: Iterable[Tally]) -> tuple[Note, ...]:
     return tuple(Note(each.code, each.message(each.count), each.count, each.warning) for each in totals.values())
 
 
-def rows_count(count: float) -> str:
+def rows_count(count: int) -> str:
     return f"{count:,} row" + ("" if count == 1 else "s")
 
 

@@ -34,7 +34,7 @@ class Survey:
     def of(cls, sales: Shards, config: Config, as_of: datetime | None, clock: Clock | None = None) -> "Survey":
         _refuse_unusable(sales, config)
         times = _counted(sales, "time", config)
-        if empty := times.filter(pl.col("time").is_null())["count"].sum():
+        if empty := int(times.filter(pl.col("time").is_null())["count"].sum()):
             examples = name_rows(sales.find(pl.col("time").is_null(), EXAMPLES), config)
             raise DataError(
                 f"'{config.data.time[0]}' is empty in {rows_count(empty)}: {examples}. Fill or remove them."

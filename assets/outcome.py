@@ -1,4 +1,4 @@
-"""What came of a run, read from its Dagster events. The terminal and the alerts both go by it."""
+"""What came of a run, read from its Dagster events. The terminal, the alerts and the report all go by it."""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -34,6 +34,12 @@ class Outcome:
         for entry in instance.all_logs(run_id, of_type=_TELLING):
             outcome.add(entry.get_dagster_event())
         return outcome
+
+    @classmethod
+    def so_far(cls) -> Self:
+        """From inside a step: what the earlier ones told Dagster. Unlike their results, it reaches every worker."""
+        context = dg.AssetExecutionContext.get()
+        return cls.of(context.instance, context.run.run_id)
 
     @property
     def warnings(self) -> list[CheckResult]:
