@@ -16,8 +16,7 @@ _WEIGHTS_AT_ONCE = 1 << 19
 def attend_by_columns(queries: Tensor, keys: Tensor, values: Tensor) -> Tensor:
     """Softmax attention with tokens as columns: scaled queries [N, D, Q], keys and values [N, D, T], to [N, D, Q]."""
     if not queries.is_cpu:
-        rows = (part.mT[None].contiguous() for part in (queries, keys, values))
-        return functional.scaled_dot_product_attention(*rows, scale=1.0)[0].mT
+        return _by_library(queries, keys, values)
     if keys.shape[2] <= _FEW_TOKENS:
         return _across_heads(queries, keys, values)
     return _ByColumns.apply(queries, keys, values)
@@ -26,6 +25,11 @@ def attend_by_columns(queries: Tensor, keys: Tensor, values: Tensor) -> Tensor:
 def with_ones(values: Tensor) -> Tensor:
     """[..., D, T] to [..., D + 1, T]. In a weighted sum of these columns, the last row is the sum of the weights."""
     return torch.cat([values, torch.ones_like(values[..., :1, :])], dim=-2)
+
+
+def _by_library(*parts: Tensor) -> Tensor:
+    queries, keys, values = (part.mT[None].contiguous() for part in parts)
+    return functional.scaled_dot_product_attention(queries, keys, values, scale=1.0)[0].mT
 
 
 def _across_heads(*parts: Tensor) -> Tensor:

@@ -49,6 +49,7 @@ class Network(nn.Module):
 
     Options: ClassVar[type[NetworkOptions]] = NetworkOptions
     reads: Reads = Reads.EVERYTHING
+    """Name fewer, and the others are not gathered."""
     grouping: Grouping | None = None
     forks: int = 1
     """In training, each sampled window is followed by the next `forks - 1` origins of its series (at most 128)."""

@@ -58,16 +58,17 @@ def assert_same_with_gradients(result, expected, inputs, tolerance=1e-4):
     torch.testing.assert_close((result, gradients[0]), (expected, gradients[1]), atol=tolerance, rtol=tolerance)
 
 
+@pytest.mark.parametrize("attend", [attention.attend_by_columns, attention._by_library])
 @pytest.mark.parametrize("tokens", [3, 20])
 @pytest.mark.parametrize("offset", [0.0, 150.0, -150.0])
-def test_attention_by_columns_is_softmax_attention(tokens, offset, monkeypatch):
+def test_attention_by_columns_is_softmax_attention(attend, tokens, offset, monkeypatch):
     """The offset moves one head's scores to where their exponential overflows, or vanishes."""
     monkeypatch.setattr(attention, "_WEIGHTS_AT_ONCE", 300)
     queries, keys, values = (torch.randn(7, 4, count) for count in (5, tokens, tokens))
     queries[4, 0], keys[4, 0] = offset / 10, 10.0
     inputs = [part.requires_grad_() for part in (queries, keys, values)]
     expected = values @ (keys.mT @ queries).softmax(dim=1)
-    assert_same_with_gradients(attention.attend_by_columns(*inputs), expected, inputs, 1e-3)
+    assert_same_with_gradients(attend(*inputs), expected, inputs, 1e-3)
 
 
 @pytest.mark.parametrize("queries", [None, 4])
