@@ -68,7 +68,7 @@ def quantised_sales(run: Run) -> Made[Grid]:
     grid = quantise(run[raw_sales].shards, run.config, run.as_of, run[raw_sales].settled)
     run.check(check_grid(grid, run.config, None if run.as_of else _last_profile(run), run.as_of))
     if run.grid_out:
-        write_table(grid.to_frame(), run.grid_out, run.config)
+        write_table(grid.frames(), run.grid_out, run.config)
     origin = origin_text(grid)
     summary = f"{grid.series.height:,} series, {grid.shards.height:,} periods, origin {origin}"
     metadata = {"dagster/row_count": grid.shards.height, "series": grid.series.height, "origin": origin}

@@ -1,15 +1,12 @@
 """Scalers, vocabularies and window sizes: all that is fitted to the data before a model is."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from shelfcast.bounded import in_threads
 from shelfcast.data.calendar import calendar_features, learnable
 from shelfcast.data.panel import Panel, longest_reach
 from shelfcast.data.scale import ClusterScalers
@@ -118,19 +115,16 @@ class _Seen:
 
 
 def _covariates(panel: Panel, span: Span) -> dict[str, _Seen]:
-    names = panel.columns[len(panel.config.data.targets) :]
-
-    def seen(part: Panel) -> list[_Seen]:
-        rows = span.rows(part)
-        return [_Seen.of(part.column(name)[rows], len(panel.labels.get(name, ()))) for name in names]
-
-    by_column = zip(*in_threads(seen, panel.parts()), strict=True)
-    return {name: reduce(add, parts) for name, parts in zip(names, by_column, strict=True)}
+    seen: dict[str, _Seen] = {}
+    for block in panel.blocks(*span.row_range(panel)):
+        for name, values in list(zip(panel.columns, block.columns, strict=True))[len(panel.config.data.targets) :]:
+            here = _Seen.of(values, len(panel.labels.get(name, ())))
+            seen[name] = seen[name] + here if name in seen else here
+    return seen
 
 
 def _trained_series(panel: Panel, span: Span) -> pl.DataFrame:
-    known = in_threads(lambda part: part.sum_by_series(span.rows(part) & part.has_sales), panel.parts())
-    series = panel.series.filter(reduce(add, known) > 0)
+    series = panel.series.filter(panel.count_sales(*span.row_range(panel)) > 0)
     if series.is_empty():
         targets = ", ".join(panel.config.data.targets)
         raise DataError(f"There is no value of {targets} to train on before the backtest. Give more history.")

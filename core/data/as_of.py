@@ -9,7 +9,10 @@ from ..config import Config
 from ..errors import ConfigError
 from .clock import wall_clock
 from .grid import Grid
+from .packed import run_starts
+from .panel import longest_reach
 from .shards import Shards
+from .timeline import Timeline
 
 
 def parse_as_of(given: str | date | datetime | None, config: Config) -> datetime | None:
@@ -38,8 +41,14 @@ def plan_as_of(plan: pl.DataFrame | None, sales: Shards, grid: Grid, config: Con
     origin, data = grid.clock.start(grid.origin), config.data
     if data.kind != "periods" or not data.known_columns:
         return plan
-    columns = [*data.keys, "time", *data.known_columns]
-    later = sales.gather(lambda rows: rows.filter(wall_clock(rows["time"]) >= origin), columns)
+    reach = _end_of_reach(grid, config)
+
+    def ahead(rows: pl.DataFrame) -> pl.DataFrame:
+        """Past the longest window, a series' first row is enough to put it in the plan."""
+        rows = rows.filter(wall_clock(rows["time"]) >= origin)
+        return rows.filter((wall_clock(rows["time"]) < reach) | run_starts(rows, data.keys))
+
+    later = sales.gather(ahead, [*data.keys, "time", *data.known_columns])
     if later.is_empty():
         return plan
     later = later.join(grid.series.select(data.keys), on=data.keys, how="semi")
@@ -48,3 +57,11 @@ def plan_as_of(plan: pl.DataFrame | None, sales: Shards, grid: Grid, config: Con
     plan = plan.with_columns(wall_clock(plan["time"]))
     later = later.with_columns(wall_clock(later["time"])).filter(~pl.col("time").is_in(plan["time"].unique().implode()))
     return pl.concat([later, plan], how="diagonal_relaxed")
+
+
+def _end_of_reach(grid: Grid, config: Config) -> datetime:
+    """When the longest window from the origin has ended, under any opening hours."""
+    periods = longest_reach(config)
+    stop = grid.origin + config.period.per_year + 8 * periods
+    timeline, _ = Timeline.build(grid.clock, config.calendar, grid.series, grid.origin, stop)
+    return grid.clock.start(grid.origin + int((timeline.is_open.cumsum(axis=1) < periods).sum(axis=1).max()) + 1)

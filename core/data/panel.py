@@ -1,6 +1,7 @@
 """The dense float32 table that every model reads."""
 
 import hashlib
+import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -24,8 +25,29 @@ NEVER = np.iinfo(np.int32).max
 """The `end_tick` of a series that does not expire."""
 SPARE_PERIODS = 128
 """Open periods that the timeline holds past the longest window, for runs of consecutive origins."""
-_PIECES_IN_A_PART = 3
+_PIECES_IN_A_PART, _BLOCKS_IN_A_PIECE = 3, 32
+_ROWS_IN_A_CHECKSUM = 1 << 16
 _ARRAYS = ("schedule", "first_slot", "offsets", "end_tick", "live", "values", "starts_interval")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of some series."""
+
+    series: Ints
+    firsts: Ints
+    """Where each series begins among the block's rows."""
+    rows: Ints
+    columns: NDArray[np.float32]
+    """[column, row]."""
+
+    def sums(self, by_row: NDArray[np.generic]) -> NDArray[np.float64]:
+        """For each series."""
+        return np.add.reduceat(by_row.astype(np.float64), self.firsts)
+
+    def has_sales(self, config: Config) -> NDArray[np.bool_]:
+        """By row: some target is known."""
+        return np.asarray(~np.isnan(self.columns[: len(config.data.targets)]).all(axis=0))
 
 
 @dataclass(frozen=True)
@@ -88,7 +110,7 @@ class Panel:
 
     @property
     def is_large(self) -> bool:
-        """Whether work on all its rows should go through `parts`."""
+        """Whether it is too large to copy, or to read all at once."""
         return len(self.values) > _PIECES_IN_A_PART * rows_at_once()
 
     def in_parts(self, series: Ints) -> list[Ints]:
@@ -96,9 +118,15 @@ class Panel:
         edges = cuts(np.diff(self.offsets)[series], _PIECES_IN_A_PART * rows_at_once())
         return np.split(series, edges[1:-1])
 
-    def parts(self) -> Iterator["Panel"]:
-        """Panels that between them hold each row once."""
-        return map(self.only, self.in_parts(self.everyone)) if self.is_large else iter([self])
+    def blocks(self, start: Ints, stop: Ints) -> Iterator["Block"]:
+        """The rows from `start` to `stop` of each series, in blocks that fit in the processor's cache."""
+        series = np.flatnonzero(stop > start)
+        lengths = (stop - start)[series]
+        for first, after in pairwise(cuts(lengths, max(1, rows_at_once() // _BLOCKS_IN_A_PIECE))):
+            if after > first:
+                rows = ranges(start[series[first:after]], own := lengths[first:after])
+                yield Block(series[first:after], np.cumsum(own) - own, rows, self.values.take(rows, axis=0).T.copy())
+                let_go(self.values)
 
     def only(self, series: Ints) -> "Panel":
         """A copy in memory, in which all other series keep their numbers, but have no rows and are not live."""
@@ -121,16 +149,12 @@ class Panel:
                 let_go(self.values)
         return replace(self, offsets=offsets, live=self.live & chosen, values=values, starts_interval=starts_interval)
 
-    @cached_property
-    def has_sales(self) -> NDArray[np.bool_]:
-        """By row: some target is known."""
-        return np.asarray(~np.isnan(self.values[:, : len(self.config.data.targets)]).all(axis=1))
-
-    def sum_by_series(self, by_row: NDArray[np.generic]) -> NDArray[np.float64]:
-        sums = np.zeros(self.series.height)
-        if (filled := np.diff(self.offsets) > 0).any():
-            sums[filled] = np.add.reduceat(by_row, self.offsets[:-1][filled], dtype=np.float64)
-        return sums
+    def count_sales(self, start: Ints, stop: Ints) -> Ints:
+        """For each series: in how many of its rows from `start` to `stop` some target is known."""
+        counts = np.zeros(self.series.height, dtype=np.int64)
+        for block in self.blocks(start, stop):
+            counts[block.series] = block.sums(block.has_sales(self.config))
+        return counts
 
     @cached_property
     def everyone(self) -> Ints:
@@ -152,9 +176,10 @@ class Panel:
     def fingerprint(self) -> str:
         """Changes whenever the series, their periods or their values do."""
         digest = hashlib.sha256(f"{self.series.write_csv()}{self.labels}{self.origin}".encode())
-        blocks = np.split(self.values, range(rows_at_once(), len(self.values), rows_at_once()))
-        for array in (self.first_slot, self.offsets, *blocks):
-            digest.update(np.ascontiguousarray(array).data)
+        digest.update(self.first_slot.tobytes() + self.offsets.tobytes())
+        for start in range(0, len(self.values), _ROWS_IN_A_CHECKSUM):
+            rows = np.ascontiguousarray(self.values[start : start + _ROWS_IN_A_CHECKSUM])
+            digest.update(zlib.crc32(rows.data).to_bytes(4))
             let_go(self.values)
         return digest.hexdigest()[:16]
 

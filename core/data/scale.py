@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..bounded import in_threads
 from .panel import Panel
 from .windows import Span
 
@@ -25,7 +24,7 @@ class ClusterScalers:
     @classmethod
     def fit(cls, panel: Panel, span: Span) -> "ClusterScalers":
         columns = [column for column in panel.columns if column not in panel.labels]
-        by_series = np.sum(list(in_threads(lambda part: _moments(part, columns, span), panel.parts())), axis=0)
+        by_series = _moments(panel, columns, span)
         moments = pl.concat(
             pl.DataFrame(sums, ["count", "sum", "squares"], orient="col").with_columns(
                 series=panel.everyone, column=pl.lit(column)
@@ -80,13 +79,14 @@ def _lineage(series: pl.DataFrame, clusters: tuple[str, ...]) -> list[pl.Series]
 
 def _moments(panel: Panel, columns: list[str], span: Span) -> NDArray[np.float64]:
     """[column, 3, series]: the count, the sum and the sum of squares within a span."""
-    data, rows, moments = panel.config.data, span.rows(panel), []
-    for column in columns:
-        values = np.where(rows, panel.column(column), np.nan)
-        values = (
-            np.abs(values) if column in data.targets else np.log(values) if column in data.price_columns else values
-        )
-        unknown = np.isnan(values)
-        values[unknown] = 0
-        moments.append([panel.sum_by_series(each) for each in (~unknown, values, np.square(values, dtype=np.float64))])
-    return np.array(moments)
+    data, moments = panel.config.data, np.zeros((len(columns), 3, panel.series.height))
+    for block in panel.blocks(*span.row_range(panel)):
+        for place, column in enumerate(columns):
+            values = block.columns[panel.columns.index(column)]
+            values = (
+                np.abs(values) if column in data.targets else np.log(values) if column in data.price_columns else values
+            )
+            known = ~np.isnan(values)
+            values = np.where(known, values, 0).astype(np.float64)
+            moments[place][:, block.series] = [block.sums(each) for each in (known, values, values**2)]
+    return moments

@@ -60,8 +60,3 @@ class Span:
         first, after = panel.interval_around(start)
         start = np.where(first == start, start, after)
         return start, np.maximum(start, panel.interval_around(stop)[0])
-
-    def rows(self, panel: Panel) -> NDArray[np.bool_]:
-        start, stop = self.row_range(panel)
-        edges = np.concatenate([[0], np.stack([start, stop], axis=1).ravel(), [len(panel.values)]])
-        return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))

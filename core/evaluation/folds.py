@@ -49,12 +49,14 @@ def make_folds(panel: Panel) -> list[Fold]:
 
 def _ticks_with_sales(panel: Panel) -> Ints:
     """The open periods from the first known target to the last."""
-    ends = []
-    for part in panel.parts():
-        rows = np.flatnonzero(part.has_sales)
-        edges = np.searchsorted(rows, part.offsets)
-        series = np.flatnonzero(np.diff(edges))
-        ends += [part.tick_of(series, rows[edges[series]]), part.tick_of(series, rows[edges[series + 1] - 1])]
+    ends = [panel.everyone[:0]]
+    for block in panel.blocks(panel.offsets[:-1], panel.offsets[1:]):
+        places = np.flatnonzero(block.has_sales(panel.config))
+        edges = np.append(places.searchsorted(block.firsts), len(places))
+        some = np.flatnonzero(np.diff(edges))
+        ends += [
+            panel.tick_of(block.series[some], block.rows[places[end]]) for end in (edges[some], edges[some + 1] - 1)
+        ]
     known, ticks = np.concatenate(ends), panel.timeline.open_ticks()
     return ticks[(ticks >= known.min()) & (ticks <= known.max())] if len(known) else known
 
@@ -148,7 +150,8 @@ def _at_most(series: Ints, count: int, seed: int, panel: Panel, tick: int) -> In
 def _scorable(panel: Panel, windows: Windows, need_history: bool = True) -> Windows:
     """Those with a known target in the horizon and, unless there are no others, one before the origin."""
     panel = panel.only(windows.series) if panel.is_large else panel
-    known_before = np.append(0, np.cumsum(panel.has_sales, dtype=np.int32))
+    has_sales = ~np.isnan(panel.values[:, : len(panel.config.data.targets)]).all(axis=1)
+    known_before = np.append(0, np.cumsum(has_sales, dtype=np.int32))
     start, row = panel.offsets[windows.series], panel.row_from(windows.series, windows.tick)
     stop = np.minimum(row + panel.config.horizon, panel.offsets[windows.series + 1])
     scorable = known_before[stop] > known_before[row]

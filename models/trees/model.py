@@ -28,6 +28,7 @@ from ..sampler import Sampler, split_for_validation
 from ..source import Source
 from .centre import Centre, elasticities
 from .features import Outcomes, Rows, category_columns, draw_rows
+from .forest import MOST_LEAVES, Forest
 
 _ROWS_PER_CORE_SECOND, _ROWS_PER_STEP, _FEWEST_ROWS, _ROWS_PER_ORIGIN = 3500, 200, 4000, 6
 _ROUNDS_PER_CHECK, _MOST_ROUNDS = 20, 1000
@@ -36,6 +37,8 @@ _EXPLORE_SHARE = 0.6
 _SPREAD_ROWS, _SPREAD_ROUNDS = 30_000, 30
 _ANCHOR_FLOOR = 0.02
 _AT_ONCE = 1024
+_CELLS_WORTH_A_FOREST = 15_000
+"""For fewer, making its tables takes longer than LightGBM takes to predict."""
 
 
 class LightGBMOptions(Section):
@@ -56,6 +59,7 @@ class LightGBM(Model):
         super().__init__(shape, options)
         self._anchor = Anchor(shape)
         self._boosters: dict[str, lightgbm.Booster] = {}
+        self._forests: dict[tuple[str, ...], Forest] = {}
         self._rounds = 0
 
     def fit(self, job: Job, earlier: Self | None = None) -> None:
@@ -151,27 +155,36 @@ class LightGBM(Model):
         return {name: lightgbm.train(settings | each, table, _SPREAD_ROUNDS) for name, each in objectives.items()}
 
     def outlook(self, source: Source, windows: Windows) -> Outlook:
-        return Outlook.concat([self._outlook(source, part) for part in windows.batches(_AT_ONCE)])
+        many = len(windows) * self.shape.horizon * self.shape.channels >= _CELLS_WORTH_A_FOREST
+        by_masks = many and self.options.leaves <= MOST_LEAVES
+        return Outlook.concat([self._outlook(source, part, by_masks) for part in windows.batches(_AT_ONCE)])
 
-    def _outlook(self, source: Source, windows: Windows) -> Outlook:
+    def _predict(self, names: tuple[str, ...], features: Floats, windows: int, by_masks: bool) -> Floats:
+        """[cell, booster]."""
+        boosters = [self._boosters[name] for name in names]
+        if not by_masks:
+            scores = [booster.predict(features, num_threads=torch.get_num_threads()) for booster in boosters]
+            return np.stack(scores, axis=1, dtype=np.float32)
+        if names not in self._forests:
+            self._forests[names] = Forest(boosters)
+        by_window = self._forests[names].predict(features.reshape(windows, -1, features.shape[1]))
+        return by_window.reshape(len(features), -1).astype(np.float32)
+
+    def _outlook(self, source: Source, windows: Windows, by_masks: bool) -> Outlook:
         size = (len(windows), self.shape.horizon, self.shape.channels)
         window, period, channel = torch.ones(size).nonzero().unbind(1)
         rows = Rows.of(source.inputs(windows), self.shape, self._anchor, (window, period, channel))
         features, log_anchor = self._features(rows)
 
-        def predict(name: str, inputs: Floats) -> Floats:
-            return np.asarray(
-                self._boosters[name].predict(inputs, num_threads=torch.get_num_threads()), dtype=np.float32
-            )
+        def predict(inputs: Floats, *names: str) -> Floats:
+            return self._predict(names, inputs, len(windows), by_masks)
 
-        centre = np.exp((log_anchor + predict("level", features)).clip(-12, 12))
-        spread = _spread_features(rows, centre)
-        names = [*(f"quantile-{n}" for n in range(len(source.levels))), "mean"]
-        ratios = np.stack([predict(name, spread) for name in names], axis=1)
+        centre = np.exp((log_anchor + predict(features, "level")[:, 0]).clip(-12, 12))
+        ratios = predict(_spread_features(rows, centre), *(f"quantile-{n}" for n in range(len(source.levels))), "mean")
         levels = torch.from_numpy(ratios * centre[:, None]) * rows.scale[:, None]
         weights = torch.zeros(len(centre), source.head.n_weights)
         if "elasticity" in self._boosters:
-            weights[:, :SEGMENTS] = torch.from_numpy(elasticities(predict("elasticity", features)))[:, None]
+            weights[:, :SEGMENTS] = torch.from_numpy(elasticities(predict(features, "elasticity")))
         levels = levels.unflatten(0, size)
         return Outlook(
             levels[..., :-1], levels[..., -1], weights.unflatten(0, size), torch.ones(size[0], size[2])

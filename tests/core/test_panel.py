@@ -104,7 +104,7 @@ def test_one_fit_serves_all_origins_on_an_expanding_window():
     panel = panel_of(SALES, daily_settings(backtest={"origins": 3, "step": 7}))
     (fold,) = make_folds(panel)
     assert origins(panel, fold) == [day(79), day(86), day(93)]
-    assert fold.train.rows(panel).sum() == 12 * 79
+    assert panel.count_sales(*fold.train.row_range(panel)).sum() == 12 * 79
 
 
 def test_refitting_on_a_sliding_window():
@@ -112,7 +112,7 @@ def test_refitting_on_a_sliding_window():
     folds = make_folds(panel)
     assert [origins(panel, fold) for fold in folds] == [[day(86)], [day(93)]]
     assert [fold.cutoff for fold in folds] == [fold.test.tick[0] for fold in folds]
-    assert [fold.train.rows(panel).sum() for fold in folds] == [12 * 30] * 2
+    assert [panel.count_sales(*fold.train.row_range(panel)).sum() for fold in folds] == [12 * 30] * 2
 
 
 def test_short_history_gets_partial_horizons():
@@ -123,7 +123,7 @@ def test_short_history_gets_partial_horizons():
 def test_very_short_history_is_split_by_series():
     panel = panel_of(SALES.filter(pl.col("date") < day(6)), daily_settings())
     (fold,) = make_folds(panel)
-    trained = np.flatnonzero(panel.sum_by_series(fold.train.rows(panel)))
+    trained = np.flatnonzero(panel.count_sales(*fold.train.row_range(panel)))
     assert sorted([*trained, *fold.test.series]) == list(range(12))
     assert len(fold.test) == 3
 

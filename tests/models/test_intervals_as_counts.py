@@ -81,7 +81,7 @@ def test_the_interval_in_which_the_stock_ran_out_is_censored(panel):
 
 def test_backtests_split_by_expiry_date(panel):
     (fold,) = make_folds(panel)
-    trained = panel.series.filter(panel.sum_by_series(fold.train.rows(panel)) > 0)
+    trained = panel.series.filter(panel.count_sales(*fold.train.row_range(panel)) > 0)
     assert trained["expiry"].max() == "2024-05-15"
     assert panel.series["expiry"].gather(fold.test.series).unique().sort().to_list() == [
         f"2024-05-{n}" for n in range(16, 20)

@@ -55,3 +55,11 @@ def test_a_failed_write_leaves_nothing_behind(tmp_path):
 )
 def test_markdown_shows_text_as_it_is(text, escaped):
     assert markdown_text(text) == escaped
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.parquet", "t.xlsx"])
+def test_a_table_in_parts_is_written_as_one(tmp_path, name):
+    frame = pl.DataFrame({"store": ["a", "b", "c"], "units": [1.5, 2.5, 3.5]})
+    write_table(frame.iter_slices(2), tmp_path / name)
+    read = {"t.csv": pl.read_csv, "t.parquet": pl.read_parquet, "t.xlsx": pl.read_excel}[name]
+    assert read(tmp_path / name).equals(frame)

@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 from scale.untidy import CASES, config_of, sales_of
 from shops import daily_sales, daily_settings, day, fit_family, panel_of
 
+from shelfcast.data.as_of import plan_as_of
 from shelfcast.data.build_panel import build_panel
 from shelfcast.data.ingest import Table, plan_from_frame, read_sales, sales_from_frame
 from shelfcast.data.quantise import quantise
@@ -117,7 +118,7 @@ def test_scalers_and_folds_are_those_of_the_whole_panel(in_pieces):
     _, encoder, scalers, test = fitted()
     in_pieces(100)
     panel, their_encoder, their_scalers, their_test = fitted()
-    assert len(list(panel.parts())) > 2
+    assert panel.is_large
     assert their_encoder == encoder
     assert_frame_equal(their_scalers, scalers)
     assert (their_test.series.tolist(), their_test.tick.tolist()) == (test.series.tolist(), test.tick.tolist())
@@ -141,3 +142,14 @@ def test_a_forecast_in_parts_is_the_forecast_of_the_whole(family, in_pieces):
     assert len(panel.in_parts(np.flatnonzero(panel.live))) > 3
     assert_frame_equal(their_forecast, forecast, rel_tol=1e-4)
     assert_frame_equal(their_scores, scores, rel_tol=1e-4)
+
+
+def test_the_plan_of_a_past_date_holds_its_horizon_and_every_series_that_sold_later():
+    sales, config = sales_of("closed_on_sundays"), config_of("closed_on_sundays")
+    friday, shards = datetime(2024, 3, 15), sales_from_frame(sales, config).shards
+    grid = quantise(shards, config, friday)
+    later = shards.whole().filter(pl.col("time") >= friday).join(grid.series, on=config.data.keys, how="semi")
+    plan = plan_as_of(None, shards, grid, config)
+    assert plan.height < later.height / 5
+    ours, theirs = (build_panel(grid, each, config) for each in (plan, later.select(plan.columns)))
+    assert (ours.fingerprint, ours.live.tolist()) == (theirs.fingerprint, theirs.live.tolist())
