@@ -3,6 +3,8 @@
 import time
 from typing import TYPE_CHECKING
 
+from shelfcast.pricing.elasticity import SERIES_FOR_ELASTICITY
+
 from .ingestion import panel
 from .run import Run
 
@@ -13,20 +15,21 @@ if TYPE_CHECKING:
 _CLOSING_SECONDS = 6.0
 """Registering, checking, plotting, the report and the Data Docs, on the smallest data."""
 _SECONDS_PER_FORECAST_ROW, _SECONDS_PER_PRICE_PLAN = 3e-6, 8e-3
-_SECONDS_PER_PANEL_ROW = 2e-7
-"""To prepare the panel for one pass of a model."""
-_SERIES_TIMED, _MOST_SLOWDOWN = 128, 2.0
+_SECONDS_PER_PANEL_ROW = 4e-7
+"""To prepare the panel for the model's passes, to profile the sales and to keep their recent part."""
+_MOST_SLOWDOWN = 2.0
+_FEWEST_SERIES_TIMED, _SHARE_TIMED = 128, 0.025
 
 
 def deadline(run: Run, seconds_per_series: float = 1e-3) -> float:
     """When training must end. Until there is a model to time, one pass of it over a series is a guess."""
     config, data = run.config, run[panel]
     live, markdowns = int(data.live.sum()), bool(config.data.stock)
-    passes = 1 + bool(config.data.prices) + bool(config.totals) + markdowns
-    work = _CLOSING_SECONDS + passes * _SECONDS_PER_PANEL_ROW * len(data.values)
+    passes = live * (1 + markdowns) + min(live, SERIES_FOR_ELASTICITY) * bool(config.data.prices)
+    work = _CLOSING_SECONDS + _SECONDS_PER_PANEL_ROW * len(data.values)
     work += live * _SECONDS_PER_FORECAST_ROW * config.horizon * len(config.data.targets)
     work += live * _SECONDS_PER_PRICE_PLAN * markdowns
-    return run.started + config.train.time_limit - work * _slowdown(run) - passes * live * seconds_per_series
+    return run.started + config.train.time_limit - work * _slowdown(run) - passes * seconds_per_series
 
 
 def _slowdown(run: Run) -> float:
@@ -41,7 +44,8 @@ def seconds_per_series(fit: "Predictor", study: "Study") -> float:
     from shelfcast.models.request import Request
 
     tested = study.requests[-1]
-    sample, started = tested.origins[-_SERIES_TIMED:], time.time()
+    count = max(_FEWEST_SERIES_TIMED, round(_SHARE_TIMED * study.panel.live.sum()))
+    sample, started = tested.origins[-count:], time.time()
     if not len(sample):
         return 0.0
     fit.outlook(Request(tested.source, sample))

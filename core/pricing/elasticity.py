@@ -12,7 +12,7 @@ from .tables import priced_with
 
 _SHARES_OF_PRICE = (0.95, 0.85)
 """Both are cuts, so the attention that any new label draws does not count as a response to its price."""
-_SAMPLE, _FEWEST_IN_CLUSTER = 4096, 30
+SERIES_FOR_ELASTICITY, _FEWEST_IN_CLUSTER = 4096, 30
 _SERIES_AT_ONCE = 4096
 
 
@@ -46,7 +46,9 @@ def _sample(panel: Panel) -> pl.DataFrame:
     live = panel.series[series].with_columns(_series=series, _all=0)
     cluster = [*panel.config.clusters, "_all"]
     live = live.with_columns(_turn=pl.int_range(pl.len()).over(cluster), _size=pl.len().over(cluster))
-    drawn = live.filter((pl.col("_turn").rank("ordinal") <= _SAMPLE) | (pl.col("_turn") < _FEWEST_IN_CLUSTER))
+    drawn = live.filter(
+        (pl.col("_turn").rank("ordinal") <= SERIES_FOR_ELASTICITY) | (pl.col("_turn") < _FEWEST_IN_CLUSTER)
+    )
     return drawn.select("_series", _stands_for=pl.col("_size") / pl.len().over(cluster)).sort("_series")
 
 
