@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from shelfcast.config import Section
+from shelfcast.config import Config, Section
+from shelfcast.data.settled import Reach
 from shelfcast.data.windows import Windows
 
 from .batch import Batch, Reads, Shape, Truth
+from .encoder import Encoder
 
 if TYPE_CHECKING:
     from .source import Source
@@ -64,6 +66,10 @@ class Network(nn.Module):
     def inputs(self, source: "Source", windows: Windows) -> Batch:
         """The batch that `forward` needs in order to answer for these windows."""
         return source.inputs(windows, reads=self.reads)
+
+    def reach(self, config: Config, encoder: Encoder) -> Reach:
+        """How far back `inputs` reads, if that may be further than `Source.inputs` does."""
+        return Reach(0, 0)
 
     def forward(self, batch: Batch) -> Tensor:
         raise NotImplementedError

@@ -10,11 +10,14 @@ import polars as pl
 import torch
 from safetensors.torch import load_file, save_file
 
+from shelfcast.config import Config
+from shelfcast.data.settled import Reach
 from shelfcast.data.timeline import Ints
 from shelfcast.data.windows import ABSENT, Windows
 from shelfcast.stored import read_manifest, write_manifest
 
 from .batch import Shape
+from .encoder import Encoder
 from .groups import Groups
 from .model import Job, Model
 from .network import Explanation, Network, NetworkOptions
@@ -87,6 +90,9 @@ class NeuralModel(Model):
 
     def groups(self, network: Network, source: Source) -> Groups | None:
         return Groups(network.grouping, source, self._places) if network.grouping else None
+
+    def reach(self, config: Config, encoder: Encoder) -> Reach:
+        return self.networks[0].reach(config, encoder)
 
     def companions(self, source: Source, series: Ints) -> Ints:
         if not (groups := self.groups(self.networks[0], source)):

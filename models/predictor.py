@@ -29,9 +29,8 @@ from .encoder import Encoder
 from .fitted import load_model, save_model
 from .model import Model
 from .outlook import Outlook, blend
-from .reach import inputs_reach
 from .request import Curves, Request
-from .source import Source
+from .source import Source, inputs_reach
 
 _FIXED_BY_TRAINING = (
     *(f"data.{name}" for name in ("kind", "keys", "targets", "known", "observed", "static", "text", "prices")),

@@ -3,7 +3,7 @@
 import numpy as np
 from dateutil.easter import easter
 
-from shelfcast.config.frequency import DAY, WEEK
+from shelfcast.config.frequency import DAY, WEEK, Frequency
 from shelfcast.data.calendar import keeps_easter
 from shelfcast.data.timeline import Ints
 
@@ -14,6 +14,7 @@ from .unknown import mean_of_known
 _CYCLES_AVERAGED = {"day": 14, "week": 8}
 _CYCLES_SHOWN = 2
 _DAYS_AROUND_EASTER = (-14, 7)
+_WEEKS_EASTER_MOVES = 6
 _OLDER_YEAR_WEIGHT = 0.4
 _GROWTH_KEPT = 0.7
 _CLOSED = -(1 << 40)
@@ -30,8 +31,7 @@ class Seasonal:
     def __init__(self, history: History, encoder: Encoder) -> None:
         self._history, self._panel, self._years = history, history.panel, encoder.years
         period, timeline = self._panel.config.period, self._panel.timeline
-        self._cycles = {"day" if cycle * period.minutes == DAY else "week": cycle for cycle in period.cycles}
-        self._year, self._step = period.per_year, max(1, WEEK // period.minutes)
+        self._cycles, self._year, self._step = _cycles(period), period.per_year, _week(period)
         ticks = np.arange(timeline.is_open.shape[1]) + timeline.first_tick
         slots = timeline.slot_at(np.arange(len(timeline.is_open))[:, None], ticks)
         self._slots = np.pad(np.where(slots < 0, _CLOSED, slots), ((0, 0), (1, 1)), constant_values=_CLOSED)
@@ -140,3 +140,19 @@ class Seasonal:
             vacated = np.sign(weeks_moved) * min(abs(weeks_moved), np.ptp(_DAYS_AROUND_EASTER) // 7)
             earlier += self._step * np.where(now, -weeks_moved, np.where(then, vacated, 0))
         return earlier
+
+
+def ticks_read(period: Frequency, years: int) -> int:
+    """How far before an origin the seasonal features begin."""
+    spans = [cycle * _CYCLES_AVERAGED[name] for name, cycle in _cycles(period).items()]
+    if years:
+        spans += [years * period.per_year + (_WEEKS_EASTER_MOVES + 1) * _week(period), period.per_year * 5 // 4]
+    return max(spans, default=0)
+
+
+def _cycles(period: Frequency) -> dict[str, int]:
+    return {"day" if cycle * period.minutes == DAY else "week": cycle for cycle in period.cycles}
+
+
+def _week(period: Frequency) -> int:
+    return max(1, WEEK // period.minutes)

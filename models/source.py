@@ -5,18 +5,22 @@ import polars as pl
 import torch
 from numpy.typing import NDArray
 
+from shelfcast.config import Config
 from shelfcast.data.calendar import INDICATORS, calendar_features
 from shelfcast.data.panel import Panel
+from shelfcast.data.settled import Reach
 from shelfcast.data.timeline import Ints
-from shelfcast.data.windows import ABSENT, Span, Windows
+from shelfcast.data.windows import ABSENT, Windows
 
 from .batch import Batch, Prices, Reads, Shape, Truth
 from .covariates import Covariates, known_covariates, lay_out, observed_covariates
 from .encoder import Encoder
 from .history import EVERYTHING, Cursor, Floats, History
 from .price_head import PriceHead
-from .seasonal import Seasonal
+from .seasonal import Seasonal, ticks_read
 from .unknown import zero_where_unknown
+
+_LOOKBACKS_IN_LONG_MEAN = 4
 
 
 class Source:
@@ -155,9 +159,6 @@ class Source:
         arrays = (np.where(usable, target, 0), usable, sold_out & usable, interval - interval[:, :1])
         return Truth(*map(torch.from_numpy, arrays))
 
-    def usable_rows(self, span: Span) -> NDArray[np.bool_]:
-        return span.rows(self.panel) & ~np.isnan(self.history.sales).all(axis=1)
-
     def _calendar(self, at: Cursor, present: NDArray[np.bool_]) -> Floats:
         lookback = present.shape[1]
         slots = np.minimum(at.slot[:, None] + np.arange(-lookback, self.shape.horizon), len(self.calendar) - 2)
@@ -176,7 +177,7 @@ class Source:
         spans = {
             "latest": max(1, lookback // 9),
             "short": max(2, lookback // 4),
-            "long": 4 * lookback,
+            "long": _LOOKBACKS_IN_LONG_MEAN * lookback,
             "all": EVERYTHING,
         }
         for name, periods in spans.items():
@@ -194,6 +195,11 @@ class Source:
             left = history.stock_left(at.series, at.known)
             summary["stock_left"] = np.where(np.isfinite(left), np.log1p(left) / 2, 0)
         return summary
+
+
+def inputs_reach(config: Config, encoder: Encoder) -> Reach:
+    """How far back `Source.inputs` reads single periods."""
+    return Reach(ticks_read(config.period, encoder.years), _LOOKBACKS_IN_LONG_MEAN * encoder.lookback)
 
 
 def discount_depth(prices: torch.Tensor, reference: torch.Tensor) -> torch.Tensor:
@@ -227,9 +233,8 @@ def _calendar_by_slot(panel: Panel, encoder: Encoder) -> Floats:
 def _category_codes(series: pl.DataFrame, encoder: Encoder) -> Ints:
     codes = np.zeros((series.height, len(encoder.vocabularies)), dtype=np.int64)
     for place, (name, values) in enumerate(encoder.vocabularies.items()):
-        codes[:, place] = (series[name].cast(pl.Enum(values), strict=False).to_physical().cast(pl.Int64) + 1).fill_null(
-            0
-        )
+        places = series[name].cast(pl.Enum(values), strict=False).to_physical().cast(pl.Int64)
+        codes[:, place] = places.fill_null(-1) + 1
     return codes
 
 

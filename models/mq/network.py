@@ -5,9 +5,12 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
+from shelfcast.config import Config
+from shelfcast.data.settled import Reach
 from shelfcast.data.windows import Windows
 
 from ..batch import Batch, Reads, Shape
+from ..encoder import Encoder
 from ..layers import Shortcut, future_features, future_width, linear, starting_levels, static_features, static_width
 from ..network import Explanation, Network
 from ..source import Source
@@ -73,11 +76,18 @@ class MQTransformer(Network):
         self.feedback = kind(*sizes, options.earlier_origins) if kind else None
         self.local = LocalMLP(shape, options, self.positions.size, 2 * size if kind else size)
 
+    @property
+    def _context(self) -> int:
+        return 1 + self.encoder.span + self.specific.span + (self.feedback.span if self.feedback else 0)
+
+    def reach(self, config: Config, encoder: Encoder) -> Reach:
+        """Each period of the context is measured against the look-back before it."""
+        return Reach(0, self._context + self.positions.margin + encoder.lookback)
+
     def inputs(self, source: Source, windows: Windows) -> Runs:
         """Each block reaches back a fixed span, and every origin gets all of it: so forking changes no forecast."""
-        context = 1 + self.encoder.span + self.specific.span + (self.feedback.span if self.feedback else 0)
         forks = self.forks if self.training else 1
-        return read_runs(source, windows, self.reads, forks, context, self.positions.margin)
+        return read_runs(source, windows, self.reads, forks, self._context, self.positions.margin)
 
     def forward(self, batch: Batch) -> Tensor:
         assert isinstance(batch, Runs)

@@ -6,16 +6,19 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from shelfcast.config import Config
+from shelfcast.data.settled import Reach
 from shelfcast.data.windows import Windows
 
 from ..batch import Batch, Reads, Shape, Truth
+from ..encoder import Encoder
 from ..layers import CategoryEmbeddings, Shortcut, raise_levels, starting_spread, static_features, static_width
 from ..network import Explanation, Grouping, Network
 from ..outlook import MEAN_SHARPNESS
 from ..source import Source
 from .linear import Cointegration
 from .options import SLSTPKNetOptions
-from .recall import with_recall
+from .recall import ticks_recalled, with_recall
 from .series import Series, Units
 from .submodel import SubModel
 
@@ -55,6 +58,9 @@ class SLSTPKNet(Network):
         self.bias = nn.Parameter(starting_spread(shape).repeat(shape.channels))
         self.context = Context(shape, options.width) if options.shortcut else None
         self.start = Shortcut(shape) if options.shortcut else Persistence(shape)
+
+    def reach(self, config: Config, encoder: Encoder) -> Reach:
+        return Reach(ticks_recalled(self.shape, config, encoder, self.options.season), 0)
 
     def inputs(self, source: Source, windows: Windows) -> Batch:
         batch = super().inputs(source, windows)

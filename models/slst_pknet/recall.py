@@ -6,10 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from shelfcast.config import Config
 from shelfcast.data.timeline import Ints
 from shelfcast.data.windows import Windows
 
 from ..batch import Batch, Shape, Variable
+from ..encoder import Encoder
 from ..history import Cursor
 from ..source import Source
 
@@ -38,7 +40,7 @@ def promotions(shape: Shape) -> list[Variable]:
 
 def with_recall(batch: Batch, source: Source, windows: Windows, season: int | None, short_term: int) -> RecallBatch:
     at = source.history.locate(windows)
-    stretches = [_season_slots(source, at, season or _usual_season(source))]
+    stretches = [_season_slots(source, at, season or _usual_season(source.config, source.encoder))]
     stretches += [_promotion_slots(source, at, event, short_term) for event in promotions(source.shape)]
     slots = np.concatenate(stretches, axis=1)
     distance = slots - at.slot[:, None]
@@ -61,9 +63,14 @@ def with_recall(batch: Batch, source: Source, windows: Windows, season: int | No
     )
 
 
-def _usual_season(source: Source) -> int:
-    period = source.config.period
-    yearly = source.encoder.years and not period.sub_daily
+def ticks_recalled(shape: Shape, config: Config, encoder: Encoder, season: int | None) -> int:
+    """How far before an origin `with_recall` reads."""
+    return 1 + max(season or _usual_season(config, encoder), config.period.per_year * bool(promotions(shape)))
+
+
+def _usual_season(config: Config, encoder: Encoder) -> int:
+    period = config.period
+    yearly = encoder.years and not period.sub_daily
     return period.per_year if yearly else max(period.cycles, default=period.per_year)
 
 

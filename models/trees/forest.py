@@ -80,7 +80,8 @@ class Forest:
         windows, cells, _ = features.shape
         bits = features.view(np.uint32)
         in_window, in_period = ((bits == first).all(axis=(0, 1)) for first in (bits[:, :1], bits[:1]))
-        shared, own = [], []
+        shared: list[tuple[list[NDArray[Any]], NDArray[np.intp]]] = []
+        own = shared.copy()
         for column, feature in self._features.items():
             values = features[: 1 if in_period[column] else None, : 1 if in_window[column] else None, column]
             (shared if in_period[column] or in_window[column] else own).append((feature.tables, feature.bins(values)))
