@@ -1,7 +1,10 @@
 """The Dagster instance that records a project's runs: the user's DAGSTER_HOME, or else the project's own."""
 
 import os
+import sqlite3
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,7 @@ import dagster as dg
 import yaml
 from dagster._core.storage.sqlite_storage import DagsterSqliteStorage
 from filelock import FileLock
+from sqlalchemy import Engine, event
 
 from shelfcast.assets.project import Project
 from shelfcast.errors import ConfigError
@@ -33,6 +37,36 @@ def dagster_home(project: Project) -> Path:
 
 def open_instance(project: Project) -> dg.DagsterInstance:
     return dg.DagsterInstance.from_config(str(dagster_home(project)))
+
+
+@contextmanager
+def quick_records(project: Project) -> Iterator[None]:
+    """Dagster opens and closes its SQLite files for each event, and each time they are flushed to the disk.
+
+    While one connection to a file stays open, the others leave its write-ahead log as it is. A power cut may then lose
+    the newest events of the run's history, but cannot damage it.
+    """
+    home, held = str(project.local.resolve() / "dagster"), dict[str, sqlite3.Connection]()
+
+    def on_connect(connection: Any, _: Any) -> None:
+        path = (
+            connection.execute("PRAGMA database_list").fetchone()[2]
+            if isinstance(connection, sqlite3.Connection)
+            else ""
+        )
+        if path.startswith(home) and connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
+            connection.execute("PRAGMA synchronous = NORMAL")
+            if path not in held:
+                held[path] = sqlite3.connect(path, check_same_thread=False)
+                held[path].execute("PRAGMA schema_version").fetchall()
+
+    event.listen(Engine, "connect", on_connect)
+    try:
+        yield
+    finally:
+        event.remove(Engine, "connect", on_connect)
+        for connection in held.values():
+            connection.close()
 
 
 def _own_home(project: Project) -> Path:

@@ -18,7 +18,7 @@ from shelfcast.redact import redact
 
 from .configs import LOCATION
 from .definitions import job_of, repository
-from .instance import open_instance
+from .instance import open_instance, quick_records
 from .terminal import Terminal
 from .wrap_up import PROCESS_TAG, deliver, this_process, wrap_up, wrap_up_finished
 
@@ -36,7 +36,7 @@ def launch(project: Project, job: str, terminal: Terminal, started: float, **set
     run_config = {"resources": {"run": {"config": {name: value for name, value in settings.items() if value}}}}
     outcome = Outcome()
     try:
-        with open_instance(project) as instance:
+        with quick_records(project), open_instance(project) as instance:
             problems = wrap_up_finished(instance, project, commands_only=True)
             run = instance.create_run_for_job(definition, run_config=run_config, tags=_tags(project, started))
             events: Any = execute_run_iterator(_executable(project, definition), run, instance)
