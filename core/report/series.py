@@ -42,9 +42,8 @@ def explorer(facts: Facts, chosen: dict[int, str], response: Response | None) ->
     """What page/series.js draws. A series' lists all start at its first period, or at its `origin` for forecasts."""
     panel, config = facts.panel, facts.config
     series = np.array(list(chosen))
-    forecasts, previous, plans = (
-        _by_series(rows, list(chosen)) for rows in (facts.forecast_rows, facts.previous_rows, facts.plan_rows)
-    )
+    forecasts, previous = (_parts(rows, list(chosen), "target") for rows in (facts.forecast_rows, facts.previous_rows))
+    plans = _parts(facts.plan_rows, list(chosen))
     origins = panel.row_from(series, panel.origin)
     starts = np.maximum(panel.offsets[series], origins - _history(config))
     described = panel.series[series]
@@ -54,12 +53,14 @@ def explorer(facts: Facts, chosen: dict[int, str], response: Response | None) ->
     for place, number in enumerate(chosen):
         past = np.arange(starts[place], origins[place])
         times = panel.clock.starts(panel.tick_of(np.full(len(past), number), past)).tolist()
-        own = forecasts.get(number)
-        ahead = [] if own is None else _starts(facts, own["time"].unique().sort())
+        own = forecasts.get((number, config.data.targets[0]))
+        ahead = [] if own is None else _starts(facts, own["time"])
         rows = np.arange(starts[place], min(origins[place] + len(ahead), panel.offsets[number + 1]))
         targets = [
             _history_of(facts, target, past, rows)
-            | _forecast_of(facts, target, own, previous.get(number), plans.get(number))
+            | _forecast_of(
+                facts, target, forecasts.get((number, target)), previous.get((number, target)), plans.get((number,))
+            )
             | {"response": response.of_series(number, target) if response else None}
             for target in config.data.targets
         ]
@@ -95,16 +96,16 @@ def _worst(facts: Facts) -> list[int]:
     return facts.numbered(keys)["series"].drop_nulls().unique(maintain_order=True).to_list()
 
 
-def _by_series(rows: pl.DataFrame | None, series: list[int]) -> dict[int, pl.DataFrame]:
+def _parts(rows: pl.DataFrame | None, series: list[int], *by: str) -> dict[tuple[Any, ...], pl.DataFrame]:
+    """Each series' rows in the order of time, split further by some columns."""
     if rows is None:
         return {}
-    parts = rows.filter(pl.col("series").is_in(series)).sort("time").partition_by("series")
-    return {part["series"][0]: part for part in parts}
+    return rows.filter(pl.col("series").is_in(series)).sort("time").partition_by("series", *by, as_dict=True)
 
 
 def _starts(facts: Facts, times: pl.Series) -> list[Any]:
     """A published month may be labelled by its last day."""
-    return list(times.dt.month_start() if facts.config.period.monthly else times)
+    return (times.dt.month_start() if facts.config.period.monthly else times).to_list()
 
 
 def _history_of(facts: Facts, target: str, past: Ints, rows: Ints) -> dict[str, Any]:
@@ -114,11 +115,10 @@ def _history_of(facts: Facts, target: str, past: Ints, rows: Ints) -> dict[str, 
 
 
 def _forecast_of(
-    facts: Facts, target: str, forecast: pl.DataFrame | None, previous: pl.DataFrame | None, plan: pl.DataFrame | None
+    facts: Facts, target: str, own: pl.DataFrame | None, previous: pl.DataFrame | None, plan: pl.DataFrame | None
 ) -> dict[str, Any]:
-    if forecast is None:
+    if own is None:
         return {"mean": [], "bands": []}
-    own = _of_target(forecast, target)
 
     def aligned(other: pl.DataFrame, column: str) -> list[Any]:
         by_time = dict(zip(other["time"].to_list(), other[column].to_list(), strict=True))
@@ -127,11 +127,7 @@ def _forecast_of(
     bands = [[numbers(own[quantile_column(level)]) for level in pair] for pair in _bands(facts.config)]
     drawn = {"mean": numbers(own["mean"]), "bands": bands}
     if previous is not None:
-        drawn["previous"] = aligned(_of_target(previous, target), "mean")
+        drawn["previous"] = aligned(previous, "mean")
     if plan is not None and target == facts.config.data.stocked_target:
         drawn["markdown"] = aligned(plan, "price")
     return drawn
-
-
-def _of_target(rows: pl.DataFrame, target: str) -> pl.DataFrame:
-    return rows.filter(rows["target"] == target)
