@@ -2,7 +2,11 @@
 
 import hashlib
 import logging
+from contextlib import suppress
 from importlib.metadata import version
+from typing import Any
+
+from polars.exceptions import PolarsError
 
 from shelfcast.data.changes import Changes
 from shelfcast.data.grid import Grid
@@ -11,7 +15,7 @@ from shelfcast.data.settled import Reach
 from shelfcast.data.table import Table
 from shelfcast.data_checks import ticks_monitored
 from shelfcast.errors import ShelfcastError
-from shelfcast.storage import Archive
+from shelfcast.storage import Archive, StorageError
 
 from .project import FORECASTS, ORIGINS_SCORED
 from .run import Run
@@ -24,13 +28,13 @@ logger = logging.getLogger(__name__)
 
 def changes_since_kept(run: Run) -> Changes | None:
     """None where all the sales must be read, as they must if the copy is damaged or has just been replaced."""
-    pointer = run.storage.read_json(_POINTER) if run.nightly and not run.as_of else None
-    if not pointer or pointer["settings"] != _settings(run) or (champion := run.registry.champion()) is None:
+    pointer = _pointer(run) if run.nightly and not run.as_of else {}
+    if pointer.get("settings") != _settings(run) or (champion := run.registry.champion()) is None:
         return None
     reach = run.registry.predictor(champion).reach(run.config)
     try:
         kept = Table.load(run.storage.fetch(f"{_FOLDER}/{pointer['run']}", run.scratch))
-    except (ShelfcastError, OSError) as error:
+    except (ShelfcastError, OSError, PolarsError) as error:
         logger.warning("The copy of the sales is not used: %s", error)
         return None
     return Changes.since(kept, run.config, reach, keep_bad=bool(run.config.checks.quarantine_share))
@@ -41,12 +45,11 @@ def keep(run: Run, sales: Table, grid: Grid, reach: Reach) -> None:
     if not sales.shards.batches:
         return
     try:
-        pointer = run.storage.read_json(_POINTER) or {}
         # An export that is written anew each night would never gain from being settled.
         lasting = not run.nightly or sales.reused
         kept = settle(sales, grid, run.config, reach | _monitored(run, grid)) if lasting else sales
         facts = {"settings": _settings(run), "files": hashlib.sha256(repr(sales.files).encode()).hexdigest()}
-        if kept is sales and sales.reused and facts.items() <= pointer.items():
+        if kept is sales and sales.reused and facts.items() <= _pointer(run).items():
             return
         with run.storage.writing(f"{_FOLDER}/{run.name}") as folder:
             kept.save(folder)
@@ -55,6 +58,13 @@ def keep(run: Run, sales: Table, grid: Grid, reach: Reach) -> None:
             run.storage.remove(f"{_FOLDER}/{name}")
     except (ShelfcastError, OSError) as error:
         logger.warning("No copy of the sales was kept, so the next run reads them all: %s", error)
+
+
+def _pointer(run: Run) -> dict[str, Any]:
+    """Which run's copy is the newest, and digests of its `settings` and `files`. Empty if there is none."""
+    with suppress(StorageError):
+        return run.storage.read_json(_POINTER) or {}
+    return {}
 
 
 def _monitored(run: Run, grid: Grid) -> Reach:

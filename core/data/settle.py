@@ -25,7 +25,7 @@ def settle(sales: Table, grid: Grid, config: Config, reach: Reach) -> Table:
     A series that expires or has a stock is always kept whole: its age, its price cuts and its stock need every row.
     """
     until, before = grid.origin - max(reach.ticks, quiet_ticks(config)), sales.settled
-    if config.data.counts or config.data.expires or (before and reach.known > before.known):
+    if config.data.counts or config.data.expires or (before and not before.serves(reach, until + reach.ticks)):
         return sales
     first = before.until - before.known if before else grid.first_tick
     if until - reach.known - first < _WORTH_SETTLING * (grid.origin - first):

@@ -1,5 +1,6 @@
 """A table that may be too large to hold at once, and is worked through a few series at a time."""
 
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from ..bounded import cuts, in_threads, rows_at_once
+from ..errors import ShelfcastError
 from ..stored import read_manifest, write_manifest
 from .packed import LENGTH, Packed, Runs, compressed
 
@@ -118,20 +120,19 @@ class Shards:
         return replace(Shards.of_packed([Packed.of(self.head, keys)], keys, self.head.columns), most_series=most_series)
 
     def save(self, folder: Path) -> None:
-        write_manifest(folder / "shards.json", {"batches": len(self.batches), "keys": self.keys})
-        (folder / "head.arrow").write_bytes(compressed(self.head))
-        for number, batch in enumerate(self.batches):
-            (folder / f"labels-{number}.arrow").write_bytes(batch.labels)
-            (folder / f"values-{number}.arrow").write_bytes(batch.values)
+        files = [compressed(self.head), *(part for batch in self.batches for part in (batch.labels, batch.values))]
+        write_manifest(folder / "shards.json", {"checksums": list(map(zlib.crc32, files)), "keys": self.keys})
+        for number, content in enumerate(files):
+            (folder / f"{number}.arrow").write_bytes(content)
 
     @classmethod
     def load(cls, folder: Path) -> "Shards":
+        """A batch is not unpacked until it is needed, so damage is looked for now."""
         manifest = read_manifest(folder / "shards.json")
-        batches = tuple(
-            Packed(*((folder / f"{part}-{number}.arrow").read_bytes() for part in ("labels", "values")))
-            for number in range(manifest["batches"])
-        )
-        return cls(pl.read_ipc((folder / "head.arrow").read_bytes()), batches, tuple(manifest["keys"]))
+        files = [(folder / f"{number}.arrow").read_bytes() for number in range(len(manifest["checksums"]))]
+        if list(map(zlib.crc32, files)) != manifest["checksums"]:
+            raise ShelfcastError(f"{folder} is damaged.")
+        return cls(pl.read_ipc(files[0]), tuple(map(Packed, files[1::2], files[2::2])), tuple(manifest["keys"]))
 
     @cached_property
     def _stretches(self) -> list[list[_Stretch]]:
@@ -147,9 +148,8 @@ class Shards:
         for batch in self.batches:
             runs = batch.runs().join(series.drop(LENGTH), on=keys, nulls_equal=True, how="left", maintain_order="left")
             rows_before = np.append(0, np.cumsum(runs[LENGTH].to_numpy())).tolist()
-            for shard, (first, stop) in zip(
-                shards, pairwise(np.searchsorted(runs["_place"], edges).tolist()), strict=True
-            ):
+            firsts = np.searchsorted(runs["_place"], edges).tolist()
+            for shard, (first, stop) in zip(shards, pairwise(firsts), strict=True):
                 if stop > first:
                     rows = rows_before[stop] - rows_before[first]
                     shard.append(_Stretch(batch, first, stop - first, rows_before[first], rows))

@@ -36,7 +36,7 @@ class _Patch:
 
 def in_small_pieces(files):
     """So that the test shop counts as large."""
-    bounded._ROWS_AT_ONCE = 300
+    bounded._ROWS_AT_ONCE = 800
 
 
 class Pause(_Patch):

@@ -1,7 +1,5 @@
 """The commands on sales that count as large."""
 
-import shutil
-
 import polars as pl
 from pipeline.patches import in_small_pieces
 from pipeline.projects import Shop
@@ -11,10 +9,10 @@ from shops import daily_sales, daily_settings, day
 SALES = daily_sales(days=330)
 
 
-def test_the_nightly_job_reads_only_new_files_and_forecasts_as_if_it_had_read_all(tmp_path):
+def test_the_nightly_job_reads_only_new_files_and_forecasts_as_it_does_when_its_copy_is_damaged(tmp_path):
     data = daily_settings({"sales": "sales"})["data"]
     checks = {"ignore": ["stale_data"], "quarantine_share": 0.001}
-    shop = Shop.at(tmp_path, data=data, totals=[["store"]], forecast_shards=5, checks=checks)
+    shop = Shop.at(tmp_path, data=data, totals=[["store"]], forecast_shards=3, checks=checks)
     (shop / "sales").mkdir()
 
     def export(first, stop, sales=SALES):
@@ -31,13 +29,13 @@ def test_the_nightly_job_reads_only_new_files_and_forecasts_as_if_it_had_read_al
     said = shop("forecast", patch=in_small_pieces).out
     assert "recent rows; new or changed files: 1" in said
     assert "1 bad row in 3,876" in said
-    assert "Forecast shard 5" in said
+    assert "Forecast shard 3" in said
     assert "35 rows of earlier forecasts scored" in said
     assert "row_drop" not in said
     from_recent_rows = published()
 
-    (copy,) = (path for path in (shop / "out/recent_sales").iterdir() if path.is_dir())
-    shutil.rmtree(copy)
+    (batch,) = (shop / "out/recent_sales").glob("*/2.arrow")
+    batch.write_bytes(batch.read_bytes()[:-100])
     shop.configure(data=data, totals=[["store"]], checks=checks)
     assert "3,875 rows" in shop("forecast").out
     for ours, theirs in zip(from_recent_rows, published(), strict=True):

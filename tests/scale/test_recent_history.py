@@ -34,7 +34,7 @@ def forecast_of_all(model, table, config):
 @pytest.mark.parametrize("case", CASES)
 def test_settled_sales_give_the_forecast_of_all_the_sales(case, in_pieces, tmp_path):
     sales, config = sales_of(case, days=700), config_of(case, tmp_path)
-    in_pieces(800)
+    in_pieces(1500)
     between(sales, 0, 390).write_parquet(tmp_path / "0.parquet")
     kept = read_sales(config)
     model = fit_family("mlp", build_panel(grid_of(kept, config), None, config), steps=5)

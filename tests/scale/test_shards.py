@@ -37,10 +37,10 @@ def everything(sales, config, as_of):
 def test_shards_give_the_grid_and_the_panel_that_the_whole_does(case, order, as_of, in_pieces):
     sales, config = sales_of(case).sort(order, maintain_order=True), config_of(case)
     grid, panel, profile, checks = everything(sales, config, as_of)
-    in_pieces(150)
+    in_pieces(250)
     their_grid, their_panel, their_profile, their_checks = everything(sales, config, as_of)
 
-    assert len(grid.shards) == 1 < len(their_grid.shards) or grid.shards.height < 300
+    assert their_grid.shards.batches and not grid.shards.batches
     assert_frame_equal(their_grid.to_frame(), grid.to_frame())
     assert (their_grid.origin, their_grid.clock) == (grid.origin, grid.clock)
     assert {note.code: note.count for note in their_grid.notes} == {note.code: note.count for note in grid.notes}
