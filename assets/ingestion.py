@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import polars as pl
-
 from shelfcast.data.as_of import plan_as_of
 from shelfcast.data.build_panel import build_panel
 from shelfcast.data.clock import wall_clock
@@ -34,15 +32,15 @@ def raw_sales(run: Run) -> Made[Table]:
         if changes := changes_since_kept(run):
             earlier = changes.unchanged
             others = earlier.shards.height + (earlier.settled.rows if earlier.settled else 0)
-            sales = replace(changes, fresh=changes.fresh and _usable(run, changes.fresh, metadata, others)).joined(
-                config
-            )
+            fresh = changes.fresh and _usable(run, changes.fresh, metadata, others)
+            changes = changes if fresh is changes.fresh else replace(changes, fresh=fresh)
+            sales = changes.joined(config)
         else:
             sales = _usable(run, read_sales(config, keep_bad=bool(config.checks.quarantine_share)), metadata)
     except DataError as error:
         run.check(check_sales(error, config))
         raise
-    run.check(check_sales(sales, config))
+    run.check(check_sales(sales, config, changes.unchecked if changes else None))
     rows = sales.shards.height
     summary = f"{rows:,} {'recent ' * bool(sales.settled)}rows"
     summary += f"; new or changed files: {changes.files_read:,}" if changes else ""
@@ -106,8 +104,7 @@ def _plan_then(run: Run, given: Table | None) -> tuple[Table | None, Table | Non
     if (rebuilt := plan_as_of(planned, sales.shards, grid, run.config)) is not planned and rebuilt is not None:
         return None, Table(Shards(rebuilt), source=sales.source)
     if planned is not None and planned.height:
-        newest = sales.shards.gather(pl.DataFrame.max, ["time"])["time"]
-        newest_sale, first_planned = wall_clock(newest).max(), wall_clock(planned["time"]).min()
+        newest_sale, first_planned = wall_clock(sales.shards.extremes("time")).max(), wall_clock(planned["time"]).min()
         if grid.clock.start(grid.origin) <= newest_sale < first_planned:  # type: ignore[operator]
             return None, None
     return given, None

@@ -34,7 +34,7 @@ def changes_since_kept(run: Run) -> Changes | None:
     reach = run.registry.predictor(champion).reach(run.config)
     try:
         kept = Table.load(run.storage.fetch(f"{_FOLDER}/{pointer['run']}", run.scratch))
-    except (ShelfcastError, OSError, PolarsError) as error:
+    except (ShelfcastError, OSError, LookupError, PolarsError) as error:
         logger.warning("The copy of the sales is not used: %s", error)
         return None
     return Changes.since(kept, run.config, reach, keep_bad=bool(run.config.checks.quarantine_share))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _CLOSING_SECONDS = 6.0
 """Registering, checking, plotting, the report and the Data Docs, on the smallest data."""
 _SECONDS_PER_FORECAST_ROW, _SECONDS_PER_PRICE_PLAN = 3e-6, 8e-3
-_SECONDS_PER_PANEL_ROW = 4e-7
+_SECONDS_PER_PANEL_ROW = 7.5e-7
 """To prepare the panel for the model's passes, to profile the sales and to keep their recent part."""
 _MOST_SLOWDOWN = 2.0
 _FEWEST_SERIES_TIMED, _SHARE_TIMED = 128, 0.025

@@ -1,12 +1,13 @@
 """Timing the installed `shelfcast` command as a user runs it: the whole process, and all that it starts."""
 
+import os
 import statistics
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,15 @@ _SAMPLE_SECONDS = 0.05
 @dataclass(frozen=True)
 class Cost:
     seconds: float
+    cpu_seconds: float
     gigabytes: float
     """The peak of the resident memory of its processes, added up. Pages of mapped files count."""
 
     def row(self, name: str) -> dict[str, Any]:
-        return {"what": name, "seconds": round(self.seconds, 2), "peak GB": round(self.gigabytes, 2)}
+        return {"what": name} | {
+            label: round(value, 2)
+            for label, value in zip(("seconds", "CPU seconds", "peak GB"), astuple(self), strict=True)
+        }
 
 
 def configure(folder: Path, settings: dict[str, Any]) -> Path:
@@ -36,7 +41,7 @@ def configure(folder: Path, settings: dict[str, Any]) -> Path:
 def shelfcast(folder: Path, *arguments: str, code: int = 0) -> Cost:
     """Its output goes to `commands.log` in the folder."""
     with tempfile.TemporaryFile("w+") as output:
-        started, peak = time.perf_counter(), 0
+        started, used, peak = time.perf_counter(), _cpu_seconds(), 0
         process, family = psutil.Popen([_COMMAND, *arguments], cwd=folder, stdout=output, stderr=output), []
         for sample in range(sys.maxsize):
             with suppress(psutil.NoSuchProcess):
@@ -52,9 +57,15 @@ def shelfcast(folder: Path, *arguments: str, code: int = 0) -> Cost:
         log.write(f"$ shelfcast {' '.join(arguments)}\n{said}{seconds:.1f} s, {peak / 1e9:.2f} GB\n\n")
     if ended != code:
         raise SystemExit(f"`shelfcast {' '.join(arguments)}` ended with {ended}:\n{said}")
-    return Cost(seconds, peak / 1e9)
+    return Cost(seconds, _cpu_seconds() - used, peak / 1e9)
+
+
+def _cpu_seconds() -> float:
+    """Of the commands that have ended."""
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def median(repeats: int, measure: Callable[[], Cost]) -> Cost:
     costs = [measure() for _ in range(repeats)]
-    return Cost(*(statistics.median(values) for values in zip(*(vars(cost).values() for cost in costs), strict=True)))
+    return Cost(*(statistics.median(values) for values in zip(*map(astuple, costs), strict=True)))

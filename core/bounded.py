@@ -21,13 +21,13 @@ def rows_at_once() -> int:
     return _ROWS_AT_ONCE
 
 
-def in_threads(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """`map`, in order, with a few items under way at once and no more taken than that."""
+def in_threads(function: Callable[[T], R], items: Iterable[T], ahead: int = _THREADS) -> Iterator[R]:
+    """`map`, in order, with work under way on up to `ahead` items after the one that is awaited."""
     with ThreadPoolExecutor(_THREADS) as pool:
         running: deque[Future[R]] = deque()
         for item in items:
             running.append(pool.submit(function, item))
-            if len(running) >= _THREADS:
+            if len(running) > ahead:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

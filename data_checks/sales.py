@@ -6,6 +6,7 @@ from dataclasses import replace
 from shelfcast.config import Config
 from shelfcast.config.data import distinct
 from shelfcast.data.ingest import Table
+from shelfcast.data.shards import Shards
 from shelfcast.errors import DataError
 
 from . import rows
@@ -14,8 +15,11 @@ from .quarantine import TooManyBadRows
 from .suite import Measure, validate
 
 
-def check_sales(sales: Table | DataError, config: Config) -> list[CheckResult]:
-    """Check a table, or report the error that reading or quarantine raised in its place."""
+def check_sales(sales: Table | DataError, config: Config, unchecked: Shards | None = None) -> list[CheckResult]:
+    """Check a table, or report the error that reading or quarantine raised in its place.
+
+    `unchecked` are the rows to look at, where all others have passed before and none can be repeated among these.
+    """
     if isinstance(sales, TooManyBadRows) and sales.table:
         results = check_sales(sales.table, config)
         first = next(result for result in results if result.blocking and not result.passed)
@@ -29,16 +33,17 @@ def check_sales(sales: Table | DataError, config: Config) -> list[CheckResult]:
     columns = rows.missing_columns("sales", sales, needed, "Add it, or take it out of the config.")
     if columns.value:
         return validate("sales", [columns], config, unread)
-    return validate("sales", [columns, *_measures(sales, config)], config)
+    return validate("sales", [columns, *_measures(sales, config, unchecked)], config)
 
 
-def _measures(sales: Table, config: Config) -> Iterator[Measure]:
-    data, shards = config.data, sales.shards
+def _measures(sales: Table, config: Config, unchecked: Shards | None) -> Iterator[Measure]:
+    data = config.data
     empty = f"{sales.source} has no rows. Check the export, and `data.sales`."
-    yield Measure("sales_rows", "rows", shards.height, lambda: empty, at_most=None, at_least=1)
+    yield Measure("sales_rows", "rows", sales.shards.height, lambda: empty, at_most=None, at_least=1)
+    sales = sales if unchecked is None else replace(sales, shards=unchecked)
     yield rows.text_for_numbers("sales", sales, distinct(*data.targets, *data.price_columns, data.stockout))
-    rules = [*rows.bad_row_rules("sales", shards.schema, config), *_warning_rules(sales, config)]
-    yield from rows.row_measures(shards, sales.source, rules, (*data.keys, "time"))
+    rules = [*rows.bad_row_rules("sales", sales.shards.schema, config), *_warning_rules(sales, config)]
+    yield from rows.row_measures(sales.shards, sales.source, rules, (*data.keys, "time"))
     if data.kind == "periods" and data.duplicates == "error":
         remedy = "Remove the repeats, add the column that tells them apart to `data.keys`, or set `data.duplicates`."
         yield rows.duplicates("sales", sales, (*data.keys, "time"), config, remedy)

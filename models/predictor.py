@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from shelfcast.bounded import in_threads
 from shelfcast.config import Config
 from shelfcast.config.operations import OperationsConfig
 from shelfcast.data.panel import Panel
@@ -97,9 +98,12 @@ class Predictor:
             yield from repeat(Source(self.as_trained(panel), self.encoder), len(lists))
             return
         outline = Source(self.as_trained(panel.only(panel.everyone[:0])), self.encoder)
-        for series in lists:
+
+        def source(series: Ints) -> Source:
             needed = np.concatenate([model.companions(outline, series) for model in self.members.values()])
-            yield Source(self.as_trained(panel.only(needed)), self.encoder)
+            return Source(self.as_trained(panel.only(needed)), self.encoder)
+
+        yield from in_threads(source, lists, ahead=1)
 
     def outlook(self, request: Request) -> Outlook:
         outlooks = [model.outlook(request.source, request.windows) for model in self.members.values()]

@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import polars as pl
 
@@ -57,18 +58,38 @@ class Changes:
         shards = Shards.of_packed([*earlier.batches, *batches], keys, earlier.head.columns)
         return replace(self.unchanged, shards=shards, notes=self.fresh.notes, habits=self.fresh.habits)
 
+    @property
+    def unchecked(self) -> Shards | None:
+        """The fresh rows, if they all come after the others and so repeat none of them."""
+        if self.fresh is None:
+            return Shards(self.unchanged.shards.head)
+        earlier, fresh = self._ends
+        after = self._comparable and all(new > old for new in fresh for old in earlier)
+        return self.fresh.shards if after else None
+
+    @cached_property
+    def _ends(self) -> tuple[pl.Series, pl.Series]:
+        """The first and last time of the unchanged rows, and of the fresh ones. Those with no row have none."""
+        unchanged = self.unchanged.shards
+        return unchanged.extremes("time"), (self.fresh.shards if self.fresh else Shards(unchanged.head)).extremes(
+            "time"
+        )
+
+    @property
+    def _comparable(self) -> bool:
+        return self.fresh is None or self.fresh.shards.schema["time"] == self.unchanged.shards.schema["time"]
+
     def _leave_settled(self, settled: Settled, config: Config, reach: Reach) -> bool:
         """Whether no fresh row lies in the settled periods, and the model reads none of those from the new origin."""
 
-        def ends(table: Table) -> pl.Series:
-            times = table.shards.gather(lambda rows: pl.concat([rows.min(), rows.max()]), ["time"]).drop_nulls()
-            times = times.with_columns(typed_time(times["time"], times.schema["time"], config))
-            return times.select(period_of(times, settled.clock, config))[TICK]
+        def ticks(times: pl.Series) -> list[int]:
+            frame = typed_time(times, times.dtype, config).to_frame()
+            return frame.select(period_of(frame, settled.clock, config))[TICK].to_list()
 
-        if self.fresh and self.fresh.shards.schema["time"] != self.unchanged.shards.schema["time"]:
+        if not self._comparable:
             return False
-        fresh = ends(self.fresh).to_list() if self.fresh else []
-        newest = max([*ends(self.unchanged), *fresh], default=0)
+        earlier, fresh = map(ticks, self._ends)
+        newest = max([*earlier, *fresh], default=0)
         return all(tick >= settled.until for tick in fresh) and settled.serves(reach, newest + 1)
 
 

@@ -57,7 +57,7 @@ class Grid:
     @cached_property
     def _tick_range(self) -> tuple[int, int]:
         """The oldest and the newest period that have a cell."""
-        ends = self.shards.gather(lambda cells: pl.concat([cells.min(), cells.max()]), [TICK])[TICK].drop_nulls()
+        ends = self.shards.extremes(TICK)
         return min(ends, default=self.origin), max(ends, default=self.origin)
 
     def frames(self) -> Iterator[pl.DataFrame]:

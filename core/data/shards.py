@@ -98,6 +98,14 @@ class Shards:
                 break
         return _with_text(pl.concat(found).head(most))
 
+    def extremes(self, name: str) -> pl.Series:
+        """A column's lowest and highest value, or nothing if it has none."""
+
+        def ends(frame: pl.DataFrame) -> pl.DataFrame:
+            return pl.concat([frame.min(), frame.max()]).drop_nulls()
+
+        return ends(self.gather(ends, [name]))[name]
+
     def changed(self, function: Callable[[pl.DataFrame], pl.DataFrame]) -> "Shards":
         """The table that a function makes of each shard. It must keep the keys."""
         if not self._stretches:

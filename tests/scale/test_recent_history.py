@@ -13,7 +13,7 @@ from shelfcast.data.ingest import read_sales
 from shelfcast.data.quantise import quantise
 from shelfcast.data.settle import settle
 from shelfcast.data.settled import Reach
-from shelfcast.data_checks import Profile
+from shelfcast.data_checks import Profile, check_sales
 from shelfcast.errors import ShelfcastError
 from shelfcast.models.ledger import Trailing, TrailingLogs
 
@@ -133,3 +133,13 @@ def test_running_sums_agree_with_adding_up(most, in_pieces):
         total, count = trailing(start, stop, most)
         assert count.tolist() == list(map(len, known))
         assert total == pytest.approx([logs.sum() for logs in known], abs=1e-4)
+
+
+@pytest.mark.parametrize(("first", "failing"), [(390, "sales_negative_prices"), (389, "sales_duplicates")])
+def test_new_rows_are_checked_alone_unless_they_may_repeat_old_ones(first, failing, export, tmp_path):
+    sales, config, kept = export
+    between(sales, first, 392).with_columns(price=-1.0).write_parquet(tmp_path / "d.parquet")
+    changes = Changes.since(kept, config, REACH)
+    results = check_sales(changes.joined(config), config, changes.unchecked)
+    assert (changes.unchecked is None) == (failing == "sales_duplicates")
+    assert failing in {result.name for result in results if not result.passed}

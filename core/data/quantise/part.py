@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from ...errors import ConfigError, DataError
 from ..grid import SERIES, TICK, Grid
 from ..packed import Packed
+from ..panel import NEVER
 from ..settled import SINCE, Settled
 from ..shards import Shards
 from .layout import Layout
@@ -33,8 +35,7 @@ class Part:
     ) -> "Part":
         rows = layout.rows
         if rows.settled:
-            since = rows.settled.of_series(rows.series)[SINCE].gather(cells[SERIES])
-            cells = cells.filter((cells[TICK] >= since).fill_null(True))
+            cells = _unsettled(cells, rows.settled.of_series(rows.series)[SINCE])
         held = cells if len(rows.survey.sales) == 1 else Packed.of(cells, [SERIES])
         origin = layout.origin if layout.opens_again else None
         return cls(rows.series, held, cells.columns, cells.height, origin, [*rows.tallies, *tallies], on_display)
@@ -50,6 +51,12 @@ def assembled(parts: Sequence[Part], tallies: Sequence[Tally], survey: Survey, s
     notes = summed([*(tally for part in parts for tally in part.tallies), *tallies])
     series = pl.concat(part.series for part in parts)
     return Grid(series, _numbered_through(parts), survey.clock, min(origins), notes, parts[0].on_display, settled)
+
+
+def _unsettled(cells: pl.DataFrame, since: pl.Series) -> pl.DataFrame:
+    """`since` is by series, and null where nothing is settled."""
+    counts = np.diff(cells[SERIES].to_numpy().searchsorted(np.arange(len(since) + 1, dtype=np.uint32)))
+    return cells.filter(cells[TICK].to_numpy() >= np.repeat(since.fill_null(-NEVER).to_numpy(), counts))
 
 
 def _numbered_through(parts: Sequence[Part]) -> Shards:
