@@ -109,6 +109,8 @@ def test_every_mix_of_forms_gives_the_same_grid(workbook, table, file_forms, dat
             Path(folder, f"{number}.dat").write_bytes(as_file(share, form, workbook))
         data = {"sales": folder, "keys": "store", "time": "date", "targets": "units", "text": "name"}
         data |= {"price": "price", "known": "promo", "read": {"day_first": not dates.startswith("%m")}}
+        if any(form["container"] == "xlsx" for form in file_forms):
+            data["read"]["decimal"] = marks[1]  # its number cells show a point, so beside them 1.000 is ambiguous
         if len(file_forms) == 1:
             del data["read"]
         config = parse_config({"name": "t", "data": data, "frequency": frequency, "horizon": 1})
