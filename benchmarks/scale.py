@@ -1,6 +1,6 @@
 """Time and memory of `run` and `forecast` on FreshRetailNet-50K by the hour, and how they grow with the data.
 
-Usage: python benchmarks/scale.py DATA/fresh_full {whole,series,history} [--keep FOLDER]
+Usage: python benchmarks/scale.py DATA/fresh_full {whole,history} [--keep FOLDER]
 
 The folder holds Parquet files, split by series, with the columns that `_DATA` names.
 """
@@ -47,17 +47,9 @@ def whole(data: Path, folder: Path, repeats: int) -> Costs:
     yield "run, time_limit: 900", shelfcast(project(folder, data, time_limit=900), "run")
     yield "forecast, no file changed", median(repeats, lambda: shelfcast(folder, "forecast"))
     yield "forecast, reading every file", median(repeats, lambda: reading_everything(folder))
-
-
-def series(data: Path, folder: Path, repeats: int) -> Costs:
-    for sales in (min(data.glob("*.parquet")), data):
-        count = pl.scan_parquet(sales).select(_DATA["keys"]).unique().collect().height
-        own = project(folder / str(count), sales, **_FIXED_WORK)
-        yield f"{count:,} series: run", shelfcast(own, "run")
-        yield (
-            f"{count:,} series: forecast, reading every file",
-            median(repeats, lambda own=own: reading_everything(own)),
-        )
+    one = shutil.copytree(folder, folder / "one", ignore=shutil.ignore_patterns("forecasts", "profile.json"))
+    project(one, min(data.glob("*.parquet")), time_limit=900)
+    yield "forecast of one file, with the same model", median(repeats, lambda: reading_everything(one))
 
 
 def history(data: Path, folder: Path, repeats: int) -> Costs:
@@ -93,7 +85,7 @@ def history(data: Path, folder: Path, repeats: int) -> Costs:
 
 
 def main() -> None:
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (whole, series, history)}
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (whole, history)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("benchmark", choices=benchmarks)
