@@ -5,15 +5,15 @@ from typing import Any
 from shelfcast.config import Config
 from shelfcast.pricing import why_not_optimisable
 
-from .forecast_shards import shards
-from .forecasting import forecast, forecast_accuracy, past_forecast
-from .ingestion import panel, plan, quantised_sales, raw_sales
-from .pricing import markdown_plan, price_elasticity
-from .promotion import champion, registered_model
-from .report import model_evidence, report
-from .step import Step
-from .totals import forecast_totals
-from .training import backtest, cluster_scalers, ensemble, families, leaderboard, model
+from .runtime.step import Step
+from .steps.forecast_shards import shards
+from .steps.forecasting import forecast, forecast_accuracy, past_forecast
+from .steps.ingestion import panel, plan, quantised_sales, raw_sales
+from .steps.pricing import markdown_plan, price_elasticity
+from .steps.promotion import champion, registered_model
+from .steps.report import model_evidence, report
+from .steps.totals import forecast_totals
+from .steps.training import backtest, cluster_scalers, ensemble, families, leaderboard, model
 
 Steps = list[Step[Any]]
 

@@ -8,7 +8,7 @@ import polars as pl
 from shelfcast.data.ingest import plan_from_frame
 from shelfcast.errors import DataError
 from shelfcast.models.forecaster import Forecaster
-from shelfcast.models.predictor import Predictor
+from shelfcast.models.prediction.predictor import Predictor
 
 IS_PLAN = "is_plan"
 

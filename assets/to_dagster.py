@@ -8,15 +8,15 @@ from typing import Any
 
 import dagster as dg
 
-from shelfcast.data.as_of import parse_as_of
+from shelfcast.data.grid.as_of import parse_as_of
 from shelfcast.data_checks import CheckResult
 from shelfcast.errors import ShelfcastError
 from shelfcast.redact import redact
 
 from .graph import NIGHTLY, is_distributed
 from .project import Project, run_name
-from .run import Run
-from .step import Made, Markdown, Step
+from .runtime.run import Run
+from .runtime.step import MarkdownText, Step, StepResult
 
 STARTUP_TAG = "shelfcast/startup_seconds"
 """How long the command had run before Dagster's run began. The time limit covers that too."""
@@ -105,11 +105,11 @@ def as_asset(step: Step[Any], project: Project) -> dg.AssetsDefinition:
     return asset
 
 
-def _attempt(step: Step[Any], run: Run) -> Made[Any] | dg.Failure:
+def _attempt(step: Step[Any], run: Run) -> StepResult[Any] | dg.Failure:
     """A failure is returned, not raised, so that Dagster records no error behind it: those may hold secrets."""
     try:
         made = step.make(run)
-        run.keep(step, made.result)
+        step.record(run, made.result)
     except ShelfcastError as error:
         return dg.Failure(redact(str(error)), {"exit_code": error.exit_code})
     except Exception as error:
@@ -131,4 +131,4 @@ def _as_check_result(result: CheckResult, key: dg.AssetKey) -> dg.AssetCheckResu
 
 
 def _as_metadata(value: Any) -> Any:
-    return dg.MetadataValue.md(value.text) if isinstance(value, Markdown) else value
+    return dg.MetadataValue.md(value.text) if isinstance(value, MarkdownText) else value

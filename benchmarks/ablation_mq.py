@@ -11,10 +11,10 @@ import polars as pl
 from harness import LEVELS, Task, ablation_arguments, panel_of, print_table
 
 from shelfcast.evaluation.metrics import pinball
-from shelfcast.models.scoring import Scorer
-from shelfcast.models.study import Study
-from shelfcast.models.trial import Trial
-from shelfcast.models.volatility import forecast_volatility
+from shelfcast.models.selection.scoring import Scorer
+from shelfcast.models.selection.study import Study
+from shelfcast.models.selection.trial import Trial
+from shelfcast.models.selection.volatility import forecast_volatility
 
 VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "MQ-CNN": ("mqcnn", {}),
@@ -31,10 +31,10 @@ SERIES_FOR_VOLATILITY = 200
 def measure(task: Task, family: str, options: dict[str, Any], train: dict[str, Any]) -> dict[str, Any]:
     settings = {"models": [family], "model_options": {family: {"shortcut": False, **options}}, "train": train}
     study = Study.design(panel_of(task, settings), time.time())
-    trial, request = Trial.run(study, family), study.requests[0]
+    trial, horizons = Trial.run(study, family), study.horizons_by_fold[0]
     if trial.problem:
         raise SystemExit(f"{family} {trial.problem}")
-    rows = Scorer(request).periods(trial.models[0].outlook(request.source, request.windows))
+    rows = Scorer(horizons).periods(trial.models[0].predict(horizons.dataset, horizons.windows))
     scores = {"wql": loss(rows, LEVELS), "p50": loss(rows, [0.5]), "p90": loss(rows, [0.9])}
     scores["wql on promotion"] = loss(rows.filter("promotion"), LEVELS)
     volatility = forecast_volatility(study, trial, SERIES_FOR_VOLATILITY).filter(lead=0)

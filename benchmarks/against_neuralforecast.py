@@ -19,9 +19,9 @@ from typing import Any
 
 import numpy as np
 from harness import print_table
-from throughput import arguments_of, medians, source_of, training_speed
+from throughput import arguments_of, dataset_of, medians, training_speed
 
-from shelfcast.models.source import Source
+from shelfcast.models.inputs.dataset import WindowDataset
 
 Settings = dict[str, Any]
 NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0", "HF_HUB_OFFLINE": "1", "DO_NOT_TRACK": "1"}
@@ -55,17 +55,19 @@ PAIRS = {
 }
 
 
-def write_tables(source: Source, files: dict[str, str]) -> Settings:
+def write_tables(dataset: WindowDataset, files: dict[str, str]) -> Settings:
     """The panel as the peer's tables, with one column for each of Shelfcast's variables. Returns the columns' roles."""
-    panel, shape = source.panel, source.shape
+    panel, shape = dataset.panel, dataset.shape
     rows = np.arange(1, len(panel.values))
     series = panel.series_of(rows)
     slots, sales = rows - panel.offsets[series] + panel.first_slot[series], panel.column(shape.targets[0])[rows]
     known, observed = ({v.name: panel.column(v.name)[rows] for v in group} for group in (shape.known, shape.observed))
-    known |= {f"calendar {v.name}": source.calendar[slots, v.start] for v in shape.calendar}
+    known |= {f"calendar {v.name}": dataset.calendar[slots, v.start] for v in shape.calendar}
     values = {"y": sales, "available_mask": np.isfinite(sales).astype(np.float32), **known, **observed}
     np.savez(files["rows"], unique_id=series, ds=slots, **{name: np.nan_to_num(each) for name, each in values.items()})
-    static = {name: source.categories[:, place] / codes for place, (name, codes) in enumerate(shape.categories.items())}
+    static = {
+        name: dataset.categories[:, place] / codes for place, (name, codes) in enumerate(shape.categories.items())
+    }
     static |= {f"{name} amount": panel.series[name].cast(float).fill_null(0) for name in shape.static_numbers}
     np.savez(files["static"], unique_id=panel.everyone, **static)
     return {"futr_exog_list": list(known), "hist_exog_list": list(observed), "stat_exog_list": list(static)}
@@ -78,23 +80,27 @@ def peer(python: str, folder: str) -> Iterator[Callable[[Settings], float]]:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=folder, env=os.environ | NO_TELEMETRY, **pipes) as worker:
 
-        def measure(request: Settings) -> float:
-            print(json.dumps(request), file=worker.stdin, flush=True)
+        def measure(horizons: Settings) -> float:
+            print(json.dumps(horizons), file=worker.stdin, flush=True)
             return float(worker.stdout.readline() or sys.exit("The peer failed: see its error above."))
 
         yield measure
 
 
 def compare(task: str, measure: Callable[[Settings], float], folder: str, arguments: Any) -> Iterator[Settings]:
-    source, files = (
-        source_of(arguments.data / task),
+    dataset, files = (
+        dataset_of(arguments.data / task),
         {name: f"{folder}/{task}-{name}.npz" for name in ("rows", "static")},
     )
-    shape, covariates = source.shape, write_tables(source, files)
-    shared = files | {"quantiles": source.encoder.levels, "threads": arguments.threads, "seconds": arguments.seconds}
+    shape, covariates = dataset.shape, write_tables(dataset, files)
+    shared = files | {
+        "quantiles": dataset.preprocessor.levels,
+        "threads": arguments.threads,
+        "seconds": arguments.seconds,
+    }
 
     def ours(pair: Pair, batch: int) -> float:
-        return training_speed(source, pair.family, pair.ours | {"batch_size": batch}, arguments.seconds).windows
+        return training_speed(dataset, pair.family, pair.ours | {"batch_size": batch}, arguments.seconds).windows
 
     for model in arguments.models:
         pair = PAIRS[model]
@@ -105,8 +111,8 @@ def compare(task: str, measure: Callable[[Settings], float], folder: str, argume
             | {"scaler_type": "standard", "start_padding_enabled": True}
             | (covariates if model == "TFT" else {})
         )
-        request = shared | {"model": model, "settings": settings}
-        rates = medians({"ours": partial(ours, pair, batch), "theirs": partial(measure, request)}, arguments.repeats)
+        horizons = shared | {"model": model, "settings": settings}
+        rates = medians({"ours": partial(ours, pair, batch), "theirs": partial(measure, horizons)}, arguments.repeats)
         yield {
             "model": model,
             "task": task,

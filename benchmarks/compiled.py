@@ -10,17 +10,17 @@ import time
 from functools import partial
 
 from harness import print_table
-from throughput import arguments_of, medians, source_of, training_speed
+from throughput import arguments_of, dataset_of, medians, training_speed
 
-from shelfcast.models.source import Source
-
-
-def windows_per_second(source: Source, family: str, seconds: float, compiled: bool) -> float:
-    return training_speed(source, family, {}, seconds, compiled).windows
+from shelfcast.models.inputs.dataset import WindowDataset
 
 
-def compare(source: Source, family: str, arguments: argparse.Namespace) -> dict[str, str]:
-    trial, started = partial(windows_per_second, source, family), time.perf_counter()
+def windows_per_second(dataset: WindowDataset, family: str, seconds: float, compiled: bool) -> float:
+    return training_speed(dataset, family, {}, seconds, compiled).windows
+
+
+def compare(dataset: WindowDataset, family: str, arguments: argparse.Namespace) -> dict[str, str]:
+    trial, started = partial(windows_per_second, dataset, family), time.perf_counter()
     trial(1e-9, True)
     compiling = time.perf_counter() - started
     rates = medians({way: partial(trial, arguments.seconds, way) for way in (False, True)}, arguments.repeats)
@@ -39,10 +39,10 @@ def main() -> None:
     parser.add_argument("--task", default="m5_daily")
     parser.add_argument("--families", nargs="+", default=["mlp"])
     arguments = arguments_of(parser, seconds=1.0)
-    source = source_of(arguments.data / arguments.task)
+    dataset = dataset_of(arguments.data / arguments.task)
     with tempfile.TemporaryDirectory() as cache:
         os.environ["TORCHINDUCTOR_CACHE_DIR"] = cache
-        print_table([compare(source, family, arguments) for family in arguments.families])
+        print_table([compare(dataset, family, arguments) for family in arguments.families])
 
 
 if __name__ == "__main__":

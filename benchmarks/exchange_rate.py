@@ -12,18 +12,18 @@ import polars as pl
 from harness import print_table
 
 from shelfcast.config import parse_config
-from shelfcast.data.build_panel import build_panel
+from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.ingest import sales_from_frame
 from shelfcast.data.panel import Panel
-from shelfcast.data.quantise import quantise
-from shelfcast.data.windows import Span, Windows
-from shelfcast.models.encoder import Encoder
+from shelfcast.data.panel.build import build_panel
+from shelfcast.data.panel.windows import Span, Windows
 from shelfcast.models.families import options_for
-from shelfcast.models.fitted import create
-from shelfcast.models.model import Budget, Job
-from shelfcast.models.predictor import Predictor
-from shelfcast.models.request import Request
-from shelfcast.models.source import Source
+from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.inputs.preprocessor import Preprocessor
+from shelfcast.models.prediction.factory import new_model
+from shelfcast.models.prediction.horizons import ForecastHorizons
+from shelfcast.models.prediction.predictor import Predictor
+from shelfcast.models.training.model import Budget, FitJob
 
 FAMILY = "slst_pknet"
 LEADS = (3, 6, 12, 24)
@@ -51,17 +51,19 @@ def as_panel(rates: np.ndarray) -> Panel:
 
 def train(panel: Panel, cutoff: int, steps: int) -> Predictor:
     span = Span.before(panel, cutoff)
-    source = Source(panel, Encoder.fit(panel, span))
-    model = create(FAMILY, source.shape, options_for(FAMILY, panel.config))
-    model.fit(Job(FAMILY, source, span, Budget(steps=steps), seed=0))
-    return Predictor(panel.config, source.encoder, {FAMILY: model}, {FAMILY: 1.0}, None, panel.clock.start(cutoff), {})
+    dataset = WindowDataset(panel, Preprocessor.fit(panel, span))
+    model = new_model(FAMILY, dataset.shape, options_for(FAMILY, panel.config))
+    model.fit(FitJob(FAMILY, dataset, span, Budget(steps=steps), seed=0))
+    return Predictor(
+        panel.config, dataset.preprocessor, {FAMILY: model}, {FAMILY: 1.0}, None, panel.clock.start(cutoff), {}
+    )
 
 
 def medians(predictor: Predictor, panel: Panel, ticks: np.ndarray) -> np.ndarray:
     """[origin, rate, lead]."""
     origins = Windows(np.tile(panel.everyone, len(ticks)), np.repeat(ticks, len(panel.everyone)))
-    quantiles = predictor.outlook(Request(predictor.source(panel), origins)).quantiles
-    return quantiles[:, :, 0, predictor.encoder.levels.index(0.5)].numpy().reshape(len(ticks), -1, max(LEADS))
+    quantiles = predictor.predict(ForecastHorizons(predictor.dataset(panel), origins)).quantiles
+    return quantiles[:, :, 0, predictor.preprocessor.levels.index(0.5)].numpy().reshape(len(ticks), -1, max(LEADS))
 
 
 def rrse(actual: np.ndarray, forecast: np.ndarray) -> float:

@@ -8,9 +8,9 @@ from functools import partial
 from statistics import median
 
 from harness import print_table
-from throughput import arguments_of, in_turns, source_of, training_speed
+from throughput import arguments_of, dataset_of, in_turns, training_speed
 
-from shelfcast.models.auto import PAPER_FAMILIES
+from shelfcast.models.selection.auto import PAPER_FAMILIES
 
 TASKS = ("frat_weekly", "m5_daily")
 MRT_PAPER = {"batch_size": 128, "learning_rate": 3e-4, "weight_decay": 0, "loss": "rmse", "shortcut": False}
@@ -20,13 +20,13 @@ MRT_PAPER_LOOKBACK = 37
 
 def main() -> None:
     arguments = arguments_of(argparse.ArgumentParser(description=__doc__), seconds=0.7)
-    sources = {task: source_of(arguments.data / task) for task in TASKS}
+    datasets = {task: dataset_of(arguments.data / task) for task in TASKS}
     trials = {
-        (family, "defaults", task): partial(training_speed, sources[task], family, {}, arguments.seconds)
+        (family, "defaults", task): partial(training_speed, datasets[task], family, {}, arguments.seconds)
         for family in PAPER_FAMILIES
         for task in TASKS
     }
-    markdowns = source_of(arguments.data / "markdown_synthetic", train={"lookback": MRT_PAPER_LOOKBACK})
+    markdowns = dataset_of(arguments.data / "markdown_synthetic", train={"lookback": MRT_PAPER_LOOKBACK})
     trials["mrt", "the paper's", "markdown_synthetic"] = partial(
         training_speed, markdowns, "mrt", MRT_PAPER, 4 * arguments.seconds
     )

@@ -9,9 +9,9 @@ from functools import partial
 from typing import Any
 
 from harness import print_table
-from throughput import arguments_of, medians, source_of, training_speed
+from throughput import arguments_of, dataset_of, medians, training_speed
 
-from shelfcast.models.source import Source
+from shelfcast.models.inputs.dataset import WindowDataset
 
 FORKS = (1, 16, 128)
 PAPER = {"dilations": [1, 2, 4, 8, 16, 32], "dropout": 0.15, "shortcut": False}
@@ -34,21 +34,21 @@ VARIANTS = {
 }
 
 
-def origins_per_second(source: Source, options: dict[str, Any], seconds: float) -> float:
-    return training_speed(source, "mqtransformer", options, seconds).windows
+def origins_per_second(dataset: WindowDataset, options: dict[str, Any], seconds: float) -> float:
+    return training_speed(dataset, "mqtransformer", options, seconds).windows
 
 
 def main() -> None:
     arguments, rows = arguments_of(argparse.ArgumentParser(description=__doc__), seconds=1.0), []
     for name, variant in VARIANTS.items():
-        source = source_of(arguments.data / variant.task, **variant.settings)
+        dataset = dataset_of(arguments.data / variant.task, **variant.settings)
         trials = {
-            forks: partial(origins_per_second, source, variant.options | {"forks": forks}, arguments.seconds)
+            forks: partial(origins_per_second, dataset, variant.options | {"forks": forks}, arguments.seconds)
             for forks in FORKS
         }
         rates = medians(trials, arguments.repeats)
         cells = {f"forks: {forks}": f"{rate:,.0f} ({rate / rates[1]:.1f}x)" for forks, rate in rates.items()}
-        rows.append({"settings": name, "window": f"{source.shape.lookback} + {source.shape.horizon}", **cells})
+        rows.append({"settings": name, "window": f"{dataset.shape.lookback} + {dataset.shape.horizon}", **cells})
     print_table(rows)
 
 

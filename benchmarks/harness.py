@@ -16,10 +16,10 @@ import yaml
 
 from shelfcast import Forecaster
 from shelfcast.config import parse_config
-from shelfcast.data.build_panel import build_panel
+from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.ingest import sales_from_frame
 from shelfcast.data.panel import Panel
-from shelfcast.data.quantise import quantise
+from shelfcast.data.panel.build import build_panel
 from shelfcast.evaluation.metrics import pinball
 
 LEVELS = [round(0.1 * step, 1) for step in range(1, 10)]

@@ -16,15 +16,15 @@ from markdown_truth import Oracle, Truth
 
 from shelfcast import Forecaster
 from shelfcast.config import Config, parse_config
-from shelfcast.data.build_panel import build_panel
 from shelfcast.data.grid import SERIES, Grid
+from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.ingest import sales_from_frame
 from shelfcast.data.panel import Panel
-from shelfcast.data.quantise import quantise
+from shelfcast.data.panel.build import build_panel
 from shelfcast.data.simulate import DEMO_CONFIG, Market, Trading
 from shelfcast.data.simulate.market import Floats
 from shelfcast.demand import Future
-from shelfcast.models.predictor import Predictor
+from shelfcast.models.prediction.predictor import Predictor
 from shelfcast.pricing import MarkdownPlan, optimise, what_if
 from shelfcast.pricing.policy import Ladder
 from shelfcast.pricing.rules import Rules

@@ -10,7 +10,7 @@ from scipy.stats import poisson
 from shelfcast.data.panel import Panel
 from shelfcast.data.simulate import Market, Trading
 from shelfcast.data.simulate.market import LUCK_SHAPE, SLOTS, Floats
-from shelfcast.data.timeline import Ints
+from shelfcast.data.time.timeline import Ints
 from shelfcast.demand import Future
 
 _CERTAIN = 1e6

@@ -79,7 +79,7 @@ def history(data: Path, folder: Path, repeats: int) -> Costs:
         name = f"{copies.stop * len(days)} days"
         yield f"{name}: run", shelfcast(own, "run")
         yield f"{name}: nightly", median(repeats, lambda own=own: nightly(own))
-    for _ in range(2):  # the first reads the older files, and the second settles them
+    for _ in range(2):  # the first reads the older files, and the second compacts them
         nightly(short)
     yield f"{name}: nightly, with a model that reads no year-ago sales", median(repeats, lambda: nightly(short))
 

@@ -16,18 +16,18 @@ from harness import load_task, panel_of
 from step_clock import StepClock
 
 from shelfcast.config import parse_config
-from shelfcast.data.build_panel import build_panel
+from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.ingest import read_sales
-from shelfcast.data.quantise import quantise
-from shelfcast.data.windows import Span
-from shelfcast.models.encoder import Encoder
+from shelfcast.data.panel.build import build_panel
+from shelfcast.data.panel.windows import Span
 from shelfcast.models.families import implementation
-from shelfcast.models.groups import Groups
-from shelfcast.models.model import Budget, Job
-from shelfcast.models.source import Source
-from shelfcast.models.training.course import Course
-from shelfcast.models.training.examples import Feed
-from shelfcast.models.training.run import train_network
+from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.inputs.groups import Groups
+from shelfcast.models.inputs.preprocessor import Preprocessor
+from shelfcast.models.training.examples import ExampleLoader
+from shelfcast.models.training.model import Budget, FitJob
+from shelfcast.models.training.schedule import TrainingSchedule
+from shelfcast.models.training.trainer import train_network
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
@@ -42,14 +42,14 @@ class Speed:
     """The share of the time that went on making batches."""
 
 
-def source_of(folder: Path, **settings: Any) -> Source:
+def dataset_of(folder: Path, **settings: Any) -> WindowDataset:
     """A task, or a folder with a `shelfcast.yaml` and its data. `settings` go over its own."""
     if (folder / "task.yaml").exists():
         panel = panel_of(load_task(folder), settings)
     else:
         config = parse_config(yaml.safe_load((folder / "shelfcast.yaml").read_text("utf-8")) | settings, folder)
         panel = build_panel(quantise(read_sales(config).shards, config), None, config)
-    return Source(panel, Encoder.fit(panel, Span.before(panel, panel.origin)))
+    return WindowDataset(panel, Preprocessor.fit(panel, Span.before(panel, panel.origin)))
 
 
 class _TimeIsUp(Exception):
@@ -57,34 +57,34 @@ class _TimeIsUp(Exception):
 
 
 def training_speed(
-    source: Source, family: str, settings: dict[str, Any], seconds: float, compiled: bool = False
+    dataset: WindowDataset, family: str, settings: dict[str, Any], seconds: float, compiled: bool = False
 ) -> Speed:
     """Train a new network, with no validation, for about this long after a warm-up.
 
     Batches are made several at a time, so the timing starts and ends with none in hand.
     """
-    kind, panel, clock = implementation(family), source.panel, StepClock()
+    kind, panel, clock = implementation(family), dataset.panel, StepClock()
     options = kind.Options(**settings)
-    network = kind(source.shape, options)
-    network.prepare(source.names(panel.everyone))
+    network = kind(dataset.shape, options)
+    network.prepare(dataset.names(panel.everyone))
     if compiled:
         network.forward_with_penalty = torch.compile(network.forward_with_penalty)
-    groups = Groups(network.grouping, source, None) if network.grouping else None
-    job = Job(family, source, Span.before(panel, panel.origin), Budget(steps=_ENDLESS), seed=0)
-    usable, making, untimed = [], [], Feed.__next__
+    groups = Groups(network.grouping, dataset, None) if network.grouping else None
+    job = FitJob(family, dataset, Span.before(panel, panel.origin), Budget(steps=_ENDLESS), seed=0)
+    usable, making, untimed = [], [], ExampleLoader.__next__
 
-    def timed(feed: Feed) -> Any:
-        if clock.seconds >= seconds and not feed.in_hand:
+    def timed(loader: ExampleLoader) -> Any:
+        if clock.seconds >= seconds and not loader.in_hand:
             raise _TimeIsUp
         started = time.perf_counter()
-        example = untimed(feed)
+        example = untimed(loader)
         if clock.steps >= 0:
             making.append(time.perf_counter() - started)
             usable.append(example.truth.usable)
         return example
 
-    with clock, patch.object(Feed, "__next__", timed), suppress(_TimeIsUp):
-        train_network(network, options, job, Course(None, exploring=False), groups)
+    with clock, patch.object(ExampleLoader, "__next__", timed), suppress(_TimeIsUp):
+        train_network(network, options, job, TrainingSchedule(None, exploring=False), groups)
     windows = sum(int(cells.flatten(1).any(dim=1).sum()) for cells in usable)
     return Speed(windows / clock.seconds, sum(making) / clock.seconds)
 

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from .data.panel import Panel
-from .data.timeline import Ints
+from .data.time.timeline import Ints
 
 Floats = NDArray[np.float32]
 

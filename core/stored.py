@@ -6,7 +6,7 @@ from typing import Any
 
 from .errors import ShelfcastError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def check_format(version: int, what: object) -> None:
@@ -24,9 +24,13 @@ def write_manifest(path: Path, content: dict[str, Any]) -> None:
 
 
 def read_manifest(path: Path) -> dict[str, Any]:
+    return read_with_format(path)[1]
+
+
+def read_with_format(path: Path) -> tuple[int, dict[str, Any]]:
     try:
         content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise ShelfcastError(f"Cannot read {path}: {error}. It is missing or damaged.") from error
-    check_format(content.pop("format"), path)
-    return content
+    check_format(version := content.pop("format"), path)
+    return version, content

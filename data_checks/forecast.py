@@ -6,8 +6,8 @@ from itertools import pairwise
 import polars as pl
 
 from shelfcast.config import Config
-from shelfcast.data.clock import wall_clock
-from shelfcast.data.shards import Shards
+from shelfcast.data.large.shards import Shards
+from shelfcast.data.time.clock import wall_clock
 from shelfcast.evaluation.metrics import quantile_column, score
 
 from .catalogue import CheckResult

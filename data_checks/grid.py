@@ -72,8 +72,8 @@ def _silent_days(grid: Grid) -> Measure:
         return cells.group_by(TICK).agg(pl.col(FILLED).all())
 
     periods = by_period(grid.shards.gather(by_period, [TICK, FILLED]))
-    if grid.settled:  # before that, only some series have cells
-        periods = periods.filter(pl.col(TICK) >= grid.settled.until)
+    if grid.compacted:  # before that, only some series have cells
+        periods = periods.filter(pl.col(TICK) >= grid.compacted.until)
     dates = grid.clock.starts(periods[TICK].to_numpy()).astype("datetime64[D]")
     silent = np.setdiff1d(dates, dates[~periods[FILLED].to_numpy()])[::-1].tolist()
     noun = "open day" if grid.clock.period.minutes <= DAY else "period"

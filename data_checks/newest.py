@@ -8,7 +8,7 @@ import polars as pl
 from shelfcast.config import Config
 from shelfcast.config.frequency import DAY
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
-from shelfcast.data.timeline import Timeline
+from shelfcast.data.time.timeline import Timeline
 
 from .profile import group_columns, level_columns, recent_since, week
 from .suite import Measure

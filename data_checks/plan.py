@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from shelfcast.config import Config
-from shelfcast.data.build_panel import plan_tick
 from shelfcast.data.grid import SERIES, TICK, Grid
 from shelfcast.data.ingest import Table, respell_keys
-from shelfcast.data.shards import Shards
-from shelfcast.data.timeline import Timeline
+from shelfcast.data.large.shards import Shards
+from shelfcast.data.panel.build import plan_tick
+from shelfcast.data.time.timeline import Timeline
 from shelfcast.errors import DataError
 
 from . import rows

@@ -9,7 +9,7 @@ from shelfcast.config import Config
 from shelfcast.config.data import distinct
 from shelfcast.config.frequency import WEEK
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
-from shelfcast.data.settled import CELLS
+from shelfcast.data.large.compacted import CELLS
 from shelfcast.stored import FORMAT_VERSION, check_format
 
 RECENT_WEEKS = 4
@@ -55,7 +55,7 @@ class Profile:
         return cls(
             layout=[config.frequency, *data.keys],
             origin=grid.clock.start(grid.origin).isoformat(),
-            rows=sum(rows) + (int(grid.settled.series[CELLS].sum()) if grid.settled else 0),
+            rows=sum(rows) + (int(grid.compacted.series[CELLS].sum()) if grid.compacted else 0),
             levels={name: size[name] / count[name] for name in columns if count[name]},
             groups=_labels(grid.series[pl.concat(trading)], group_columns(config)),
             categories=categories,

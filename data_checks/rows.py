@@ -9,8 +9,8 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.ingest import FILE, PROBLEM, ROW, Table
-from shelfcast.data.packed import run_starts
-from shelfcast.data.shards import Shards
+from shelfcast.data.large.packed import run_starts
+from shelfcast.data.large.shards import Shards
 from shelfcast.errors import DataError
 from shelfcast.notes import Note
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from shelfcast.config import Config
 from shelfcast.config.data import distinct
 from shelfcast.data.ingest import Table
-from shelfcast.data.shards import Shards
+from shelfcast.data.large.shards import Shards
 from shelfcast.errors import DataError
 
 from . import rows

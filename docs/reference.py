@@ -10,7 +10,7 @@ from pydantic_core import to_jsonable_python
 from shelfcast.config import Config, Section
 from shelfcast.config.operations import OperationsConfig
 from shelfcast.models.families import FAMILIES, implementation
-from shelfcast.models.network import NetworkOptions
+from shelfcast.models.layers.network import NetworkOptions
 
 PAGE = Path(__file__).with_name("configuration.md")
 INTRODUCTION = """\

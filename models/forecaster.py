@@ -10,22 +10,22 @@ from typing import Any, Self
 import polars as pl
 
 from shelfcast.config import Config, load_config, parse_config
-from shelfcast.data.as_of import parse_as_of, plan_as_of
-from shelfcast.data.build_panel import build_panel
+from shelfcast.data.grid.as_of import parse_as_of, plan_as_of
+from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.ingest import Table, plan_from_frame, read_plan, read_sales, sales_from_frame
 from shelfcast.data.panel import Panel
-from shelfcast.data.quantise import quantise
+from shelfcast.data.panel.build import build_panel
 from shelfcast.errors import ConfigError, ShelfcastError
 
-from .auto import pace_setter
-from .backtest import Backtest
-from .ensemble import Ensemble
 from .families import check_families
-from .final import backtest_fit, bring_up_to_date
-from .leaderboard import Leaderboard
-from .predictor import Predictor
-from .study import Study
-from .trial import Trial
+from .prediction.predictor import Predictor
+from .selection.auto import pace_setter
+from .selection.backtest import Backtest
+from .selection.ensemble import Ensemble
+from .selection.final_fit import backtest_fit, warm_start
+from .selection.leaderboard import Leaderboard
+from .selection.study import Study
+from .selection.trial import Trial
 
 AsOf = str | date | datetime | None
 Frame = Any
@@ -52,7 +52,7 @@ class Forecaster:
         table = self._read(sales)
         study, trials, ensemble, board = self._study(table, as_of)
         winner = backtest_fit(study, trials, ensemble, board)
-        self._predictor = bring_up_to_date(winner, study.panel, study.deadline)
+        self._predictor = warm_start(winner, study.panel, study.deadline)
         self._sales, self._as_of = table, as_of
         return self
 

@@ -10,8 +10,8 @@ from dagster._core.execution.api import execute_run_iterator
 
 from shelfcast.alerts import Alert
 from shelfcast.assets.graph import is_distributed
-from shelfcast.assets.outcome import Outcome, step_name
 from shelfcast.assets.project import Project
+from shelfcast.assets.runtime.outcome import Outcome, step_name
 from shelfcast.assets.to_dagster import STARTUP_TAG, identifier
 from shelfcast.errors import ShelfcastError
 from shelfcast.redact import redact

@@ -2,14 +2,15 @@
 
 import dagster as dg
 
-from shelfcast.assets.forecast_shards import shards
 from shelfcast.assets.graph import jobs
-from shelfcast.assets.ingestion import QUARANTINE
-from shelfcast.assets.pricing import MARKDOWN_PLANS
 from shelfcast.assets.project import FORECASTS, LOGS, RUN_NAME, Project
-from shelfcast.assets.report import REPORTS
-from shelfcast.assets.run import RUNS, Run
-from shelfcast.assets.totals import TOTALS
+from shelfcast.assets.runtime.run import Run
+from shelfcast.assets.runtime.step import RUNS
+from shelfcast.assets.steps.forecast_shards import shards
+from shelfcast.assets.steps.ingestion import QUARANTINE
+from shelfcast.assets.steps.pricing import MARKDOWN_PLANS
+from shelfcast.assets.steps.report import REPORTS
+from shelfcast.assets.steps.totals import TOTALS
 from shelfcast.storage import Archive
 
 DATA_DOCS = "data_docs"

@@ -10,8 +10,8 @@ import psutil
 from filelock import FileLock
 
 from shelfcast.alerts import Alert, send
-from shelfcast.assets.outcome import Outcome
 from shelfcast.assets.project import Project, run_name
+from shelfcast.assets.runtime.outcome import Outcome
 from shelfcast.assets.to_dagster import PROJECT_TAG, identifier
 from shelfcast.data_checks import write_data_docs
 from shelfcast.errors import ShelfcastError

@@ -13,10 +13,9 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
+from shelfcast.assets.project import Project
 from shelfcast.errors import ConfigError, ShelfcastError
 from shelfcast.redact import redact
-
-from ..project import Project
 
 ARTIFACTS = "mlflow/artifacts"
 _ADDRESS_COLUMNS = (

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from shelfcast.models.predictor import Predictor
+    from shelfcast.models.prediction.predictor import Predictor
 
 PREDICTOR = "artifacts/predictor"
 """Where MLflow puts the predictor's folder inside the model's."""

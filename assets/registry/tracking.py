@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Metric, Param
 
+from shelfcast.assets.project import Project
 from shelfcast.config.operations import OperationsConfig
 from shelfcast.data.panel import Panel
 from shelfcast.redact import redact
 
-from ..project import Project
 from .connection import artifact_location, explained, unless_it_exists
 
 if TYPE_CHECKING:
-    from shelfcast.models.leaderboard import Leaderboard
-    from shelfcast.models.trial import Trial
+    from shelfcast.models.selection.leaderboard import Leaderboard
+    from shelfcast.models.selection.trial import Trial
 
 _LONGEST_PARAMETER = 6000
 _OPENS_ON_TRAINING_RUNS = {"mlflow.experimentKind": "custom_model_development"}

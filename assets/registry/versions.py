@@ -13,17 +13,17 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
+from shelfcast.assets.project import REPORT_ARTIFACTS, Project
 from shelfcast.config import Config
 from shelfcast.errors import ConfigError, ShelfcastError
 from shelfcast.stored import FORMAT_VERSION, check_format
 
-from ..project import REPORT_ARTIFACTS, Project
 from .connection import connect, explained, unless_it_exists
 from .packaging import PREDICTOR, save_pyfunc
 from .tracking import Tracking
 
 if TYPE_CHECKING:
-    from shelfcast.models.predictor import Predictor
+    from shelfcast.models.prediction.predictor import Predictor
 
 ALIAS, BY_HAND = "champion", "gate.promoted_by_hand"
 _MODEL, _BACKTEST_FIT = "model", "backtest_fit"
@@ -141,7 +141,7 @@ class Registry:
 
     @explained()
     def _load(self, number: int, path: str) -> "Predictor":
-        from shelfcast.models.predictor import Predictor
+        from shelfcast.models.prediction.predictor import Predictor
 
         version = self.version(number)
         check_format(int(version.tags.get("format", FORMAT_VERSION)), f"Version {number} of '{self._name}'")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..config.monitoring import Event
+from shelfcast.config.monitoring import Event
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from urllib.error import URLError
 
-from ..config.monitoring import AlertsConfig
+from shelfcast.config.monitoring import AlertsConfig
+
 from . import mail, webhook
 from .alert import Alert, ChannelError
 

@@ -6,7 +6,8 @@ import ssl
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
 
-from ..config.monitoring import EmailConfig
+from shelfcast.config.monitoring import EmailConfig
+
 from .alert import Alert, ChannelError
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}

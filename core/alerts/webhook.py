@@ -6,7 +6,8 @@ import os
 from urllib.error import HTTPError
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
-from ..config.monitoring import AlertsConfig
+from shelfcast.config.monitoring import AlertsConfig
+
 from .alert import Alert, ChannelError
 
 _LONGEST_TEXT = 12_000

@@ -2,6 +2,6 @@
 
 from .load import load_config, parse_config
 from .root import Config
-from .section import Section
+from .section import Added, Section
 
-__all__ = ["Config", "Section", "load_config", "parse_config"]
+__all__ = ["Added", "Config", "Section", "load_config", "parse_config"]

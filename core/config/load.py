@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from ..errors import ConfigError
+from shelfcast.errors import ConfigError
+
 from .root import Config
 
 Model = TypeVar("Model", bound=BaseModel)

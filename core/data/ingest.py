@@ -7,22 +7,23 @@ from typing import Any
 
 import polars as pl
 
-from ..bounded import rows_at_once
-from ..config import Config
-from ..errors import DataError
-from ..notes import Note
-from ..reading.habits import Habits
-from ..reading.headers import missing_column
-from ..reading.log import Log, UnsettledError
-from ..reading.lookups import join_lookup, own_columns, period_names, respell
-from ..reading.merge import with_absent
-from ..reading.moments import same_dtype
-from ..reading.request import FILE, PROBLEM, ROW, TIME, Kind, Request
-from ..reading.roles import PLAN, plan_request, sales_request
-from ..reading.sources import SourceFile, source_files
-from ..reading.tables import RawTable, frame_batches, frame_table, read_batches, read_table, tables_at
-from ..reading.typed import time_columns, typed
-from .shards import Shards
+from shelfcast.bounded import rows_at_once
+from shelfcast.config import Config
+from shelfcast.errors import DataError
+from shelfcast.notes import Note
+from shelfcast.reading.column_spec import FILE, PROBLEM, ROW, TIME, ColumnSpec, Kind
+from shelfcast.reading.habits import Habits
+from shelfcast.reading.headers import missing_column
+from shelfcast.reading.log import Log, UnsettledError
+from shelfcast.reading.lookups import join_lookup, own_columns, period_names, respell
+from shelfcast.reading.merge import with_absent
+from shelfcast.reading.moments import same_dtype
+from shelfcast.reading.roles import PLAN, plan_spec, sales_spec
+from shelfcast.reading.sources import SourceFile, source_files
+from shelfcast.reading.tables import RawTable, frame_batches, frame_table, read_batches, read_table, tables_at
+from shelfcast.reading.typed import time_columns, typed
+
+from .large.shards import Shards
 from .table import Table
 
 __all__ = [
@@ -51,12 +52,12 @@ def read_sales(
     """
     log, address, beside = Log(), config.data.sales, lookup_files(config)
     lookups = _read_lookups(config, log)
-    request, files = _beside(lookups, sales_request(config)), tables_at(address, log, config)
+    spec, files = _beside(lookups, sales_spec(config)), tables_at(address, log, config)
 
     def batches(log: Log) -> Iterator[RawTable]:
-        return read_batches(address, files if only is None else only, request, log, config, rows_at_once())
+        return read_batches(address, files if only is None else only, spec, log, config, rows_at_once())
 
-    table = _sales(batches, _Typing(lookups, request, config, keep_bad, habits or Habits()), address)
+    table = _sales(batches, _Typing(lookups, spec, config, keep_bad, habits or Habits()), address)
     return replace(table, notes=(*log.notes, *table.notes), files=(*files, *beside))
 
 
@@ -70,24 +71,24 @@ def read_plan(config: Config, address: str | None = None) -> Table | None:
     if not address:
         return None
     log, lookups = Log(), _read_lookups(config, Log())
-    request = _beside(lookups, plan_request(config))
-    return _plan(read_table(address, request, log, config), _Typing(lookups, request, config), log)
+    spec = _beside(lookups, plan_spec(config))
+    return _plan(read_table(address, spec, log, config), _Typing(lookups, spec, config), log)
 
 
 def sales_from_frame(frame: Any, config: Config) -> Table:
     """The same as `read_sales`, from a Polars or pandas frame."""
-    request, source, log = sales_request(config), "the sales frame", Log()
-    request = replace(request, columns={**request.columns, TIME: Kind.MOMENT}, required=request.keys)
-    typing = _for_frame(frame, source, request, config, log)
-    table = _sales(lambda log: frame_batches(frame, source, typing.request, log, rows_at_once()), typing, source)
+    spec, source, log = sales_spec(config), "the sales frame", Log()
+    spec = replace(spec, columns={**spec.columns, TIME: Kind.MOMENT}, required=spec.keys)
+    typing = _for_frame(frame, source, spec, config, log)
+    table = _sales(lambda log: frame_batches(frame, source, typing.spec, log, rows_at_once()), typing, source)
     return replace(table, notes=(*log.notes, *table.notes))
 
 
 def plan_from_frame(frame: Any, config: Config) -> Table:
     """The same as `read_plan`, from a Polars or pandas frame."""
     source, log = "the plan frame", Log()
-    typing = _for_frame(frame, source, plan_request(config), config, log)
-    return _plan(frame_table(frame, source, typing.request, log), typing, log)
+    typing = _for_frame(frame, source, plan_spec(config), config, log)
+    return _plan(frame_table(frame, source, typing.spec, log), typing, log)
 
 
 def respell_keys(plan: pl.DataFrame, series: pl.DataFrame, config: Config) -> tuple[pl.DataFrame, tuple[Note, ...]]:
@@ -103,21 +104,19 @@ class _Typing:
     """What turns the raw batches of one export into typed ones."""
 
     lookups: list[RawTable]
-    request: Request
+    spec: ColumnSpec
     config: Config
     keep_bad: bool = False
     habits: Habits = field(default_factory=Habits)
 
     def joined(self, raw: RawTable, needed: list[str], log: Log, must_match: bool) -> pl.DataFrame:
-        request, habits = self.request, self.habits
-        if not time_columns(raw.frame.columns, request):
-            raise missing_column(raw.source, request.time[0], raw.headers)
+        spec, habits = self.spec, self.habits
+        if not time_columns(raw.frame.columns, spec):
+            raise missing_column(raw.source, spec.time[0], raw.headers)
         habits.columns = list(dict.fromkeys([*habits.columns, *raw.frame.columns]))
-        frame = typed(with_absent(raw.frame, habits.columns, log), request, log, self.keep_bad, habits)
+        frame = typed(with_absent(raw.frame, habits.columns, log), spec, log, self.keep_bad, habits)
         for lookup in self.lookups:
-            frame = join_lookup(
-                frame, lookup, request, log, first := must_match and lookup.source not in habits.lookups
-            )
+            frame = join_lookup(frame, lookup, spec, log, first := must_match and lookup.source not in habits.lookups)
             habits.lookups += [lookup.source] * first
         for name in needed:
             if name not in frame.columns:
@@ -135,30 +134,30 @@ class _Typing:
         return frame.select(*names, FILE, ROW, *([PROBLEM] if self.keep_bad else []))
 
 
-def _for_frame(frame: Any, source: str, request: Request, config: Config, log: Log) -> _Typing:
+def _for_frame(frame: Any, source: str, spec: ColumnSpec, config: Config, log: Log) -> _Typing:
     """Lookups are opened only if the frame lacks a column, so that a complete frame needs no file."""
     if config.data.lookups:
-        present = frame_table(frame, source, replace(request, required=(), sample=1), Log()).frame.columns
-        if set(request.columns) - {*present, *request.time, TIME, PLAN}:
+        present = frame_table(frame, source, replace(spec, required=(), sample=1), Log()).frame.columns
+        if set(spec.columns) - {*present, *spec.time, TIME, PLAN}:
             lookups = _read_lookups(config, log)
-            return _Typing(lookups, _beside(lookups, request), config)
-    return _Typing([], request, config)
+            return _Typing(lookups, _beside(lookups, spec), config)
+    return _Typing([], spec, config)
 
 
 def _read_lookups(config: Config, log: Log) -> list[RawTable]:
-    request = replace(sales_request(config), required=(), others=True, wide_value=None)
-    return [read_table(address, request, log, config) for address in config.data.lookups]
+    spec = replace(sales_spec(config), required=(), others=True, wide_value=None)
+    return [read_table(address, spec, log, config) for address in config.data.lookups]
 
 
-def _beside(lookups: list[RawTable], request: Request) -> Request:
+def _beside(lookups: list[RawTable], spec: ColumnSpec) -> ColumnSpec:
     """Ask also for the columns that lookups may join on, and do not insist on keys that they can supply."""
     theirs = [name for lookup in lookups for name in own_columns(lookup)]
-    links = [name for name in theirs if name not in request.columns and name != TIME]
+    links = [name for name in theirs if name not in spec.columns and name != TIME]
     return replace(
-        request,
-        columns={**request.columns, **dict.fromkeys(links, Kind.RAW)},
-        required=tuple(name for name in request.required if name not in request.keys or name not in theirs),
-        period_names=period_names(lookups, request.time[0]),
+        spec,
+        columns={**spec.columns, **dict.fromkeys(links, Kind.RAW)},
+        required=tuple(name for name in spec.required if name not in spec.keys or name not in theirs),
+        period_names=period_names(lookups, spec.time[0]),
     )
 
 
@@ -166,7 +165,7 @@ def _sales(batches: Callable[[Log], Iterator[RawTable]], typing: _Typing, source
     """If a batch cannot be read by itself and those before it, all are looked through, and it is tried again."""
     config = typing.config
     if not typing.lookups:
-        typing = replace(typing, request=replace(typing.request, integer_ids=(*config.data.keys, *config.attributes)))
+        typing = replace(typing, spec=replace(typing.spec, integer_ids=(*config.data.keys, *config.attributes)))
 
     def attempt() -> Table:
         log = Log()
@@ -184,7 +183,7 @@ def _sales(batches: Callable[[Log], Iterator[RawTable]], typing: _Typing, source
 
 def _plan(raw: RawTable, typing: _Typing, log: Log) -> Table:
     config, data = typing.config, typing.config.data
-    by_date_alone = len(data.time) == 2 and time_columns(raw.frame.columns, typing.request) == data.time[:1]
+    by_date_alone = len(data.time) == 2 and time_columns(raw.frame.columns, typing.spec) == data.time[:1]
     if config.period.sub_daily and by_date_alone:
         raise missing_column(raw.source, data.time[1], raw.headers)
     frame = typing.joined(raw, [*data.keys, TIME], log, must_match=False)

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import polars as pl
 
-from ..notes import Note
-from ..reading.habits import Habits
-from ..reading.sources import SourceFile
-from ..stored import read_manifest, write_manifest
-from .settled import Settled
-from .shards import Shards
+from shelfcast.notes import Note
+from shelfcast.reading.habits import Habits
+from shelfcast.reading.sources import SourceFile
+from shelfcast.stored import read_manifest, write_manifest
+
+from .large.compacted import CompactedHistory
+from .large.shards import Shards
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Table:
     files: tuple[SourceFile, ...] = ()
     """The sales files and then the lookups, as they stood just before."""
     habits: Habits = field(default_factory=Habits)
-    settled: Settled | None = None
+    compacted: CompactedHistory | None = None
     """What stands for older rows, where the table holds only recent ones."""
     reused: bool = False
     """Some rows come from an earlier reading of their files."""
@@ -38,13 +39,13 @@ class Table:
 
     def save(self, folder: Path) -> None:
         self.shards.save(folder)
-        if self.settled:
-            self.settled.save(folder)
+        if self.compacted:
+            self.compacted.save(folder)
         lists = {"notes": list(map(asdict, self.notes)), "files": list(map(asdict, self.files))}
         facts = {
             "source": self.source,
             "habits": asdict(self.habits),
-            "settled": bool(self.settled),
+            "compacted": bool(self.compacted),
             "reused": self.reused,
         }
         write_manifest(folder / "table.json", lists | facts)
@@ -58,6 +59,6 @@ class Table:
             source=manifest["source"],
             files=tuple(SourceFile(**file) for file in manifest["files"]),
             habits=Habits(**manifest["habits"]),
-            settled=Settled.load(folder) if manifest["settled"] else None,
+            compacted=CompactedHistory.load(folder) if manifest["compacted"] else None,
             reused=manifest["reused"],
         )

@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 from scipy.special import pdtrik
 
-from ..config import Config
-from ..data.clock import wall_clock
-from ..data.grid import INTERVAL, SERIES, TICK, Grid
-from ..data.lifetime import opening_stock
+from shelfcast.config import Config
+from shelfcast.data.grid import INTERVAL, SERIES, TICK, Grid
+from shelfcast.data.grid.lifetime import opening_stock
+from shelfcast.data.time.clock import wall_clock
+
 from .metrics import cluster_labels, quantile_column
 
 _ORIGIN = "_origin"

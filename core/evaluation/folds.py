@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bounded import ranges
-from ..data.panel import Panel
-from ..data.timeline import Ints
-from ..data.windows import Span, Windows
-from ..errors import ConfigError, DataError
+from shelfcast.bounded import ranges
+from shelfcast.data.panel import Panel
+from shelfcast.data.panel.windows import Span, Windows
+from shelfcast.data.time.timeline import Ints
+from shelfcast.errors import ConfigError, DataError
 
 _HELD_OUT_SHARE = 0.2
 _MOST_ORIGINS, _CELLS_WANTED, _MOST_WINDOWS = 12, 60_000, 12_000

@@ -6,7 +6,8 @@ from typing import Literal
 
 import polars as pl
 
-from ..config.monitoring import PromotionConfig
+from shelfcast.config.monitoring import PromotionConfig
+
 from .metrics import interval_levels, pinball, quantile_column, ratio_interval
 
 Outcome = Literal["promote", "refuse", "await_approval"]

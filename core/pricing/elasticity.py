@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ..config import Config
-from ..data.panel import Panel
-from ..demand import DemandCurves, Predicts
+from shelfcast.config import Config
+from shelfcast.data.panel import Panel
+from shelfcast.demand import DemandCurves, Predicts
+
 from .tables import priced_with
 
 _SHARES_OF_PRICE = (0.95, 0.85)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..config import Config
-from ..data.grid import Grid
-from ..data.panel import NEVER, Panel
-from ..data.timeline import Ints
-from ..demand import DemandCurves, Future, Predicts
-from ..errors import ConfigError, DataError, suggestion
-from ..notes import Note
+from shelfcast.config import Config
+from shelfcast.data.grid import NEVER, Grid
+from shelfcast.data.panel import Panel
+from shelfcast.data.time.timeline import Ints
+from shelfcast.demand import DemandCurves, Future, Predicts
+from shelfcast.errors import ConfigError, DataError, suggestion
+from shelfcast.notes import Note
+
 from .policy import current_policy
 from .rules import Rules
 from .search import best_changes

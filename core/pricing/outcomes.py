@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from ..data.panel import Panel
-from ..data.timeline import Ints
-from ..demand import Floats, Predicts
-from ..evaluation.metrics import quantile_column
+from shelfcast.data.panel import Panel
+from shelfcast.data.time.timeline import Ints
+from shelfcast.demand import Floats, Predicts
+from shelfcast.evaluation.metrics import quantile_column
+
 from .stock import Doubles, expected_sales, sales_quantiles
 from .tables import as_written, keyed
 

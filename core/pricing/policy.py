@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..config import Config
-from ..data.panel import Panel
-from ..demand import Future
+from shelfcast.config import Config
+from shelfcast.data.panel import Panel
+from shelfcast.demand import Future
+
 from .rules import Rules, price_steps, rounded
 from .stock import Doubles
 from .tables import as_written

@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..bounded import ranges
-from ..config import Config
-from ..data.grid import SERIES, Grid
-from ..data.panel import Panel
-from ..data.timeline import Ints
-from ..demand import Floats, Future
-from ..errors import DataError
+from shelfcast.bounded import ranges
+from shelfcast.config import Config
+from shelfcast.data.grid import SERIES, Grid
+from shelfcast.data.panel import Panel
+from shelfcast.data.time.timeline import Ints
+from shelfcast.demand import Floats, Future
+from shelfcast.errors import DataError
+
 from .stock import Doubles
 from .tables import as_written
 

@@ -9,17 +9,18 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..bounded import ranges
-from ..config import Config
-from ..data.build_panel import build_panel
-from ..data.clock import wall_clock
-from ..data.grid import FILLED, SERIES, Grid
-from ..data.ingest import PLAN, respell_keys
-from ..data.quantise.naming import rows_count
-from ..data.shards import Shards
-from ..demand import Floats, Future, Predicts
-from ..errors import DataError
-from ..notes import Note
+from shelfcast.bounded import ranges
+from shelfcast.config import Config
+from shelfcast.data.grid import FILLED, SERIES, Grid
+from shelfcast.data.grid.quantise.naming import rows_count
+from shelfcast.data.ingest import PLAN, respell_keys
+from shelfcast.data.large.shards import Shards
+from shelfcast.data.panel.build import build_panel
+from shelfcast.data.time.clock import wall_clock
+from shelfcast.demand import Floats, Future, Predicts
+from shelfcast.errors import DataError
+from shelfcast.notes import Note
+
 from .outcomes import Outcomes
 from .tables import outside_training, refuse_keys_named
 

@@ -4,7 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from ..data.timeline import Ints
+from shelfcast.data.time.timeline import Ints
+
 from .rules import UNUSED, Changes, Rules
 from .stock import Doubles
 from .value import Valuer

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..config import Config
-from ..data.panel import Panel
-from ..data.timeline import Ints
-from ..demand import Floats, Future, Predicts
-from ..errors import ConfigError
-from ..notes import Note
+from shelfcast.config import Config
+from shelfcast.data.panel import Panel
+from shelfcast.data.time.timeline import Ints
+from shelfcast.demand import Floats, Future, Predicts
+from shelfcast.errors import ConfigError
+from shelfcast.notes import Note
 
 _ROUNDING = 0.01
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..config import Config
-from ..data.timeline import Ints
-from ..demand import DemandCurves, Floats
+from shelfcast.config import Config
+from shelfcast.data.time.timeline import Ints
+from shelfcast.demand import DemandCurves, Floats
+
 from .stock import capped_mean, chance_in_stock
 from .tables import priced_with
 

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import polars as pl
 
-from ..errors import DataError
+from shelfcast.errors import DataError
+
+from .column_spec import FILE, PROBLEM, ColumnSpec
 from .habits import Habits
 from .labels import are_missing, as_text, trimmed
 from .log import Log, first_true, place, quoted
-from .request import FILE, PROBLEM, Request
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,9 @@ class Distinct:
 
 class Cells:
     def __init__(
-        self, frame: pl.DataFrame, request: Request, log: Log, keep_bad: bool = False, habits: Habits | None = None
+        self, frame: pl.DataFrame, spec: ColumnSpec, log: Log, keep_bad: bool = False, habits: Habits | None = None
     ) -> None:
-        self.frame, self.request, self.log, self.habits = frame, request, log, habits or Habits()
+        self.frame, self.spec, self.log, self.habits = frame, spec, log, habits or Habits()
         self.problems = pl.repeat(None, frame.height, dtype=pl.String, eager=True) if keep_bad else None
         self._distinct: dict[str, Distinct] = {}
         if PROBLEM in frame.columns and (bad := frame[PROBLEM].is_not_null()).any():

@@ -3,9 +3,10 @@
 import codecs
 import re
 
-from ..errors import DataError
+from shelfcast.errors import DataError
+
+from .column_spec import ColumnSpec
 from .log import AmbiguityError, Log, quoted
-from .request import Request
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,10 +28,10 @@ _BEYOND_DOUBT = re.compile(
 """Letters inside Latin words that the Western and Central European code pages agree on, and money signs at numbers."""
 
 
-def to_utf8(name: str, content: bytes, request: Request, log: Log) -> bytes:
-    encoding = _evident_encoding(content, request) or request.settings.encoding
+def to_utf8(name: str, content: bytes, spec: ColumnSpec, log: Log) -> bytes:
+    encoding = _evident_encoding(content, spec) or spec.settings.encoding
     if encoding is None:
-        encoding = _code_page(name, content, request)
+        encoding = _code_page(name, content, spec)
         log.add("encoding", f"Files read as {encoding}, which `data.read.encoding` overrules", 1, name)
     try:
         text = content.decode(encoding)
@@ -47,7 +48,7 @@ def to_utf8(name: str, content: bytes, request: Request, log: Log) -> bytes:
     return text.encode()
 
 
-def _evident_encoding(content: bytes, request: Request) -> str | None:
+def _evident_encoding(content: bytes, spec: ColumnSpec) -> str | None:
     """The Unicode encoding that the bytes themselves show. It wins over the setting, which is for the other files."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
@@ -59,7 +60,7 @@ def _evident_encoding(content: bytes, request: Request) -> str | None:
     return "utf-8" if _decodes(content, "utf-8") else None
 
 
-def _code_page(name: str, content: bytes, request: Request) -> str:
+def _code_page(name: str, content: bytes, spec: ColumnSpec) -> str:
     if b"\0" in content[:_HEAD] or content.startswith(b"%PDF"):
         raise _not_a_table(name)
     salvaged = content.decode(errors="replace")
@@ -67,7 +68,7 @@ def _code_page(name: str, content: bytes, request: Request) -> str:
         return "utf-8"  # with a few damaged bytes, which the caller reports
     if not _HIGH.search(_BEYOND_DOUBT.sub(b"", content)):
         return "cp1252"
-    telling = [column.casefold() for column in request.required if not column.isascii()]
+    telling = [column.casefold() for column in spec.required if not column.isascii()]
     spelling_the_headers = [
         page
         for page in _CODE_PAGES

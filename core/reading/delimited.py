@@ -8,27 +8,28 @@ from statistics import multimode
 
 import polars as pl
 
-from ..errors import DataError
+from shelfcast.errors import DataError
+
+from .column_spec import PROBLEM, ROW, ColumnSpec
 from .decode import to_utf8
 from .headers import TOP_ROWS, Part, check_width, find_header
 from .log import Log
-from .request import PROBLEM, ROW, Request
 
 _DELIMITERS = "\t;|,"
 _BATCH = 50_000
 
 
-def read_delimited(name: str, content: bytes, request: Request, log: Log) -> Part | None:
+def read_delimited(name: str, content: bytes, spec: ColumnSpec, log: Log) -> Part | None:
     """The table in a text file, or None if the file is blank."""
-    content = to_utf8(name, content, request, log)
+    content = to_utf8(name, content, spec, log)
     if not content or content.isspace():
         return None
     lines = [line.decode() for line in islice(io.BytesIO(content.lstrip(b"\n")), TOP_ROWS)]
-    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(lines, candidate, request))
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(lines, candidate, spec))
     top = _top_rows(lines, delimiter)
-    index, _ = find_header([cells for _, cells in top], request.columns)
+    index, _ = find_header([cells for _, cells in top], spec.columns)
     last_line, headers = top[index]
-    check_width(name, len(headers), request.settings)
+    check_width(name, len(headers), spec.settings)
     log.add("title_rows", "Rows skipped above the header", index, name)
 
     stream = io.BytesIO(content.lstrip(b"\n"))
@@ -54,11 +55,11 @@ def _top_rows(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
     return rows
 
 
-def _fit(lines: list[str], delimiter: str, request: Request) -> tuple[int, int]:
+def _fit(lines: list[str], delimiter: str, spec: ColumnSpec) -> tuple[int, int]:
     """How well a delimiter suits a file: by the wanted columns that it reveals, then by its rows of equal length."""
     rows = [cells for _, cells in _top_rows(lines, delimiter)]
     lengths = [len(cells) for cells in rows if len(cells) > 1]
-    return find_header(rows, request.columns)[1], lengths.count(multimode(lengths)[0]) if lengths else 0
+    return find_header(rows, spec.columns)[1], lengths.count(multimode(lengths)[0]) if lengths else 0
 
 
 def _read_regular(body: bytes, delimiter: str, width: int, first_line: int) -> pl.DataFrame | None:

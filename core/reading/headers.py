@@ -7,8 +7,9 @@ from statistics import multimode
 
 import polars as pl
 
-from ..config.reading import ReadConfig
-from ..errors import DataError, suggestion
+from shelfcast.config.reading import ReadConfig
+from shelfcast.errors import DataError, suggestion
+
 from .log import UnsettledError, quoted
 
 TOP_ROWS = 100

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from ..errors import DataError
-from ..notes import Note
-from .request import FILE, ROW
+from shelfcast.errors import DataError
+from shelfcast.notes import Note
+
+from .column_spec import FILE, ROW
 
 
 class UnsettledError(DataError):

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import polars as pl
 
-from ..errors import DataError
+from shelfcast.errors import DataError
+
+from .column_spec import FILE, PROBLEM, ROW, TIME, ColumnSpec, Kind
 from .headers import fold
 from .labels import as_text, respellings
 from .log import Log, UnsettledError, first_true, place, quoted
 from .moments import naive
-from .request import FILE, PROBLEM, ROW, TIME, Kind, Request
 from .tables import RawTable
 from .typed import time_columns, typed
 
@@ -34,23 +35,23 @@ def period_names(lookups: list[RawTable], time: str) -> dict[str, str]:
     return names
 
 
-def join_lookup(frame: pl.DataFrame, lookup: RawTable, request: Request, log: Log, first: bool) -> pl.DataFrame:
+def join_lookup(frame: pl.DataFrame, lookup: RawTable, spec: ColumnSpec, log: Log, first: bool) -> pl.DataFrame:
     """Add the requested columns that a typed table lacks.
 
     At a lookup's `first` join, it is an error if it matches no row, and what was changed in reading it is noted.
     """
-    theirs = [name for name in own_columns(lookup) if name not in (*request.time, TIME)]
-    supplied = [name for name in theirs if name in request.columns and name not in frame.columns]
+    theirs = [name for name in own_columns(lookup) if name not in (*spec.time, TIME)]
+    supplied = [name for name in theirs if name in spec.columns and name not in frame.columns]
     if not supplied:
         return frame
-    table, on = _joinable(frame, lookup, theirs, supplied, request, log if first else Log())
+    table, on = _joinable(frame, lookup, theirs, supplied, spec, log if first else Log())
     if not on:
         if first:
             raise DataError(f"{lookup.source} shares no column with the sales. Name its ids as the sales do.")
         return frame
     links = frame.select(*on, FILE, ROW)
-    if any(request.columns.get(name) is Kind.RAW for name in on):
-        links = typed(links, _as_links(request, on), Log())
+    if any(spec.columns.get(name) is Kind.RAW for name in on):
+        links = typed(links, _as_links(spec, on), Log())
     links = links.select(on)
     if TIME in on:
         daily = table[TIME].dtype == pl.Date
@@ -85,23 +86,23 @@ def respell(frame: pl.DataFrame, known: pl.Series, log: Log) -> pl.DataFrame:
 
 
 def _joinable(
-    frame: pl.DataFrame, lookup: RawTable, theirs: list[str], supplied: list[str], request: Request, log: Log
+    frame: pl.DataFrame, lookup: RawTable, theirs: list[str], supplied: list[str], spec: ColumnSpec, log: Log
 ) -> tuple[pl.DataFrame, list[str]]:
     """The lookup, typed, and what to join on: the shared keys and time, and other shared ids if those are too few."""
     shared = [name for name in theirs if name in frame.columns]
-    on = [name for name in shared if name in request.keys]
-    on += [TIME] if time_columns(lookup.frame.columns, request) else []
-    ids = [name for name in shared if name not in on and request.columns[name] in (Kind.RAW, Kind.LABEL)]
-    if ids and not (on and typed(lookup.frame, _as_links(request, on), Log()).select(on).is_unique().all()):
+    on = [name for name in shared if name in spec.keys]
+    on += [TIME] if time_columns(lookup.frame.columns, spec) else []
+    ids = [name for name in shared if name not in on and spec.columns[name] in (Kind.RAW, Kind.LABEL)]
+    if ids and not (on and typed(lookup.frame, _as_links(spec, on), Log()).select(on).is_unique().all()):
         on += ids
-    kinds = {name: request.columns[name] for name in supplied} | dict(_as_links(request, on).columns)
-    return typed(lookup.frame, replace(request, columns=kinds), log), on
+    kinds = {name: spec.columns[name] for name in supplied} | dict(_as_links(spec, on).columns)
+    return typed(lookup.frame, replace(spec, columns=kinds), log), on
 
 
-def _as_links(request: Request, on: list[str]) -> Request:
+def _as_links(spec: ColumnSpec, on: list[str]) -> ColumnSpec:
     """A request for the columns of a join, all as ids but for dates."""
-    kinds = {name: Kind.DAY if request.columns[name] is Kind.DAY else Kind.KEY for name in on if name != TIME}
-    return replace(request, columns=kinds | dict.fromkeys(request.time, Kind.MOMENT))
+    kinds = {name: Kind.DAY if spec.columns[name] is Kind.DAY else Kind.KEY for name in on if name != TIME}
+    return replace(spec, columns=kinds | dict.fromkeys(spec.time, Kind.MOMENT))
 
 
 def _one_row_each(table: pl.DataFrame, on: list[str], supplied: list[str]) -> pl.DataFrame:

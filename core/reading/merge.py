@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from .column_spec import FILE, NUMERIC, PROBLEM, ColumnSpec
 from .labels import as_text
 from .log import Log
 from .numbers import THREE_DECIMALS
-from .request import FILE, NUMERIC, PROBLEM, Request
 
 
-def stack(frames: dict[str, pl.DataFrame], request: Request, log: Log) -> pl.DataFrame:
+def stack(frames: dict[str, pl.DataFrame], spec: ColumnSpec, log: Log) -> pl.DataFrame:
     """All the files' rows, each marked with its file."""
     files = pl.Enum(list(frames))
     columns = []
@@ -23,7 +23,7 @@ def stack(frames: dict[str, pl.DataFrame], request: Request, log: Log) -> pl.Dat
             pieces.append(pl.repeat(None, frame.height, eager=True).alias(name))
             if name != PROBLEM:
                 _note_absent(name, frame.height, file, log)
-        columns.append(pl.concat(same_type(pieces, request.columns.get(name) in NUMERIC), rechunk=False))
+        columns.append(pl.concat(same_type(pieces, spec.columns.get(name) in NUMERIC), rechunk=False))
     marks = [pl.repeat(file, frame.height, dtype=files, eager=True) for file, frame in frames.items()]
     return pl.DataFrame([*columns, pl.concat(marks, rechunk=False).alias(FILE)])
 

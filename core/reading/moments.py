@@ -4,8 +4,8 @@ import polars as pl
 
 from . import dates
 from .cells import Cells
+from .column_spec import Kind
 from .log import AmbiguityError
-from .request import Kind
 
 _NAIVE = pl.Datetime("us")
 
@@ -14,7 +14,7 @@ class Moments:
     """Types the date columns of one table, which all have day and month in the same order."""
 
     def __init__(self, cells: Cells) -> None:
-        self.cells, self.request = cells, cells.request
+        self.cells, self.spec = cells, cells.spec
         self._parsed: dict[str, pl.DataFrame] = {}
 
     def column(self, name: str, time_of_day: str | None = None) -> pl.Series:
@@ -24,7 +24,7 @@ class Moments:
             return raw
         if time_of_day is None and isinstance(raw.dtype, pl.Datetime):
             stamps = raw.dt.cast_time_unit("us")
-            zone = self.request.timezone
+            zone = self.spec.timezone
             return stamps.dt.convert_time_zone(zone) if zone and raw.dtype.time_zone else stamps
         wall, offset = self._wall_clock(name)
         if time_of_day is not None:
@@ -57,7 +57,7 @@ class Moments:
 
     def _zoned(self, name: str, wall: pl.Series, offset: pl.Series) -> pl.Series:
         """Times with offsets in the stores' zone. With none set they keep their local reading, unless all are UTC."""
-        zone, stated = self.request.timezone, offset.is_not_null()
+        zone, stated = self.spec.timezone, offset.is_not_null()
         all_stated = (stated | wall.is_null()).all()
         if zone is None:
             what = f"Times in '{name}' taken as local although they carry an offset, as `calendar.timezone` is not set"
@@ -73,14 +73,14 @@ class Moments:
 
     def _readings(self, name: str) -> pl.DataFrame:
         if name not in self._parsed:
-            self._parsed[name] = dates.readings(self.cells.distinct(name).texts, self.request.monthly)
+            self._parsed[name] = dates.readings(self.cells.distinct(name).texts, self.spec.monthly)
         return self._parsed[name]
 
     @property
     def _day_first(self) -> bool:
         habits = self.cells.habits
-        if self.request.settings.day_first is not None:
-            return self.request.settings.day_first
+        if self.spec.settings.day_first is not None:
+            return self.spec.settings.day_first
         if habits.day_first is None:
             habits.day_first = self._evident_order()
         return habits.day_first
@@ -88,7 +88,7 @@ class Moments:
     def _evident_order(self) -> bool:
         names = [
             name
-            for name, kind in self.request.columns.items()
+            for name, kind in self.spec.columns.items()
             if kind in (Kind.MOMENT, Kind.DAY)
             and self.cells.frame.schema.get(name) in (pl.String, pl.Categorical, pl.Enum)
         ]

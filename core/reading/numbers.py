@@ -57,7 +57,7 @@ def are_ambiguous(values: pl.DataFrame) -> pl.Series:
     return (values["."] != values[","]).fill_null(False)
 
 
-def settle(values: pl.DataFrame, mark: str) -> pl.Series:
+def with_decimal_mark(values: pl.DataFrame, mark: str) -> pl.Series:
     """One number for each of these `readings`, by `mark` where there are two."""
     return values[mark].fill_null(values["." if mark == "," else ","])
 

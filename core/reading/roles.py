@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
-from ..config import Config
-from ..config.data import distinct
-from .request import TIME, Kind, Request
+from shelfcast.config import Config
+from shelfcast.config.data import distinct
+
+from .column_spec import TIME, ColumnSpec, Kind
 
 PLAN = "plan"
 """String, in plans only: the name of the what-if plan that a row belongs to."""
 
 
-def sales_request(config: Config) -> Request:
+def sales_spec(config: Config) -> ColumnSpec:
     data = config.data
     values = (*data.known_columns, *data.observed_columns)
     roles = {
@@ -23,7 +24,7 @@ def sales_request(config: Config) -> Request:
         Kind.NUMBER: (*data.targets, *data.price_columns),
         Kind.SHARE: distinct(data.stockout),
     }
-    return Request(
+    return ColumnSpec(
         settings=data.read,
         columns={name: kind for kind, names in roles.items() for name in names},
         required=distinct(*data.keys, *data.time, data.end, *data.targets),
@@ -35,8 +36,8 @@ def sales_request(config: Config) -> Request:
     )
 
 
-def plan_request(config: Config) -> Request:
-    data, sales = config.data, sales_request(config)
+def plan_spec(config: Config) -> ColumnSpec:
+    data, sales = config.data, sales_spec(config)
     names = (*data.keys, *config.attributes, *data.time, *data.known_columns)
     changing = data.known_columns if len(data.known_columns) == 1 else distinct(*data.prices.values())
     return replace(

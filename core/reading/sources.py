@@ -8,9 +8,9 @@ from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import unquote
 
-from ..config import Config
-from ..errors import DataError, ShelfcastError
-from ..filesystem import locate
+from shelfcast.config import Config
+from shelfcast.errors import DataError, ShelfcastError
+from shelfcast.filesystem import locate
 
 _TABLES = {"", ".csv", ".tsv", ".tab", ".psv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"}
 _ARCHIVES = {".gz", ".zip"}

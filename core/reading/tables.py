@@ -6,14 +6,15 @@ from typing import Any
 
 import polars as pl
 
-from ..config import Config
-from ..errors import DataError
-from ..filesystem import locate
+from shelfcast.config import Config
+from shelfcast.errors import DataError
+from shelfcast.filesystem import locate
+
+from .column_spec import FILE, PROBLEM, ROW, ColumnSpec
 from .delimited import read_delimited
 from .headers import Part, check_width, fold, match, missing_column
 from .log import Log
 from .merge import stack
-from .request import FILE, PROBLEM, ROW, Request
 from .sources import SourceFile, find_files, partition_values, reaching
 from .tidy import tidy
 from .unpack import ZIP, check_size, unpack
@@ -37,8 +38,8 @@ class RawTable:
     """All the columns that the first file has."""
 
 
-def read_table(address: str, request: Request, log: Log, config: Config | None = None) -> RawTable:
-    (table,) = read_batches(address, tables_at(address, log, config), request, log, config, _EVERY_ROW)
+def read_table(address: str, spec: ColumnSpec, log: Log, config: Config | None = None) -> RawTable:
+    (table,) = read_batches(address, tables_at(address, log, config), spec, log, config, _EVERY_ROW)
     return table
 
 
@@ -52,83 +53,81 @@ def tables_at(address: str, log: Log, config: Config | None) -> list[SourceFile]
 
 
 def read_batches(
-    address: str, files: Iterable[SourceFile], request: Request, log: Log, config: Config | None, size: int
+    address: str, files: Iterable[SourceFile], spec: ColumnSpec, log: Log, config: Config | None, size: int
 ) -> Iterator[RawTable]:
     """The rows of some files, in tables of about `size` rows. Parquet is read no further than the batch needs."""
-    return _batches(
-        address, (part for file in files for part in _parts(file, request, log, config)), request, log, size
-    )
+    return _batches(address, (part for file in files for part in _parts(file, spec, log, config)), spec, log, size)
 
 
-def frame_table(frame: Any, source: str, request: Request, log: Log) -> RawTable:
+def frame_table(frame: Any, source: str, spec: ColumnSpec, log: Log) -> RawTable:
     """The same as `read_table`, for a Polars or pandas frame."""
-    (table,) = frame_batches(frame, source, request, log, _EVERY_ROW)
+    (table,) = frame_batches(frame, source, spec, log, _EVERY_ROW)
     return table
 
 
-def frame_batches(frame: Any, source: str, request: Request, log: Log, size: int) -> Iterator[RawTable]:
+def frame_batches(frame: Any, source: str, spec: ColumnSpec, log: Log, size: int) -> Iterator[RawTable]:
     if type(frame).__module__.startswith("pandas") and hasattr(frame, "columns"):
         part = _pandas_part(source, frame)
     elif isinstance(frame, pl.DataFrame | pl.LazyFrame):
         part = _typed_part(source, frame.lazy().collect().lazy())
     else:
         raise DataError(f"Expected {source} as a Polars or pandas DataFrame, not {type(frame).__name__}.")
-    return _batches(source, [part], request, log, size)
+    return _batches(source, [part], spec, log, size)
 
 
-def _batches(source: str, parts: Iterable[Part], request: Request, log: Log, size: int) -> Iterator[RawTable]:
+def _batches(source: str, parts: Iterable[Part], spec: ColumnSpec, log: Log, size: int) -> Iterator[RawTable]:
     frames: dict[str, pl.DataFrame] = {}
     headers: list[str] | None = None
     for part in map(_with_partitions, parts):
         headers = headers or part.headers
-        for frame in _slices(part, request, log, size):
+        for frame in _slices(part, spec, log, size):
             if frames and sum(map(len, frames.values())) + frame.height > size:
-                yield RawTable(source, stack(frames, request, log), headers)
+                yield RawTable(source, stack(frames, spec, log), headers)
                 frames = {}
             frames[part.name] = frame
-        if request.sample and sum(map(len, frames.values())) >= request.sample:
+        if spec.sample and sum(map(len, frames.values())) >= spec.sample:
             break
     if headers is None:
         raise EmptyError(f"{source} is empty: it has no header and no rows. Export it again.")
-    yield RawTable(source, stack(frames, request, log), headers)
+    yield RawTable(source, stack(frames, spec, log), headers)
 
 
-def _slices(part: Part, request: Request, log: Log, size: int) -> Iterator[pl.DataFrame]:
+def _slices(part: Part, spec: ColumnSpec, log: Log, size: int) -> Iterator[pl.DataFrame]:
     """All but the last are full, so no two of them fit in one batch."""
     try:
-        body = _cut(part, request, log)
+        body = _cut(part, spec, log)
         for first in range(0, max(1, body.select(pl.len()).collect().item()), size):
             yield body.slice(first, size).collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise _damaged(part.name, error) from None
 
 
-def _parts(file: SourceFile, request: Request, log: Log, config: Config | None) -> Iterator[Part]:
+def _parts(file: SourceFile, spec: ColumnSpec, log: Log, config: Config | None) -> Iterator[Part]:
     filesystem, path = locate(file.name, config)
     with reaching(file.name):
         is_parquet = file.size >= len(_PARQUET) and filesystem.cat_file(path, 0, len(_PARQUET)) == _PARQUET
         if not is_parquet:
-            check_size(file.name, file.size, request.settings)
+            check_size(file.name, file.size, spec.settings)
         content = None if is_parquet and path == file.name else filesystem.cat_file(path)
     if is_parquet:
-        yield _parquet_part(file.name, content or path, request)
+        yield _parquet_part(file.name, content or path, spec)
         return
-    for name, inner in unpack(file.name, content or b"", request.settings, log):
+    for name, inner in unpack(file.name, content or b"", spec.settings, log):
         read = read_workbook if inner.startswith((ZIP, OLD_EXCEL)) else read_delimited
         if inner.startswith(_PARQUET):
-            yield _parquet_part(name, inner, request)
-        elif part := read(name, inner, request, log):
-            yield tidy(part, request, log)
+            yield _parquet_part(name, inner, spec)
+        elif part := read(name, inner, spec, log):
+            yield tidy(part, spec, log)
         else:
             log.add("empty_files", "Empty files skipped", 1, name, warning=True)
 
 
-def _parquet_part(name: str, source: str | bytes, request: Request) -> Part:
+def _parquet_part(name: str, source: str | bytes, spec: ColumnSpec) -> Part:
     try:
         part = _typed_part(name, pl.scan_parquet(source, glob=False, hive_partitioning=False))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise _damaged(name, error) from None
-    check_width(name, len(part.headers), request.settings)
+    check_width(name, len(part.headers), spec.settings)
     return part
 
 
@@ -162,16 +161,16 @@ def _with_partitions(part: Part) -> Part:
     return part
 
 
-def _cut(part: Part, request: Request, log: Log) -> pl.LazyFrame:
+def _cut(part: Part, spec: ColumnSpec, log: Log) -> pl.LazyFrame:
     """The wanted columns of one file, under the caller's spellings."""
-    found = match(part, request.columns)
-    made = (*request.time[:1], request.wide_value)
-    may_be_wide = request.wide_value is not None and not any(name in found for name in (*request.time, *made))
-    periods = period_columns(part, set(found.values()), request) if may_be_wide else {}
-    for name in request.required:
+    found = match(part, spec.columns)
+    made = (*spec.time[:1], spec.wide_value)
+    may_be_wide = spec.wide_value is not None and not any(name in found for name in (*spec.time, *made))
+    periods = period_columns(part, set(found.values()), spec) if may_be_wide else {}
+    for name in spec.required:
         if name not in found and not (periods and name in made):
             raise _missing(part, name, may_be_wide and name in made)
-    if request.others:
+    if spec.others:
         taken = {*found.values(), *periods}
         for position, header in enumerate(part.headers):
             if position not in taken and header.strip() not in ("", FILE, ROW, PROBLEM):
@@ -181,8 +180,8 @@ def _cut(part: Part, request: Request, log: Log) -> pl.LazyFrame:
     kept = [pl.col(str(position)).alias(name) for name, position in found.items()]
     kept += [pl.col(name) for name in (ROW, PROBLEM) if name in schema]
     if periods:
-        return lengthen(part, kept, periods, request, log).lazy()
-    return (part.body.head(request.sample) if request.sample else part.body).select(kept)
+        return lengthen(part, kept, periods, spec, log).lazy()
+    return (part.body.head(spec.sample) if spec.sample else part.body).select(kept)
 
 
 def _missing(part: Part, name: str, may_be_wide: bool) -> DataError:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import polars as pl
 
+from .column_spec import ROW, ColumnSpec
 from .headers import Part, fold, match
 from .log import Log
-from .request import ROW, Request
 
 _WORDS = "(?:sub-?)?totals?|totale?|totaal|totaux|totalt|sum|summe|summa|somme|gesamt(?:summe)?|razem|итого|всего"
 _TOTAL = rf"(?i)^\W*(?:(?:.* )?(?:{_WORDS})(?:[ :(].*)?|合计|总计|小计|合計|総計|합계)\W*$"
@@ -20,11 +20,11 @@ _MESSAGES = {
 }
 
 
-def tidy(part: Part, request: Request, log: Log) -> Part:
+def tidy(part: Part, spec: ColumnSpec, log: Log) -> Part:
     body = part.body.collect()
-    found = match(part, (*request.keys, *request.time[:1]))
-    keys = [found[key] for key in request.keys if key in found]
-    time = found.get(request.time[0]) if request.time else None
+    found = match(part, (*spec.keys, *spec.time[:1]))
+    keys = [found[key] for key in spec.keys if key in found]
+    time = found.get(spec.time[0]) if spec.time else None
     columns = [str(position) for position in range(len(part.headers))]
     suspects = body.with_row_index("_index").filter(_suspect(part.headers, keys, time))
 

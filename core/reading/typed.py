@@ -6,26 +6,26 @@ import polars as pl
 
 from . import numbers
 from .cells import Cells
+from .column_spec import FILE, NUMERIC, PROBLEM, ROW, TIME, ColumnSpec, Kind
 from .habits import Habits
 from .labels import ROUNDED_ID, as_number, as_text, parse_labels
 from .log import AmbiguityError, Log
 from .moments import Moments
-from .request import FILE, NUMERIC, PROBLEM, ROW, TIME, Kind, Request
 
 _FIT_FLOAT32 = (pl.Boolean, pl.Int8, pl.UInt8, pl.Int16, pl.UInt16, pl.Float32)
 
 
 def typed(
-    frame: pl.DataFrame, request: Request, log: Log, keep_bad: bool = False, habits: Habits | None = None
+    frame: pl.DataFrame, spec: ColumnSpec, log: Log, keep_bad: bool = False, habits: Habits | None = None
 ) -> pl.DataFrame:
     """The requested columns that a raw table has, with its time in one column. `keep_bad` adds PROBLEM."""
-    cells = Cells(frame, request, log, keep_bad, habits)
+    cells = Cells(frame, spec, log, keep_bad, habits)
     typer = Typer(cells)
-    time = time_columns(frame.columns, request)
+    time = time_columns(frame.columns, spec)
     columns = [
         typer.column(name, kind)
-        for name, kind in request.columns.items()
-        if name in frame.columns and name not in (*request.time, TIME)
+        for name, kind in spec.columns.items()
+        if name in frame.columns and name not in (*spec.time, TIME)
     ]
     if time:
         columns.append(typer.moments.column(*time).alias(TIME))
@@ -33,15 +33,15 @@ def typed(
     return pl.DataFrame([*columns, frame[FILE], frame[ROW], *problems])
 
 
-def time_columns(present: list[str], request: Request) -> tuple[str, ...]:
+def time_columns(present: list[str], spec: ColumnSpec) -> tuple[str, ...]:
     """Where a table keeps its time: in the configured columns, in `time`, or in the date without its time of day."""
-    choices = (request.time, (TIME,), request.time[:1])
+    choices = (spec.time, (TIME,), spec.time[:1])
     return next((names for names in choices if names and all(name in present for name in names)), ())
 
 
 class Typer:
     def __init__(self, cells: Cells) -> None:
-        self.cells, self.request = cells, cells.request
+        self.cells, self.spec = cells, cells.spec
         self.moments = Moments(cells)
         self._parsed: dict[str, pl.DataFrame] = {}
 
@@ -72,7 +72,7 @@ class Typer:
             return True if column.count() else None
         distinct = self.cells.distinct(name)
         flags = numbers.parse_flags(distinct.texts).is_not_null()
-        plain = numbers.settle(self._readings(name), ".").is_not_null()
+        plain = numbers.with_decimal_mark(self._readings(name), ".").is_not_null()
         if (distinct.texts.str.to_lowercase() == "none").any() and not (flags | plain).any():
             return False
         return None if distinct.missing.all() else bool(2 * (flags | plain).sum() > (~distinct.missing).sum())
@@ -80,7 +80,7 @@ class Typer:
     def _labels(self, name: str, key: bool) -> pl.Series:
         distinct = self.cells.distinct(name)
         if distinct.column.dtype.is_integer():
-            as_they_are = name in self.request.integer_ids
+            as_they_are = name in self.spec.integer_ids
             return distinct.column if as_they_are else distinct.spread(distinct.values.cast(pl.String))
         labels = parse_labels(distinct.texts, key)
         if distinct.column.dtype != pl.String:
@@ -111,7 +111,7 @@ class Typer:
             small = raw.dtype == pl.Float32 or (raw.dtype in _FIT_FLOAT32 and kind is not Kind.NUMBER)
             return self._finite(raw.cast(pl.Float32 if small else pl.Float64))
         distinct, values = self.cells.distinct(name), self._readings(name)
-        parsed = numbers.settle(values, self._decimal_mark(name))
+        parsed = numbers.with_decimal_mark(values, self._decimal_mark(name))
         if kind in (Kind.SHARE, Kind.VALUE):
             parsed = parsed.fill_null(numbers.parse_flags(distinct.texts))
         fault = "is not a number. Correct it, or leave it empty if it is unknown."
@@ -143,11 +143,11 @@ class Typer:
         """What 1,234 means in a column: by the setting, else by its other values, else by the other columns."""
         ambiguous, seen = numbers.are_ambiguous(self._readings(name)), self.cells.habits.decimal_marks
         seen[name] = sorted({*seen.get(name, ()), *numbers.evident_marks(self._readings(name))})
-        if self.request.settings.decimal or not ambiguous.any():
-            return self.request.settings.decimal or "."
+        if self.spec.settings.decimal or not ambiguous.any():
+            return self.spec.settings.decimal or "."
         beside = (
             numbers.evident_marks(self._readings(other))
-            for other, kind in self.request.columns.items()
+            for other, kind in self.spec.columns.items()
             if kind in NUMERIC and self.cells.frame.schema.get(other) == pl.String and self.holds_numbers(other)
         )
         marks = set(seen[name]) or set[str]().union(*beside, *seen.values())

@@ -6,8 +6,9 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 
-from ..config.reading import ReadConfig
-from ..errors import DataError
+from shelfcast.config.reading import ReadConfig
+from shelfcast.errors import DataError
+
 from .log import Log
 from .sources import is_hidden, is_table
 

@@ -4,31 +4,32 @@ import re
 
 import polars as pl
 
-from ..errors import DataError
+from shelfcast.errors import DataError
+
+from .column_spec import ColumnSpec
 from .dates import look_like_dates
 from .headers import Part, fold
 from .log import Log, quoted
 from .merge import same_type
-from .request import Request
 
 
-def period_columns(part: Part, taken: set[int], request: Request) -> dict[int, str]:
+def period_columns(part: Part, taken: set[int], spec: ColumnSpec) -> dict[int, str]:
     """The position of each column that is a period, with its date as text. There are none in a long file."""
-    named = [request.period_names.get(fold(header), header) for header in part.headers]
-    are_dates = look_like_dates(pl.Series(named, dtype=pl.String), request.monthly)
+    named = [spec.period_names.get(fold(header), header) for header in part.headers]
+    are_dates = look_like_dates(pl.Series(named, dtype=pl.String), spec.monthly)
     return {position: text for position, text in enumerate(named) if are_dates[position] and position not in taken}
 
 
-def lengthen(part: Part, kept: list[pl.Expr], periods: dict[int, str], request: Request, log: Log) -> pl.DataFrame:
+def lengthen(part: Part, kept: list[pl.Expr], periods: dict[int, str], spec: ColumnSpec, log: Log) -> pl.DataFrame:
     """One row for each row and period, with the columns in `kept` repeated."""
-    assert request.wide_value is not None
-    _refuse_unread_periods(part, periods, request)
+    assert spec.wide_value is not None
+    _refuse_unread_periods(part, periods, spec)
     body = part.body.collect()
     values = pl.concat(same_type([body[str(position)] for position in periods]))
     times = pl.Series(list(periods.values())).gather(pl.int_range(len(values), eager=True) // max(body.height, 1))
-    log.add("wide", f"Columns read as periods of '{request.wide_value}'", len(periods), part.name)
+    log.add("wide", f"Columns read as periods of '{spec.wide_value}'", len(periods), part.name)
     repeated = pl.concat([body.select(kept)] * len(periods), rechunk=True)
-    return repeated.with_columns(times.alias(request.time[0]), values.alias(request.wide_value))
+    return repeated.with_columns(times.alias(spec.time[0]), values.alias(spec.wide_value))
 
 
 def numbered_headers(headers: list[str]) -> list[str]:
@@ -40,12 +41,12 @@ def numbered_headers(headers: list[str]) -> list[str]:
     return max(families.values(), key=len, default=[])
 
 
-def _refuse_unread_periods(part: Part, periods: dict[int, str], request: Request) -> None:
+def _refuse_unread_periods(part: Part, periods: dict[int, str], spec: ColumnSpec) -> None:
     """A header that is shaped like the periods' own and has no date would lose a period without a word."""
     shapes = {_shape(part.headers[position]) for position in periods}
     for position, header in enumerate(part.headers):
         if position not in periods and _shape(header) in shapes:
-            remedy = "Add it to the calendar in `data.lookups`." if request.period_names else "Correct it."
+            remedy = "Add it to the calendar in `data.lookups`." if spec.period_names else "Correct it."
             raise DataError(f"{part.name}: the header {quoted(header)} is not a date, as the others are. {remedy}")
 
 

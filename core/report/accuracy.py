@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..config import Config
-from ..evaluation import BASELINE
+from shelfcast.config import Config
+from shelfcast.evaluation import BASELINE
+
 from .blocks import Cell, Chart, Section, Table, bars, lines, numbers
 from .evidence import Evidence
 from .words import clipped, counted, figure, model_name, period_name

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from ..evaluation import BASELINE, ENSEMBLE
+from shelfcast.evaluation import BASELINE, ENSEMBLE
+
 from .changes import Changes
 from .evidence import Evidence
 from .facts import Facts, Verdict

@@ -8,11 +8,12 @@ from typing import Any, Literal, Protocol, Self
 import polars as pl
 import polars.selectors as cs
 
-from ..data.clock import wall_clock
-from ..data.panel import Panel
-from ..evaluation import BASELINE
-from ..evaluation.metrics import interval_levels, pinball, quantile_column
-from ..stored import read_manifest, write_manifest
+from shelfcast.data.panel import Panel
+from shelfcast.data.time.clock import wall_clock
+from shelfcast.evaluation import BASELINE
+from shelfcast.evaluation.metrics import interval_levels, pinball, quantile_column
+from shelfcast.stored import read_manifest, write_manifest
+
 from .blocks import numbers
 from .words import clipped, moment, series_names
 

@@ -7,10 +7,11 @@ from functools import cached_property
 
 import polars as pl
 
-from ..config import Config
-from ..data.clock import wall_clock
-from ..data.panel import Panel
-from ..demand import Predicts
+from shelfcast.config import Config
+from shelfcast.data.panel import Panel
+from shelfcast.data.time.clock import wall_clock
+from shelfcast.demand import Predicts
+
 from .blocks import Cell
 from .evidence import Evidence
 from .words import series_names

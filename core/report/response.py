@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from ..data.timeline import Ints
-from ..demand import Floats
-from ..pricing.elasticity import elasticity_of
-from ..pricing.tables import priced_with
+from shelfcast.data.time.timeline import Ints
+from shelfcast.demand import Floats
+from shelfcast.pricing.elasticity import elasticity_of
+from shelfcast.pricing.tables import priced_with
+
 from .blocks import numbers
 from .facts import Facts
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..config import Config
-from ..data.timeline import Ints
-from ..evaluation.metrics import quantile_column
+from shelfcast.config import Config
+from shelfcast.data.time.timeline import Ints
+from shelfcast.evaluation.metrics import quantile_column
+
 from .blocks import numbers
 from .facts import Facts
 from .response import Response

@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
-from ..config import Config
-from ..config.data import distinct
+from shelfcast.config import Config
+from shelfcast.config.data import distinct
 
 _LONGEST_NAME = 120
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import yaml
 
-from ..config import parse_config
-from ..errors import ConfigError, DataError
-from ..export import check_table_address, write_table
+from shelfcast.config import parse_config
+from shelfcast.errors import ConfigError, DataError
+from shelfcast.export import check_table_address, write_table
+
 from .guess import guess
 from .render import render, sentences
 from .sample import read_sample

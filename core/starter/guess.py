@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..config.frequency import Frequency
-from ..config.root import OUTPUT_COLUMNS
-from ..errors import DataError
+from shelfcast.config.frequency import Frequency
+from shelfcast.config.root import OUTPUT_COLUMNS
+from shelfcast.errors import DataError
+
 from . import words
 from .keys import KeyFinder
 from .sample import Sample

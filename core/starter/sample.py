@@ -4,15 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from ..config.reading import ReadConfig
-from ..errors import DataError
-from ..reading import dates
-from ..reading.cells import Cells
-from ..reading.log import AmbiguityError, Log
-from ..reading.request import FILE, PROBLEM, ROW, Kind, Request
-from ..reading.tables import read_table
-from ..reading.typed import Typer
-from ..reading.wide import numbered_headers
+from shelfcast.config.reading import ReadConfig
+from shelfcast.errors import DataError
+from shelfcast.reading import dates
+from shelfcast.reading.cells import Cells
+from shelfcast.reading.column_spec import FILE, PROBLEM, ROW, ColumnSpec, Kind
+from shelfcast.reading.log import AmbiguityError, Log
+from shelfcast.reading.tables import read_table
+from shelfcast.reading.typed import Typer
+from shelfcast.reading.wide import numbered_headers
+
 from . import words
 from .words import says
 
@@ -52,7 +53,7 @@ def read_sample(address: str) -> Sample:
 
 def _read(sample: Sample) -> Sample:
     log = Log()
-    request = Request(
+    spec = ColumnSpec(
         ReadConfig.model_validate(sample.settings),
         time=(_WIDE_TIME,),
         monthly=True,
@@ -60,17 +61,17 @@ def _read(sample: Sample) -> Sample:
         wide_value=_WIDE_VALUE,
         sample=_ROWS,
     )
-    raw = read_table(sample.address, request, log).frame
+    raw = read_table(sample.address, spec, log).frame
     names = [name for name in raw.columns if name not in (FILE, ROW, PROBLEM) and not raw[name].dtype.is_nested()]
     if raw.is_empty():
         raise DataError(f"{sample.address} has no rows. Export it again with sales in it.")
     if _mostly(pl.Series(names, dtype=pl.String).cast(pl.Float64, strict=False).is_not_null()):
         raise DataError(f"{sample.address} has no header row. Add a first row that names its columns.")
 
-    kinds = {name: _kind(Cells(raw.select(name, FILE, ROW), request, Log()), name) for name in names}
+    kinds = {name: _kind(Cells(raw.select(name, FILE, ROW), spec, Log()), name) for name in names}
     if Kind.MOMENT not in kinds.values():
         raise _no_dates(sample.address, names)
-    typer = Typer(Cells(raw, replace(request, columns=kinds), Log(), keep_bad=True))
+    typer = Typer(Cells(raw, replace(spec, columns=kinds), Log(), keep_bad=True))
     frame = pl.DataFrame([_typed(typer, name, kind) for name, kind in kinds.items()])
     return replace(sample, frame=frame, wide=any(note.code == "wide" for note in log.notes))
 
@@ -83,7 +84,7 @@ def _kind(cells: Cells, name: str) -> Kind:
     if dtype in (pl.Time, pl.Duration):
         return Kind.RAW
     column = cells.frame[name].drop_nulls()
-    probe = Cells(column.gather_every(len(column) // _PROBE + 1).to_frame(), cells.request, Log()).distinct(name)
+    probe = Cells(column.gather_every(len(column) // _PROBE + 1).to_frame(), cells.spec, Log()).distinct(name)
     texts = probe.texts.filter(~probe.missing)
     plain = texts.cast(pl.Float64, strict=False).is_not_null().all()
     if not plain and says(name, words.CLOCK) and _mostly(texts.str.contains(r"^(1899-\S+ )?[0-9]{1,2}[:h]")):

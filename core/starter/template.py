@@ -3,11 +3,12 @@
 import numpy as np
 import polars as pl
 
-from ..config import Config
-from ..data.build_panel import build_panel
-from ..data.grid import SERIES
-from ..data.ingest import read_sales
-from ..data.quantise import quantise
+from shelfcast.config import Config
+from shelfcast.data.grid import SERIES
+from shelfcast.data.grid.quantise import quantise
+from shelfcast.data.ingest import read_sales
+from shelfcast.data.panel.build import build_panel
+
 from .words import PRICE, says
 
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..config.frequency import DAY, WEEK
-from ..errors import DataError
-from ..reading.moments import naive
+from shelfcast.config.frequency import DAY, WEEK
+from shelfcast.errors import DataError
+from shelfcast.reading.moments import naive
+
 from . import words
 from .words import says
 

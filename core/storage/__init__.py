@@ -1,6 +1,7 @@
 """Everything that a project writes, on disk or S3. Readers see an old file or a whole new one."""
 
-from ..config import Config
+from shelfcast.config import Config
+
 from .archive import Archive, Edition
 from .base import Storage, StorageError
 from .disk import DiskStorage

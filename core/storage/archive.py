@@ -9,7 +9,8 @@ from functools import partial
 
 import polars as pl
 
-from ..stored import check_format
+from shelfcast.stored import check_format
+
 from .base import FACTS_KEY, Storage, as_parquet
 
 LATEST = "latest.parquet"

@@ -10,8 +10,8 @@ from typing import Any
 
 import polars as pl
 
-from ..errors import ShelfcastError
-from ..stored import FORMAT_VERSION, check_format
+from shelfcast.errors import ShelfcastError
+from shelfcast.stored import FORMAT_VERSION, check_format
 
 
 class StorageError(ShelfcastError):

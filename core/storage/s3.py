@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..config import Config
-from ..filesystem import locate
-from ..redact import redact
+from shelfcast.config import Config
+from shelfcast.filesystem import locate
+from shelfcast.redact import redact
+
 from .base import Storage, StorageError
 
 _RACES = 10

@@ -1,1 +1,1 @@
-"""The one training loop that all networks share."""
+"""What a fit is, and the one Lightning loop that trains every network: its sampling, losses and checkpoints."""

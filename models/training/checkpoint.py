@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from shelfcast.stored import FORMAT_VERSION, check_format
 
-from .course import Course
+from .schedule import TrainingSchedule
 
 Weights = dict[str, Tensor]
 
@@ -44,15 +44,15 @@ class Checkpoint:
         self.path = path
         self.best: Weights = {}
 
-    def save(self, network: nn.Module, course: Course) -> None:
+    def save(self, network: nn.Module, schedule: TrainingSchedule) -> None:
         tensors = {f"now/{name}": value for name, value in weights_of(network).items()}
         tensors |= {f"best/{name}": value.contiguous() for name, value in self.best.items()}
         self.path.parent.mkdir(parents=True, exist_ok=True)
         partial = self.path.with_suffix(".partial")
-        save_file(tensors, partial, {"format": str(FORMAT_VERSION), "course": json.dumps(asdict(course))})
+        save_file(tensors, partial, {"format": str(FORMAT_VERSION), "schedule": json.dumps(asdict(schedule))})
         partial.replace(self.path)
 
-    def resume(self, network: nn.Module) -> Course | None:
+    def resume(self, network: nn.Module) -> TrainingSchedule | None:
         """Load the saved weights into the network, and return how far they had come."""
         if not self.path.exists():
             return None
@@ -64,4 +64,4 @@ class Checkpoint:
                 for prefix in ("now/", "best/")
             )
             load_weights(network, now)
-            return Course(**json.loads(file.metadata()["course"]))
+            return TrainingSchedule(**json.loads(file.metadata()["schedule"]))

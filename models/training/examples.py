@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from shelfcast.data.windows import Windows
+from shelfcast.data.panel.windows import Windows
+from shelfcast.models.inputs.batch import Batch, Truth
+from shelfcast.models.layers.network import Network
 
-from ..batch import Batch, Truth
-from ..network import Network
-from ..sampler import Sampler
+from .sampler import Sampler
 
 _UNKNOWN_SHARE = 0.1
 """How often a static category is hidden, which trains the code that new stores and products get."""
@@ -23,7 +23,7 @@ _PERIODS_AT_ONCE = 1 << 17
 class Example:
     batch: Batch
     price_features: Tensor
-    """[B, H, C, W]: see `PriceHead.features`."""
+    """[B, H, C, W]: see `PriceFeatures`."""
     truth: Truth
     weights: Tensor
 
@@ -32,13 +32,13 @@ class Example:
         cls, network: Network, sampler: Sampler, windows: Windows, rng: np.random.Generator | None = None
     ) -> "Example":
         """With a generator, for training: some categories are hidden."""
-        source = sampler.source
-        batch = network.inputs(source, windows)
+        dataset = sampler.dataset
+        batch = network.inputs(dataset, windows)
         if rng is not None:
             shown = torch.from_numpy(rng.random(batch.categories.shape) >= _UNKNOWN_SHARE)
             batch = replace(batch, categories=batch.categories * shown)
-        truth = source.truth(windows, sampler.bounds)
-        return cls(batch, source.head.features(source.prices(windows)), truth, sampler.weights(windows))
+        truth = dataset.truth(windows, sampler.bounds)
+        return cls(batch, dataset.price_features(dataset.prices(windows)), truth, sampler.weights(windows))
 
     def split(self, parts: int) -> "list[Example]":
         features, weights = self.price_features.tensor_split(parts), self.weights.tensor_split(parts)
@@ -50,7 +50,7 @@ class Example:
         return Example(*(part.to(device) for part in vars(self).values()))
 
 
-class Feed:
+class ExampleLoader:
     """An example for each training step.
 
     Those of several steps are made in one go, since a gather for a few windows costs nearly as much as one for many.
@@ -59,7 +59,7 @@ class Feed:
 
     def __init__(self, network: Network, sampler: Sampler, size: int, rng: np.random.Generator) -> None:
         self._network, self._sampler, self._rng = network, sampler, rng
-        together, shape = sampler.groups.size if sampler.groups else sampler.forks, sampler.source.shape
+        together, shape = sampler.groups.size if sampler.groups else sampler.forks, sampler.dataset.shape
         self._size = max(1, size // together) * together
         periods = self._size * (shape.lookback // sampler.forks + shape.horizon)
         self._steps, self._most_steps = 1, max(1, _PERIODS_AT_ONCE // periods)

@@ -3,37 +3,38 @@
 import torch
 from torch import Tensor
 
-from .. import losses
-from ..network import NetworkOptions
-from ..outlook import decode
-from ..source import Source
+from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.layers.network import NetworkOptions
+from shelfcast.models.layers.prediction import decode
+
+from . import losses
 from .examples import Example
 
 _MEAN_WEIGHT = 0.2
 _QUANTILE_WEIGHT_BESIDE_RMSE = 0.1
 
 
-def objective(raw: Tensor, example: Example, source: Source, options: NetworkOptions | None = None) -> Tensor:
+def objective(raw: Tensor, example: Example, dataset: WindowDataset, options: NetworkOptions | None = None) -> Tensor:
     """The loss of a network's outputs, in full precision whatever the network ran in.
 
     Without options it is the loss of the distribution alone, on which fits are compared.
     """
     with torch.autocast(raw.device.type, enabled=False):
-        truth, scale, sold_out = example.truth, example.batch.scale, source.config.train.sold_out
-        outlook = decode(raw, scale, len(source.levels), source.head).lifted(example.price_features)
+        truth, scale, sold_out = example.truth, example.batch.scale, dataset.config.train.sold_out
+        prediction = decode(raw, scale, len(dataset.levels), dataset.price_features).lifted(example.price_features)
 
         def averaged(by_window: Tensor) -> Tensor:
             return (by_window * (example.weights / len(raw))).sum()
 
-        counts, target, used = source.config.data.counts, truth.target, truth.usable
+        counts, target, used = dataset.config.data.counts, truth.target, truth.usable
         if counts:
-            spread = losses.count_loss(outlook, truth)
+            spread = losses.count_loss(prediction, truth)
         else:
-            spread = losses.pinball(outlook.quantiles, source.levels.to(raw.device), truth, sold_out)
-            target, used = losses.completed_target(outlook, truth), losses.informative(truth, sold_out)
+            spread = losses.pinball(prediction.quantiles, dataset.levels.to(raw.device), truth, sold_out)
+            target, used = losses.completed_target(prediction, truth), losses.informative(truth, sold_out)
         if options and options.loss == "rmse":
-            squares = ((outlook.mean - target) ** 2 * used).sum() / used.sum().clamp(min=1)
+            squares = ((prediction.mean - target) ** 2 * used).sum() / used.sum().clamp(min=1)
             return (squares + 1e-12).sqrt() / scale.mean() + _QUANTILE_WEIGHT_BESIDE_RMSE * averaged(spread)
         if options is None or counts:
             return averaged(spread)
-        return averaged(spread.add(losses.poisson_deviance(outlook.mean, target, used), alpha=_MEAN_WEIGHT))
+        return averaged(spread.add(losses.poisson_deviance(prediction.mean, target, used), alpha=_MEAN_WEIGHT))

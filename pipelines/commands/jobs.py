@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from shelfcast.assets.display import leaderboard_rows
 from shelfcast.assets.project import Project
+from shelfcast.assets.runtime.display import leaderboard_rows
 from shelfcast.errors import ConfigError
 from shelfcast.export import write_table
+from shelfcast.pipelines.configs import DEMO_FOLDER
+from shelfcast.pipelines.preload import preload
+from shelfcast.pipelines.terminal import Terminal
 
-from ..configs import DEMO_FOLDER
-from ..head_start import head_start
-from ..terminal import Terminal
 from .session import session, typed
 
 if TYPE_CHECKING:
-    from shelfcast.assets.outcome import Outcome
+    from shelfcast.assets.runtime.outcome import Outcome
 
 _RESULTS = {
     "report": "Report",
@@ -93,8 +93,8 @@ def _launch(
     project: Project, job: str, doing: str, options: Namespace, terminal: Terminal, grid_out: str | None = None
 ) -> "Outcome":
     terminal.say(f"{project.config.name}: {doing}", "bold")
-    head_start(project, job)
-    from ..launch import launch
+    preload(project, job)
+    from shelfcast.pipelines.launch import launch
 
     return launch(project, job, terminal, options.started, as_of=options.as_of, grid_out=grid_out)
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from shelfcast.alerts import Alert, send
 from shelfcast.assets.project import Project
+from shelfcast.pipelines.terminal import Terminal
 
-from ..terminal import Terminal
 from .session import session, typed
 
 if TYPE_CHECKING:

@@ -16,10 +16,9 @@ import yaml
 
 from shelfcast.assets.project import LOGS, Project
 from shelfcast.errors import ConfigError, ShelfcastError
+from shelfcast.pipelines.configs import CONFIG_VARIABLE, LOCATION, deployed_configs
+from shelfcast.pipelines.terminal import Terminal, near
 from shelfcast.redact import redact
-
-from ..configs import CONFIG_VARIABLE, LOCATION, deployed_configs
-from ..terminal import Terminal, near
 
 _HOST = "127.0.0.1"
 _DAGSTER_PORT, _MLFLOW_PORT = 3000, 5000
@@ -61,7 +60,7 @@ def ui(options: Namespace, terminal: Terminal) -> None:
         Project.load(path)  # a bad config is refused before the slow imports
     logs = Project.load(paths[0]).local / LOGS
     with terminal.logging_to(logs / "ui.log", options.verbose):
-        from ..definitions import load_together, repository
+        from shelfcast.pipelines.definitions import load_together, repository
 
         projects = load_together(paths)
         for project in projects:
@@ -73,7 +72,7 @@ def ui(options: Namespace, terminal: Terminal) -> None:
 
 
 def _dagster(projects: list[Project], wanted: int | None) -> tuple[Path, list[_Server]]:
-    from ..instance import dagster_home
+    from shelfcast.pipelines.instance import dagster_home
 
     home, port = dagster_home(projects[0]), _free_port(wanted, _DAGSTER_PORT, "--port")
     workspace = projects[0].local / "workspace.yaml"

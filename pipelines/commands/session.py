@@ -7,11 +7,10 @@ from contextlib import contextmanager
 from uuid import uuid4
 
 from shelfcast.assets.project import LOGS, Project, run_name
-from shelfcast.data.as_of import parse_as_of
+from shelfcast.data.grid.as_of import parse_as_of
 from shelfcast.export import check_table_address
-
-from ..configs import one_config
-from ..terminal import Terminal, near
+from shelfcast.pipelines.configs import one_config
+from shelfcast.pipelines.terminal import Terminal, near
 
 
 @contextmanager

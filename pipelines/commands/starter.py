@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
+from shelfcast.pipelines.configs import one_config
+from shelfcast.pipelines.terminal import Terminal
 from shelfcast.starter import write_starter
 
-from ..configs import one_config
-from ..terminal import Terminal
 from .session import typed
 
 

@@ -6,21 +6,21 @@ from contextlib import closing
 
 import polars as pl
 
-from shelfcast.data.as_of import parse_as_of
+from shelfcast.data.grid.as_of import parse_as_of
 from shelfcast.data_checks import load_aside
 from shelfcast.export import write_table
+from shelfcast.pipelines.terminal import Terminal
 
-from ..terminal import Terminal
 from .session import session
 
 
 def simulate(options: Namespace, terminal: Terminal) -> None:
     with session(options, terminal) as project:
         load_aside()
-        from shelfcast.assets.display import as_text
-        from shelfcast.assets.ingestion import plan, quantised_sales
-        from shelfcast.assets.promotion import serving
-        from shelfcast.assets.run import Run
+        from shelfcast.assets.runtime.display import as_text
+        from shelfcast.assets.runtime.run import Run
+        from shelfcast.assets.steps.ingestion import plan, quantised_sales
+        from shelfcast.assets.steps.promotion import serving
         from shelfcast.pricing import what_if
 
         config = project.config

@@ -1,5 +1,5 @@
 import pytest
-from shops import daily_settings
+from support.shops import daily_settings
 
 from shelfcast.config import load_config, parse_config
 from shelfcast.config.frequency import Frequency

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy.stats import norm
-from shops import daily_settings, day
+from support.shops import daily_settings, day
 
 from shelfcast.config import parse_config
 from shelfcast.totals import backtest_totals, correlations_of, forecast_totals

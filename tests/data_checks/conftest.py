@@ -4,9 +4,9 @@ import polars as pl
 import pytest
 
 from shelfcast.config import parse_config
+from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.ingest import FILE, ROW, Table
-from shelfcast.data.quantise import quantise
-from shelfcast.data.shards import Shards
+from shelfcast.data.large.shards import Shards
 from shelfcast.data_checks import CHECKS
 
 

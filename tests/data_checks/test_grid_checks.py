@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import polars as pl
 import pytest
 
-from shelfcast.data.shards import Shards
+from shelfcast.data.large.shards import Shards
 from shelfcast.data_checks import Profile, check_grid
 from shelfcast.errors import ShelfcastError
 from shelfcast.notes import Note

@@ -6,15 +6,15 @@ import polars as pl
 import pytest
 import torch
 from polars.testing import assert_frame_equal
-from shops import daily_sales, daily_settings, day, panel_of
+from support.shops import daily_sales, daily_settings, day, panel_of
 
 from shelfcast import ConfigError, DataError, Forecaster, ShelfcastError
-from shelfcast.models.backtest import Backtest
-from shelfcast.models.calibration import Calibration
-from shelfcast.models.ensemble import Ensemble
-from shelfcast.models.outlook import Outlook
-from shelfcast.models.study import Study
-from shelfcast.models.trial import Trial
+from shelfcast.models.layers.prediction import Prediction
+from shelfcast.models.selection.backtest import Backtest
+from shelfcast.models.selection.calibration import fit_calibration
+from shelfcast.models.selection.ensemble import Ensemble
+from shelfcast.models.selection.study import Study
+from shelfcast.models.selection.trial import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -53,16 +53,16 @@ def test_nothing_after_the_origin_reaches_the_forecast_or_the_scalers(tmp_path):
 
 
 def test_the_ensemble_is_scored_on_origins_that_taught_it_nothing():
-    outlooks = []
+    predictions = []
     for sales in (SALES, altered_from(day(83))):
         settings = daily_settings(
             models=["dlinear", "seasonal_naive"], train={"steps": 5}, backtest={"origins": 3, "step": 7}
         )
         study = Study.design(panel_of(sales, settings), deadline=0)
         ensemble = Ensemble.fit(study, [Backtest.run(study, Trial.run(study, family)) for family in study.families])
-        outlooks.append((ensemble.backtest.outlook.quantiles, ensemble.calibrations))
-    torch.testing.assert_close(outlooks[0][0], outlooks[1][0])
-    assert outlooks[0][1] != outlooks[1][1]
+        predictions.append((ensemble.backtest.prediction.quantiles, ensemble.calibrations))
+    torch.testing.assert_close(predictions[0][0], predictions[1][0])
+    assert predictions[0][1] != predictions[1][1]
 
 
 def test_a_seed_repeats_a_forecast_and_another_seed_does_not():
@@ -185,8 +185,8 @@ def test_calibration_widens_the_leads_that_were_too_narrow():
     levels, rng = [0.1, 0.5, 0.9], np.random.default_rng(0)
     quantiles = np.tile(np.float32([100 - 12.8, 100, 100 + 12.8]), (4000, 2, 1, 1))
     actual = rng.normal(100, [[10], [20]], (4000, 2, 1))
-    calibration = Calibration.fit(quantiles, actual, np.ones(actual.shape, dtype=bool), levels)
+    calibration = fit_calibration(quantiles, actual, np.ones(actual.shape, dtype=bool), levels)
     nothing = torch.zeros(4000, 2, 1)
-    low, _, high = calibration(Outlook(torch.tensor(quantiles), nothing, nothing, nothing)).quantiles.numpy().T
+    low, _, high = calibration(Prediction(torch.tensor(quantiles), nothing, nothing, nothing)).quantiles.numpy().T
     coverage = ((low <= actual.T) & (high >= actual.T)).mean(axis=(0, 2))
     assert coverage == pytest.approx([0.8, 0.78], abs=0.04)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..timeline import Ints
+from shelfcast.data.time.timeline import Ints
 
 Floats = NDArray[np.float64]
 

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..timeline import Ints
+from shelfcast.data.time.timeline import Ints
+
 from .market import LAST_DAY, OPENS_HOUR, SLOTS, SLOTS_A_DAY, Floats, Market
 
 _NOW = 6

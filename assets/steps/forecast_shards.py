@@ -1,0 +1,53 @@
+"""The champion's pass over the live series, in shards that workers can share."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from shelfcast.assets.runtime.run import Run
+from shelfcast.assets.runtime.step import Step, StepResult
+from shelfcast.config import Config
+
+from .ingestion import panel
+from .promotion import champion, serving
+
+
+@dataclass(frozen=True)
+class Shard:
+    rows: pl.DataFrame
+
+    def save(self, folder: Path) -> None:
+        self.rows.write_parquet(folder / "rows.parquet")
+
+    @classmethod
+    def load(cls, folder: Path, run: Run) -> "Shard":
+        return cls(pl.read_parquet(folder / "rows.parquet", glob=False))
+
+
+def shards(config: Config) -> list[Step[Any]]:
+    """The steps that are assets. A lone shard is not: it is made inside the step that first needs it."""
+    count = config.forecast_shards
+    return [_shard(number, count) for number in range(count)] if count > 1 else []
+
+
+def forecast_rows(run: Run) -> pl.DataFrame:
+    """`Predictor.rows` of all the live series."""
+    parts = (run[step].rows for step in shards(run.config) or [_shard(0, 1)])
+    return pl.concat(rows for rows in parts if rows.width)
+
+
+@cache
+def _shard(number: int, count: int) -> Step[Shard]:
+    def make(run: Run) -> StepResult[Shard]:
+        """The forecast of an even share of the live series. Nothing is published until all shards are checked."""
+        from shelfcast.models.prediction.predictor import live_origins
+
+        series = np.array_split(live_origins(run[panel]).series, count)[number]
+        rows = serving(run)[1].rows(run[panel], series, bool(run.config.totals)) if len(series) else pl.DataFrame()
+        return StepResult(Shard(rows), f"{len(series):,} series", {"series": len(series)})
+
+    return Step(f"forecast_shard_{number + 1}", make, [panel, champion], load=Shard.load)

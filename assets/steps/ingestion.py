@@ -1,0 +1,143 @@
+"""From the user's files to the panel that models read."""
+
+from dataclasses import replace
+from typing import Any
+
+from shelfcast.assets.runtime.run import Run
+from shelfcast.assets.runtime.sales_cache import changes_since_cached
+from shelfcast.assets.runtime.step import StepResult, step
+from shelfcast.data.grid import Grid
+from shelfcast.data.grid.as_of import plan_as_of
+from shelfcast.data.grid.quantise import quantise
+from shelfcast.data.ingest import Table, read_plan, read_sales
+from shelfcast.data.large.shards import Shards
+from shelfcast.data.panel import Panel
+from shelfcast.data.panel.build import build_panel
+from shelfcast.data.time.clock import wall_clock
+from shelfcast.data_checks import CHECKS, Check, CheckResult, Profile, check_grid, check_plan, check_sales, quarantine
+from shelfcast.errors import DataError
+from shelfcast.export import write_table
+from shelfcast.notes import Note
+
+QUARANTINE, _PROFILE = "quarantine", "profile.json"
+_PLANNED = Check("future_known", "The future values of the known columns are given.")
+
+
+@step(checks=CHECKS["sales"], load=lambda folder, run: Table.load(folder))
+def raw_sales(run: Run) -> StepResult[Table]:
+    """The sales as exported, with their lookups joined and their columns typed."""
+    config, metadata = run.config, dict[str, Any]()
+    try:
+        if changes := changes_since_cached(run):
+            earlier = changes.unchanged
+            others = earlier.shards.height + (earlier.compacted.rows if earlier.compacted else 0)
+            fresh = changes.fresh and _usable(run, changes.fresh, metadata, others)
+            changes = changes if fresh is changes.fresh else replace(changes, fresh=fresh)
+            sales = changes.joined(config)
+        else:
+            sales = _usable(run, read_sales(config, keep_bad=bool(config.checks.quarantine_share)), metadata)
+    except DataError as error:
+        run.check(check_sales(error, config))
+        raise
+    run.check(check_sales(sales, config, changes.unchecked if changes else None))
+    rows = sales.shards.height
+    summary = f"{rows:,} {'recent ' * bool(sales.compacted)}rows"
+    summary += f"; new or changed files: {changes.files_read:,}" if changes else ""
+    return StepResult(
+        sales, summary, {"dagster/row_count": rows, "source": sales.source, **metadata, **_remarks(sales.notes)}
+    )
+
+
+def _usable(run: Run, sales: Table, metadata: dict[str, Any], others: int = 0) -> Table:
+    """Less the rows that the config lets go to quarantine, whose place is added to the metadata."""
+    if not run.config.checks.quarantine_share:
+        return sales
+    sales, bad = quarantine(sales, run.config, others)
+    if bad.height:
+        run.storage.write_frame(name := f"{QUARANTINE}/{run.name}.parquet", bad)
+        metadata["quarantined"] = run.storage.address(name)
+    return sales
+
+
+@step(after=[raw_sales], checks=CHECKS["grid"], load=lambda folder, run: Grid.load(folder))
+def quantised_sales(run: Run) -> StepResult[Grid]:
+    """The sales cut into open periods, up to the origin."""
+    grid = quantise(run[raw_sales].shards, run.config, run.as_of, run[raw_sales].compacted)
+    run.check(check_grid(grid, run.config, None if run.as_of else _last_profile(run), run.as_of))
+    if run.grid_out:
+        write_table(grid.frames(), run.grid_out, run.config)
+    origin = origin_text(grid)
+    summary = f"{grid.series.height:,} series, {grid.shards.height:,} periods, origin {origin}"
+    metadata = {"dagster/row_count": grid.shards.height, "series": grid.series.height, "origin": origin}
+    return StepResult(grid, summary, metadata | _remarks(grid.notes))
+
+
+@step(after=[quantised_sales], checks=CHECKS["plan"], load=lambda folder, run: Table.load(folder))
+def plan(run: Run) -> StepResult[Table | None]:
+    """The future values of the known columns, such as prices and promotions."""
+    grid = run[quantised_sales]
+    try:
+        given = read_plan(run.config, run.plan)
+    except DataError as error:
+        run.check(check_plan(error, grid, run.config))
+        raise
+    if run.as_of:
+        given, from_sales = _plan_then(run, given)
+        if from_sales:
+            run.check(check_plan(None, grid, run.config))
+            return StepResult(from_sales, f"{from_sales.frame.height:,} rows, from the later sales")
+    run.check(check_plan(given, grid, run.config))
+    if given is None:
+        return StepResult(None, "")
+    return StepResult(
+        given, f"{given.frame.height:,} rows", {"dagster/row_count": given.frame.height, **_remarks(given.notes)}
+    )
+
+
+def _plan_then(run: Run, given: Table | None) -> tuple[Table | None, Table | None]:
+    """For a named origin: the plan file, unless it is for a later date, and the plan that later sales rows give."""
+    sales, grid = run[raw_sales], run[quantised_sales]
+    if run.plan:
+        return given, None
+    planned = given.frame if given else None
+    if (rebuilt := plan_as_of(planned, sales.shards, grid, run.config)) is not planned and rebuilt is not None:
+        return None, Table(Shards(rebuilt), source=sales.source)
+    if planned is not None and planned.height:
+        newest_sale, first_planned = wall_clock(sales.shards.extremes("time")).max(), wall_clock(planned["time"]).min()
+        if grid.clock.start(grid.origin) <= newest_sale < first_planned:  # type: ignore[operator]
+            return None, None
+    return given, None
+
+
+@step(after=[quantised_sales, plan], checks=[_PLANNED], load=lambda folder, run: Panel.load(folder, run.config))
+def panel(run: Run) -> StepResult[Panel]:
+    """History and plan as one dense table, which every model reads."""
+    planned = run[plan]
+    built = build_panel(run[quantised_sales], planned.frame if planned else None, run.config)
+    notes = "\n".join(note.message for note in built.notes)
+    run.check([CheckResult(_PLANNED.name, not notes, False, notes or _PLANNED.description)])
+    live = int(built.live.sum())
+    return StepResult(built, f"{live:,} series to forecast", {"live series": live})
+
+
+def remember_profile(run: Run) -> None:
+    """For the next run's checks to compare with."""
+    grid, last = run[quantised_sales], _last_profile(run)
+    profile = Profile.of(grid, run.config)
+    run.storage.write_json(
+        _PROFILE, (profile.keeping_categories(last) if last and grid.compacted else profile).to_dict()
+    )
+
+
+def _last_profile(run: Run) -> Profile | None:
+    return Profile.from_dict(stored) if (stored := run.storage.read_json(_PROFILE)) else None
+
+
+def _remarks(notes: tuple[Note, ...]) -> dict[str, Any]:
+    """The notes that are no warnings, and so fail no check."""
+    remarks = [note.message for note in notes if not note.warning]
+    return {"notes": remarks} if remarks else {}
+
+
+def origin_text(data: Grid | Panel) -> str:
+    return f"{data.clock.start(data.origin):%Y-%m-%d{' %H:%M' if data.clock.period.sub_daily else ''}}"

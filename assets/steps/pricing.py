@@ -1,0 +1,41 @@
+"""What the champion says about prices: the best markdown plan, and how demand responds."""
+
+import polars as pl
+
+from shelfcast.assets.runtime.display import as_text, markdown_table
+from shelfcast.assets.runtime.run import Run
+from shelfcast.assets.runtime.step import StepResult, step
+from shelfcast.pricing import MarkdownPlan, implied_elasticity, optimise
+from shelfcast.storage import Archive
+
+from .forecasting import edition, forecast
+from .ingestion import panel, quantised_sales
+from .promotion import champion, serving
+
+MARKDOWN_PLANS = "markdown_plans"
+_ROWS_SHOWN = 50
+
+
+@step(after=[forecast, champion, quantised_sales])
+def markdown_plan(run: Run) -> StepResult[MarkdownPlan]:
+    """For each live series, the prices that earn the most, less waste and displaced sales, within the team's rules."""
+    version, predictor = serving(run)
+    best = optimise(predictor, run[quantised_sales], run[panel])
+    rows = best.plan.with_columns(model_version=pl.lit(version, pl.Int64))
+    written = Archive(run.storage, MARKDOWN_PLANS).publish(rows, edition(run))
+    gains = best.summary.sort("gain", descending=True).head(_ROWS_SHOWN)
+    metadata = {"dagster/row_count": rows.height, "path": written[-1], "by origin": written[0]}
+    metadata |= {"notes": [note.message for note in best.notes], "largest gains": markdown_table(as_text(gains))}
+    return StepResult(best, best.headline(), metadata)
+
+
+@step(after=[forecast, champion])
+def price_elasticity(run: Run) -> StepResult[pl.DataFrame]:
+    """By cluster: the % change in demand that the champion expects for each % change in price."""
+    table = implied_elasticity(serving(run)[1], run[panel])
+    if (median := table["elasticity"].median()) is None:
+        return StepResult(table, "")
+    run.storage.write_frame(name := "elasticity/latest.parquet", table)
+    shown = table.sort("series", descending=True, maintain_order=True).head(_ROWS_SHOWN)
+    metadata = {"path": run.storage.address(name), "by cluster": markdown_table(as_text(shown))}
+    return StepResult(table, f"{median:.2f} in the median cluster", metadata)  # type: ignore[str-bytes-safe]

@@ -1,0 +1,109 @@
+"""Gathering a run's facts, and publishing its report."""
+
+import re
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+import dagster as dg
+import polars as pl
+
+from shelfcast.assets.project import FORECASTS, REPORT_ARTIFACTS
+from shelfcast.assets.runtime.non_blocking import non_blocking
+from shelfcast.assets.runtime.outcome import Outcome
+from shelfcast.assets.runtime.run import Run
+from shelfcast.assets.runtime.step import Step, StepResult, step
+from shelfcast.assets.steps.forecasting import edition, forecast, forecast_accuracy
+from shelfcast.assets.steps.ingestion import panel
+from shelfcast.assets.steps.pricing import MARKDOWN_PLANS, markdown_plan
+from shelfcast.assets.steps.promotion import registered_model, serving
+from shelfcast.config import Config
+from shelfcast.data_checks import Check
+from shelfcast.errors import ShelfcastError
+from shelfcast.pricing import why_not_optimisable
+from shelfcast.redact import redact
+from shelfcast.storage import Archive
+
+from .evidence import model_evidence, stored_evidence
+
+if TYPE_CHECKING:
+    from shelfcast.report import Facts, Markdowns, Verdict
+
+REPORTS = "reports"
+_WRITTEN = Check("report_written", "The report was written.")
+
+
+def _earlier(config: Config) -> list[Step[Any]]:
+    return [forecast, forecast_accuracy, model_evidence, *([] if why_not_optimisable(config) else [markdown_plan])]
+
+
+@step(after=_earlier, checks=[_WRITTEN])
+@non_blocking(_WRITTEN)
+def report(run: Run) -> StepResult[None]:
+    """One HTML file for planners: the checks, the live model and its backtest, the forecast, and what has changed."""
+    from shelfcast.report import render
+
+    facts = gather(run, Outcome.so_far())
+    page = render(facts)
+    content, names = page.encode(), [f"{REPORTS}/{run.name}.html"]
+    if (latest := Archive(run.storage, FORECASTS).read()) and latest[1].origin == edition(run).origin:
+        names.append(f"{REPORTS}/latest.html")
+    for name in names:
+        run.storage.write(name, content)
+    own, newest = (run.storage.address(name) for name in (names[0], names[-1]))
+    if tracked := run.registry.version(facts.live.version).run_id:
+        run.registry.client.log_text(tracked, page, f"{REPORT_ARTIFACTS}/report.html")
+        run.registry.client.set_tag(tracked, "report", own)
+    metadata = {"path": dg.MetadataValue.path(newest), "by run": dg.MetadataValue.path(own)}
+    return StepResult(None, f"{len(content) / 1e6:.1f} MB", metadata)
+
+
+def gather(run: Run, outcome: Outcome) -> "Facts":
+    """Tables are read as they were published, so that no step is run again to describe it."""
+    from shelfcast import report
+
+    (version, predictor), origin, archive = serving(run), edition(run).origin, Archive(run.storage, FORECASTS)
+    if (published := archive.read(origin)) is None:
+        raise ShelfcastError("There is no forecast for these sales yet. Materialise `forecast` first.")
+    before = [earlier for earlier in archive.origins() if earlier < origin]
+    previous = archive.read(before[-1]) if before else None
+    trained = outcome.made.get(registered_model.name, {}).get("version", version)
+    checks = {result.name: result for result in (*run.checked, *outcome.checks)}
+    return report.Facts(
+        run=run.name,
+        made=datetime.now(ZoneInfo(run.project.timezone)),
+        panel=run[panel],
+        checks=[report.Check(name, result.passed, redact(result.message)) for name, result in checks.items()],
+        model=predictor,
+        live=_verdict(run, version),
+        trained_until=predictor.trained_until,
+        forecast=published[0],
+        previous=previous[0] if previous else None,
+        challenger=None if trained == version else _verdict(run, trained),
+        evidence=stored_evidence(run, version),
+        track_record=_track_record(run, outcome),
+        markdowns=_markdowns(run, outcome, origin),
+    )
+
+
+def _verdict(run: Run, number: int) -> "Verdict":
+    from shelfcast.report import Verdict
+
+    version = run.registry.version(number)
+    reasons = re.split(r"(?<=\.) (?=[A-Z`])", version.tags.get("gate.reasons", ""))
+    return Verdict(number, version.scores.model, version.gate, list(filter(None, reasons)))
+
+
+def _track_record(run: Run, outcome: Outcome) -> pl.DataFrame | None:
+    address = outcome.made.get(forecast_accuracy.name, {}).get("path")
+    content = run.storage.read(address.removeprefix(run.storage.address(""))) if address else None
+    return pl.read_parquet(content) if content else None
+
+
+def _markdowns(run: Run, outcome: Outcome, origin: datetime) -> "Markdowns | None":
+    from shelfcast.report import Markdowns
+
+    if why_not_optimisable(run.config) or not (plan := Archive(run.storage, MARKDOWN_PLANS).read(origin)):
+        return None
+    made = outcome.made.get(markdown_plan.name)
+    return Markdowns(plan[0], [made["summary"], *made["notes"]] if made else [])

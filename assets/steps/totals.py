@@ -1,0 +1,24 @@
+"""The forecast, added up to the levels that the config names."""
+
+import polars as pl
+
+from shelfcast.assets.runtime.run import Run
+from shelfcast.assets.runtime.step import StepResult, step
+from shelfcast.storage import Archive
+
+from .forecast_shards import forecast_rows
+from .forecasting import edition, forecast
+from .ingestion import panel
+from .promotion import champion, serving
+
+TOTALS = "totals"
+
+
+@step(after=[forecast, champion])
+def forecast_totals(run: Run) -> StepResult[pl.DataFrame]:
+    """Totals by period and over the horizon. Their means add up, and their ranges allow for shared errors."""
+    version, predictor = serving(run)
+    rows = predictor.totals(run[panel], forecast_rows(run)).with_columns(model_version=pl.lit(version, pl.Int64))
+    written = Archive(run.storage, TOTALS).publish(rows, edition(run))
+    metadata = {"dagster/row_count": rows.height, "path": written[-1], "by origin": written[0]}
+    return StepResult(rows, f"{rows.height:,} rows", metadata)

@@ -1,0 +1,70 @@
+"""Finding the first and last periods that finer data covers only in part."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from shelfcast.config.frequency import DAY, WEEK
+from shelfcast.data.grid.grid import SERIES, TICK
+from shelfcast.data.time.clock import Clock
+from shelfcast.data.time.timeline import Ints, Timeline
+
+from .layout import Layout
+from .naming import Tally
+from .survey import minutes
+
+
+def without_partial_ends(cells: pl.DataFrame, layout: Layout, by_day: bool) -> tuple[pl.DataFrame, tuple[Tally, ...]]:
+    """Make the total of a partly covered first or last period unknown. With `by_day`, a row covers its whole day.
+
+    Where a missing row means zero, only the two ends of the whole data count. Otherwise each series' own do.
+    """
+
+    def minute(frame: pl.DataFrame) -> pl.Series:
+        return minutes(frame["time"]) // DAY * DAY if by_day else minutes(frame["time"])
+
+    rows, everyone = layout.rows, np.arange(layout.rows.series.height)
+    all_times = rows.survey.times.select(TICK, minute=minute(rows.survey.times))
+    extremes = [pl.col(TICK, "minute").min().name.prefix("first"), pl.col(TICK, "minute").max().name.prefix("last")]
+    if rows.config.data.absent_means_zero:
+        ends = all_times.select(extremes).select(pl.all().gather(np.zeros_like(everyone)))
+    else:
+        ends = rows.frame.select(SERIES, TICK, minute=minute(rows.frame)).group_by(SERIES).agg(extremes).sort(SERIES)
+    first_tick, first_minute, last_tick, last_minute = ends.select(pl.exclude(SERIES)).to_numpy().T
+    opening, closing = (
+        rows.clock.starts(ticks).astype("datetime64[m]").astype(np.int64) for ticks in (first_tick, last_tick + 1)
+    )
+    usual = _usual_times(all_times["minute"].unique().to_numpy(), int(opening.min()), int(closing.max()))
+    is_due, schedule = _on_open_days(usual, layout)
+    due_before = np.pad(np.cumsum(is_due, axis=1), ((0, 0), (1, 0)))
+
+    def misses(since: Ints, until: Ints) -> NDArray[np.bool_]:
+        before, after = (due_before[schedule, np.searchsorted(usual, edge)] for edge in (since, until))
+        return after > before
+
+    series, ticks = cells[SERIES].to_numpy(), cells[TICK].to_numpy()
+    partial = misses(opening, first_minute)[series] & (ticks == first_tick[series])
+    partial |= misses(last_minute + 1, closing)[series] & (ticks == last_tick[series])
+    if not (count := int(partial.sum())):
+        return cells, ()
+    cells = cells.with_columns(pl.when(pl.Series(~partial)).then(name) for name in rows.config.data.targets)
+    message = "The rows cover only part of {:,} first or last periods, so those totals are taken as unknown."
+    return cells, (Tally("partial_periods", count, message.format),)
+
+
+def _usual_times(seen: Ints, since: int, until: int) -> Ints:
+    """The minutes between two bounds at whose time of the week the data mostly has rows.
+
+    Learning them from the data lets a week end on Saturday, or a day at 21:00, with no opening hours in the config.
+    """
+    cycle = WEEK if np.ptp(seen) >= WEEK - DAY else DAY
+    phases, counts = np.unique(seen % cycle, return_counts=True)
+    cycles = np.arange(since // cycle, until // cycle + 1)
+    return (cycles[:, None] * cycle + phases[2 * counts >= counts.max()]).ravel()
+
+
+def _on_open_days(moments: Ints, layout: Layout) -> tuple[NDArray[np.bool_], Ints]:
+    """[schedule, minute], and each series' schedule. A row that stands for a whole week is due on any day."""
+    days, rows = moments // DAY, layout.rows
+    by_day, schedule = Timeline.build(Clock("1d"), rows.config.calendar, rows.series, days[0], days[-1] + 1)
+    return by_day.is_open[:, days - days[0]] | (np.diff(days) >= 7).all(), schedule

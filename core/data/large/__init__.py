@@ -1,0 +1,1 @@
+"""Holding data that is too large for one frame."""

@@ -1,0 +1,71 @@
+"""Old history that a model reads only through its sums."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from shelfcast.data.time.clock import Clock
+from shelfcast.stored import read_manifest, write_manifest
+
+SINCE, CELLS = "_since", "_cells"
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How far back from an origin a model reads single periods."""
+
+    ticks: int
+    known: int
+    """It may read this many known values before those ticks too, however old they are."""
+
+    def __or__(self, other: "Reach") -> "Reach":
+        return Reach(max(self.ticks, other.ticks), max(self.known, other.known))
+
+
+@dataclass(frozen=True)
+class CompactedHistory:
+    series: pl.DataFrame
+    """One row for each series that has compacted periods.
+
+    It holds the keys, `SINCE` (the first tick that is not compacted), `CELLS` (how many compacted periods had an input
+    row), and for each target its `sum_columns`: the sum of its known sizes, and their number.
+    """
+    clock: Clock
+    until: int
+    """No tick from this one on is compacted, and each series keeps `known` known values before it."""
+    known: int
+    rows: int
+    """How many input rows were left out."""
+    files: list[str]
+    """Where those came from."""
+
+    def serves(self, reach: Reach, origin: int) -> bool:
+        return origin - reach.ticks >= self.until and reach.known <= self.known
+
+    def of_series(self, series: pl.DataFrame) -> pl.DataFrame:
+        """Its rows in the order of a table of series, with nulls for those that have nothing compacted."""
+        keys = self.series.columns[: self.series.columns.index(SINCE)]
+        return series.select(keys).join(self.series, on=keys, how="left", maintain_order="left")
+
+    def sums(self, series: pl.DataFrame, targets: int) -> NDArray[np.float64]:
+        """[target, 2, series]: the sum of the known sizes, and their number."""
+        columns = pl.col([name for target in range(targets) for name in sum_columns(target)])
+        return self.of_series(series).select(columns.cast(pl.Float64).fill_null(0)).to_numpy().T.reshape(targets, 2, -1)
+
+    def save(self, folder: Path) -> None:
+        facts = {name: value for name, value in vars(self).items() if name != "series"}
+        write_manifest(folder / "compacted.json", facts | {"clock": asdict(self.clock)})
+        self.series.write_parquet(folder / "compacted.parquet")
+
+    @classmethod
+    def load(cls, folder: Path) -> "CompactedHistory":
+        manifest = read_manifest(folder / "compacted.json")
+        series = pl.read_parquet(folder / "compacted.parquet", glob=False)
+        return cls(series, Clock(**manifest.pop("clock")), **manifest)
+
+
+def sum_columns(target: int) -> tuple[str, str]:
+    return f"_size_{target}", f"_count_{target}"

@@ -1,0 +1,123 @@
+"""How time is cut into periods, and how a period is labelled for the user.
+
+The grid runs on the wall clock. When clocks go forward the skipped periods are closed; when they go back,
+each repeated period is one cell that holds both passes, so keys and local time always identify one row.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from shelfcast.config import Config
+from shelfcast.config.calendar import WEEKDAYS, minute_of_day
+from shelfcast.config.frequency import DAY, WEEK, Frequency
+
+EPOCH = datetime(1970, 1, 1)
+_MINUTE = 60_000_000
+"""In microseconds."""
+_FIRST_MONDAY = 4 * DAY
+_NEARLY_ALL = 0.9
+"""The share of rows that settles how periods are labelled, so that a stray row cannot relabel the rest."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Numbers all periods, open or closed, with consecutive integers called ticks."""
+
+    frequency: str
+    offset: int = 0
+    """Minutes from the epoch to the start of tick 0."""
+    month_ends: bool = False
+    """The input labels a month by its last day."""
+    dates: bool = False
+    """The input has dates, not timestamps."""
+    timezone: str | None = None
+    """The zone that the input's timestamps carry, if any."""
+
+    @classmethod
+    def of(cls, times: pl.Series, config: Config, counts: pl.Series | None = None) -> "Clock":
+        """The clock that keeps the input's own labels: its first weekday, month starts or ends, and type.
+
+        `counts` says how many rows have each time.
+        """
+        period, stamps = config.period, wall_clock(times)
+        rows = np.ones(len(times), dtype=np.int64) if counts is None else counts.to_numpy()
+        at_month_end = (stamps.dt.day() == stamps.dt.month_end().dt.day()).to_numpy()
+        labels_periods = config.data.kind == "periods"
+        return cls(
+            frequency=config.frequency,
+            offset=0 if period.monthly else _offset(stamps.dt.epoch("s").to_numpy() // 60, rows, config),
+            month_ends=bool(period.monthly and labels_periods and rows[at_month_end].sum() >= _NEARLY_ALL * rows.sum()),
+            dates=times.dtype == pl.Date and not period.sub_daily,
+            timezone=getattr(times.dtype, "time_zone", None),
+        )
+
+    @property
+    def period(self) -> Frequency:
+        return Frequency.parse(self.frequency)
+
+    def tick(self, time: pl.Expr) -> pl.Expr:
+        """The period that holds a date or a timestamp."""
+        time = time.cast(pl.Datetime("us", self.timezone)).dt.replace_time_zone(None)
+        if self.period.monthly:
+            return ((time.dt.year() - 1970) * 12 + time.dt.month() - 1).cast(pl.Int64)
+        return (time.to_physical() - self.offset * _MINUTE) // (self.period.minutes * _MINUTE)
+
+    def tick_at(self, moment: datetime) -> int:
+        """The period that holds a wall-clock time."""
+        if self.period.monthly:
+            return (moment.year - 1970) * 12 + moment.month - 1
+        return ((moment - EPOCH) // timedelta(minutes=1) - self.offset) // self.period.minutes
+
+    def starts(self, ticks: NDArray[np.int64]) -> NDArray[np.datetime64]:
+        """The wall-clock times at which periods start."""
+        if self.period.monthly:
+            return ticks.astype("datetime64[M]").astype("datetime64[us]")
+        return (ticks * self.period.minutes + self.offset).astype("datetime64[m]").astype("datetime64[us]")
+
+    def start(self, tick: int) -> datetime:
+        moment: datetime = self.starts(np.array([tick]))[0].item()
+        return moment
+
+    def labels(self, ticks: NDArray[np.int64]) -> pl.Series:
+        """Periods written as the input writes them."""
+        times = pl.Series("time", self.starts(ticks))
+        if self.month_ends:
+            times = times.dt.month_end()
+        if self.dates:
+            return times.dt.date()
+        if self.timezone:
+            exact = times.dt.replace_time_zone(self.timezone, ambiguous="earliest", non_existent="null")
+            an_hour_on = times.dt.offset_by("1h")
+            return exact.fill_null(
+                an_hour_on.dt.replace_time_zone(self.timezone, ambiguous="earliest", non_existent="null")
+            )
+        return times
+
+
+def _offset(minutes: NDArray[np.int64], rows: NDArray[np.int64], config: Config) -> int:
+    """Periods start at opening time or on the first day of the week, moved so as not to cut a row's own period."""
+    period, calendar = config.period, config.calendar
+    if period.sub_daily:
+        usual, step = minute_of_day(calendar.opens), 60
+    else:
+        weekday = _FIRST_MONDAY + DAY * WEEKDAYS.index(calendar.week_starts or "mon")
+        usual, step, minutes = weekday if period.minutes % WEEK == 0 else 0, WEEK, minutes // DAY * DAY
+    usual %= period.minutes
+    if config.data.kind != "periods":
+        return usual
+    for length in (period.minutes, step):
+        by_phase = np.bincount(minutes % length, weights=rows)
+        if period.minutes % length == 0 and by_phase.max() >= _NEARLY_ALL * rows.sum():
+            return int(usual + (by_phase.argmax() - usual) % length) % period.minutes
+    return usual
+
+
+def wall_clock(times: pl.Series) -> pl.Series:
+    """Dates or timestamps as naive local timestamps."""
+    if times.dtype == pl.Date:
+        return times.cast(pl.Datetime("us"))
+    return times.dt.replace_time_zone(None).dt.cast_time_unit("us")

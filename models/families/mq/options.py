@@ -1,0 +1,42 @@
+"""The settings of MQ-CNN and MQTransformer."""
+
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from shelfcast.data.panel import SPARE_PERIODS
+from shelfcast.models.layers.network import NetworkOptions
+
+
+class MQCNNOptions(NetworkOptions):
+    batch_size: PositiveInt = 256
+    learning_rate: PositiveFloat = 5e-3
+    forks: int = Field(default=16, ge=1, le=SPARE_PERIODS)
+    """Consecutive origins of a series that one training pass forecasts from. 1 switches forking sequences off."""
+    width: int = Field(default=32, ge=2)
+    """The encoder's filters. Contexts, attention heads and each position encoding are half as wide."""
+    dilations: tuple[PositiveInt, ...] | None = Field(default=None, min_length=1)
+    """One for each encoder layer. Default: 1, 2, 4 and so on over the look-back, or 16 periods under attention."""
+    dropout: float = Field(default=0.0, ge=0, lt=1)
+    """Dropout after each convolution. The paper has 0.15."""
+    shortcut: bool = True
+    """Add seasonal values, the window's level and a direct path from each period's features. The paper has none."""
+
+
+class MQTransformerOptions(MQCNNOptions):
+    position_encoding: bool = True
+    """Learn encodings of the calendar and of known columns. `false` uses them as they are, as MQ-CNN does."""
+    position_dilations: tuple[PositiveInt, ...] = Field(default=(1, 2, 4), min_length=1)
+    """One for each layer of the calendar's encoding, which sees their sum of periods back and ahead."""
+    horizon_attention: bool = True
+    """Each period to forecast attends over the look-back. `false` reads only the last state, as MQ-CNN does."""
+    self_attention: Literal["same_period", "all", "none"] = "same_period"
+    """The earlier forecasts that the decoder attends to: those of the same period, all of them, or none."""
+    earlier_origins: PositiveInt = 4
+    """How many origins back the decoder's self-attention reaches. The paper's reaches a whole horizon."""
+
+    @model_validator(mode="after")
+    def _calendar_is_long_enough(self) -> Self:
+        if sum(self.position_dilations) > SPARE_PERIODS:
+            raise ValueError(f"`position_dilations` must sum to at most {SPARE_PERIODS}.")
+        return self

@@ -1,0 +1,159 @@
+"""SLST-PKNet's forward pass."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from shelfcast.config import Config
+from shelfcast.data.large.compacted import Reach
+from shelfcast.data.panel.windows import Windows
+from shelfcast.models.inputs.batch import Batch, Reads, Shape, Truth
+from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.inputs.groups import Grouping
+from shelfcast.models.inputs.preprocessor import Preprocessor
+from shelfcast.models.layers.features import CategoryEmbeddings, static_features, static_width
+from shelfcast.models.layers.levels import raise_levels, starting_spread
+from shelfcast.models.layers.network import Explanation, Network
+from shelfcast.models.layers.prediction import MEAN_SHARPNESS
+from shelfcast.models.layers.shortcut import Shortcut
+
+from .linear import Cointegration
+from .options import SLSTPKNetOptions
+from .recall import ticks_recalled, with_recall
+from .series import Series, Units
+from .submodel import SubModel
+
+_PERSISTENCE_GAIN = 4.0
+_LINEAR_WEIGHT = 0.25
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The outputs, and what led to them."""
+
+    outputs: Tensor
+    units: Units
+    shifts: dict[str, Tensor]
+    """How far each part moved the forecast, [B, H, C], in `units`."""
+    estimates: Tensor
+    """[two-stage LSTMs, B, 1 + H, C], in `units`."""
+    cointegrated: Tensor | None
+    """[B, C]: the share of ranges in which the target has a partner."""
+
+
+class SLSTPKNet(Network):
+    Options = SLSTPKNetOptions
+
+    def __init__(self, shape: Shape, options: SLSTPKNetOptions) -> None:
+        super().__init__(shape, options)
+        self.reads = Reads.with_shortcut(options.shortcut)
+        self.options = options
+        if options.related:
+            by = shape.clusters if options.related_by is None else options.related_by
+            self.grouping = Grouping(by, 1 + options.related)
+        self.submodels = nn.ModuleDict({name: SubModel(shape, options, *reads) for name, reads in _kinds(options)})
+        self.cointegration = Cointegration(shape, options) if Cointegration.applies(shape, options) else None
+        self.combination = nn.Parameter(
+            torch.tensor([_LINEAR_WEIGHT] + [1 / len(self.submodels)] * len(self.submodels))
+        )
+        self.bias = nn.Parameter(starting_spread(shape).repeat(shape.channels))
+        self.context = Context(shape, options.width) if options.shortcut else None
+        self.start = Shortcut(shape) if options.shortcut else Persistence(shape)
+
+    def reach(self, config: Config, preprocessor: Preprocessor) -> Reach:
+        return Reach(ticks_recalled(self.shape, config, preprocessor, self.options.season), 0)
+
+    def inputs(self, dataset: WindowDataset, windows: Windows) -> Batch:
+        batch = super().inputs(dataset, windows)
+        if self.options.long_term and self.options.prior_knowledge:
+            return with_recall(batch, dataset, windows, self.options.season, self.options.short_term)
+        return batch
+
+    def forward(self, batch: Batch) -> Tensor:
+        return self.run(batch).outputs
+
+    def forward_with_penalty(self, batch: Batch, truth: Truth) -> tuple[Tensor, Tensor | float]:
+        """The absolute errors of the first stages in the last period, and of the second stages in the horizon."""
+        result = self.run(batch)
+        sales = torch.cat([batch.past_target[:, -1:], (truth.target / batch.scale[:, None]).asinh()], dim=1)
+        used = torch.cat([batch.past_observed[:, -1:], truth.usable & ~truth.sold_out], dim=1)
+        errors = (result.estimates - result.units.standard(sales)).abs().mean(dim=0) * result.units.unit * used
+        first, second = (errors[:, stage].sum() / used[:, stage].sum().clamp(min=1) for stage in (0, slice(1, None)))
+        return result.outputs, self.options.stage_weight * (first + second)
+
+    def run(self, batch: Batch) -> Pass:
+        shape, units = self.shape, Units.of(batch)
+        series = Series.of(batch, units, 1 + self.options.related)
+        context = self.context(batch, units) if self.context else 0.0
+        outputs = raise_levels(self.start(batch, units.mean), units.mean, shape)
+        start = outputs[..., : shape.levels].mean(dim=-1)
+
+        learned, shifts, estimates, cointegrated = self.bias.view(shape.channels, -1), {}, [], None
+        for weight, (name, submodel) in zip(self.combination[1:], self.submodels.items(), strict=True):
+            part, own_estimates = submodel(batch, series, context)
+            learned, shifts[name] = learned + weight * part, weight * part[..., shape.levels - 1]
+            estimates += own_estimates
+        if self.cointegration:
+            shift, cointegrated = self.cointegration(batch, series, units.standard(start))
+            shifts["co-integration"] = self.combination[0] * shift
+            learned = raise_levels(learned, shifts["co-integration"], shape)
+
+        places = torch.arange(shape.outputs, device=outputs.device)
+        outputs = outputs + learned * torch.where(places < shape.levels, units.unit[..., None], 1)
+        outputs = outputs + _before_softplus(units.mean)[..., None] * (places == shape.levels - 1)
+        return Pass(outputs, units, shifts, torch.stack(estimates), cointegrated)
+
+    def explain(self, batch: Batch) -> dict[str, Explanation]:
+        result = self.run(batch)
+        sizes = torch.stack([shift.abs().mean(dim=(1, 2)) for shift in result.shifts.values()], dim=1)
+        views = {"influence by part": Explanation(functional.normalize(sizes, p=1), tuple(result.shifts))}
+        if result.cointegrated is not None:
+            views["share of ranges that are co-integrated"] = Explanation(result.cointegrated, self.shape.targets)
+        return views
+
+
+class Persistence(nn.Module):
+    """Moves the forecast from the look-back's mean towards its last value, by a learned share for each lead."""
+
+    def __init__(self, shape: Shape) -> None:
+        super().__init__()
+        self.shape, self.shares = shape, nn.Parameter(torch.zeros(shape.horizon))
+
+    def forward(self, batch: Batch, mean: Tensor) -> Tensor:
+        """[B, H, C, outputs], as a `Shortcut` gives."""
+        gap = (batch.past_target[:, -1:] - mean) * batch.past_observed[:, -1:]
+        return raise_levels(
+            gap.new_zeros(self.shape.outputs), _PERSISTENCE_GAIN * self.shares[:, None] * gap, self.shape
+        )
+
+
+class Context(nn.Module):
+    """What the paper does not read, as a term for the first convolution: static columns and seasonal values."""
+
+    def __init__(self, shape: Shape, size: int) -> None:
+        super().__init__()
+        self.lookback, self.categories = shape.lookback, CategoryEmbeddings(shape, size)
+        self.static = nn.Linear(static_width(shape) + shape.channels, size, bias=False)
+        self.seasonal = nn.Parameter(torch.zeros(shape.channels * len(shape.seasonal), size))
+
+    def forward(self, batch: Batch, units: Units) -> Tensor:
+        """[B, L + H, size]."""
+        static = self.static(torch.cat([static_features(batch), units.unit[:, 0]], dim=-1))
+        seasonal = (units.standard(batch.seasonal.movedim(-1, 0)).movedim(0, -1) * batch.seasonal_observed).flatten(2)
+        ahead = functional.pad(seasonal @ self.seasonal, (0, 0, self.lookback, 0))
+        return ahead + (static + self.categories(batch.categories).sum(dim=1))[:, None]
+
+
+def _kinds(options: SLSTPKNetOptions) -> list[tuple[str, tuple[bool, bool]]]:
+    """Each sub-model's name, and whether it reads related products and marketing features."""
+    related, marketing = bool(options.related), options.marketing
+    kinds = [("related products", (True, False))] * related + [("marketing", (False, True))] * marketing
+    kinds += [("both", (True, True))] * (related and marketing and options.combined)
+    return kinds or [("own sales", (False, False))]
+
+
+def _before_softplus(level: Tensor) -> Tensor:
+    """What to add to a level so that it is still that level after the softplus that keeps the mean positive."""
+    return (-(-MEAN_SHARPNESS * level.clamp(min=0.5)).exp()).log1p() / MEAN_SHARPNESS

@@ -1,0 +1,40 @@
+"""The TFT's settings."""
+
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
+from shelfcast.models.layers.network import NetworkOptions
+
+
+class TFTOptions(NetworkOptions):
+    learning_rate: PositiveFloat = 5e-3
+    copies: PositiveInt = 3
+    width: PositiveInt = 32
+    """The state size of every layer."""
+    heads: PositiveInt = 2
+    """Attention heads. They share their values, so their weights can be averaged and read."""
+    dropout: float = Field(default=0.1, ge=0, lt=1)
+    """Dropout before the gates."""
+    names: Literal["subwords", "characters", "none"] = "subwords"
+    """How an LSTM reads `data.text`, the product's name."""
+    vocabulary: int = Field(default=560, ge=16)
+    """The most subwords or characters to learn. Any other character is read as its bytes."""
+    ids: bool = True
+    """Learn an embedding for each value of each key."""
+    attributes: bool = True
+    """Read the `data.static` and `clusters` columns."""
+    category: str | None = None
+    """The column to classify each product's embedding into. Default: the last of `clusters`, if there is one."""
+    category_weight: NonNegativeFloat = 0.01
+    """The weight of that classification's loss. 0 switches it off."""
+    time2vec: NonNegativeInt = 0
+    """Replace all calendar features, holidays too, with a trend and this many sines of learned period."""
+    shortcut: bool = True
+    """Add seasonal values, the window's level and a direct path from each period's features. The paper has none."""
+
+    @model_validator(mode="after")
+    def _heads_divide_width(self) -> Self:
+        if self.width % self.heads:
+            raise ValueError(f"`width` ({self.width}) must be a multiple of `heads` ({self.heads}).")
+        return self

@@ -1,0 +1,213 @@
+"""Turns windows into tensors, by gathering rows of the panel."""
+
+import numpy as np
+import polars as pl
+import torch
+from numpy.typing import NDArray
+
+from shelfcast.config import Config
+from shelfcast.data.large.compacted import Reach
+from shelfcast.data.panel import Panel
+from shelfcast.data.panel.windows import ABSENT, Windows
+from shelfcast.data.time.calendar import INDICATORS, calendar_features
+from shelfcast.data.time.timeline import Ints
+
+from .batch import Batch, Prices, Reads, Shape, Truth
+from .catalogue import look_up
+from .covariates import Covariates, known_covariates, lay_out, observed_covariates
+from .history import Cursor, Floats, History
+from .nan_math import zero_where_unknown
+from .preprocessor import Preprocessor
+from .price_features import PriceFeatures, discount_depth
+from .seasonal import Seasonal, ticks_read
+from .summary import LOOKBACKS_IN_LONG_MEAN, Summary
+
+_FROM_THE_CONFIG = ("holiday", "event:")
+"""Calendar features that read as zero once the config no longer lists their dates."""
+
+
+class WindowDataset:
+    """A panel, read through a preprocessor."""
+
+    def __init__(self, panel: Panel, preprocessor: Preprocessor) -> None:
+        config, data = panel.config, panel.config.data
+        self.panel, self.preprocessor, self.config = panel, preprocessor, config
+        self.price_features = PriceFeatures(preprocessor.inputs.prices, config)
+        self.levels = torch.tensor([] if data.counts else preprocessor.levels)
+        """The quantile levels that families predict."""
+        self.history = History(panel, preprocessor)
+        self.known = known_covariates(self.history, preprocessor)
+        self.observed = observed_covariates(self.history, preprocessor)
+        self.seasonal = Seasonal(self.history, preprocessor)
+        self.calendar = _calendar_by_slot(panel, preprocessor)
+        self.categories = _category_codes(panel.series, preprocessor)
+        """[series, static category]."""
+        self._static_numbers = _static_numbers(panel.series, preprocessor)
+        names = panel.series[data.text].fill_null("") if data.text else pl.Series([""] * panel.series.height)
+        self._names, self._name_of = np.unique(names.to_numpy().astype(str), return_inverse=True)
+        self.shape = Shape(
+            lookback=preprocessor.lookback,
+            horizon=preprocessor.horizon,
+            keys=data.keys,
+            targets=data.targets,
+            clusters=config.clusters,
+            known=self.known.variables,
+            observed=self.observed.variables,
+            calendar=lay_out(
+                (name, size, None, name.startswith(INDICATORS)) for name, size in preprocessor.calendar.items()
+            ),
+            categories={name: len(values) + 1 for name, values in preprocessor.vocabularies.items()},
+            static_numbers=tuple(preprocessor.static_numbers),
+            text=data.text,
+            seasonal=self.seasonal.names,
+            summary=tuple(preprocessor.inputs.summary),
+            season=preprocessor.season,
+            levels=len(self.levels) + 1,
+            outputs=len(self.levels) + 1 + len(self.price_features) + bool(self.price_features) + 1,
+        )
+
+    def __reduce__(self) -> tuple[type["WindowDataset"], tuple[Panel, Preprocessor]]:
+        """The processes of a distributed training each build their own."""
+        return WindowDataset, (self.panel, self.preprocessor)
+
+    def inputs(self, windows: Windows, lookback: int | None = None, reads: Reads = Reads.EVERYTHING) -> Batch:
+        """What is known at each origin. `lookback` changes how much of the past is returned, and nothing else."""
+        lookback, horizon = self.shape.lookback if lookback is None else lookback, self.shape.horizon
+        at = self.history.locate(windows)
+        rows, scale = at.rows(-lookback, horizon), self.history.scale(at)
+        past = rows[:, :lookback]
+        recorded, present = past * (past < at.known[:, None]), past > 0
+        past_target, past_observed = _scaled(self.history.sales.take(recorded, axis=0), scale[:, None])
+        covariates = (self.known, self.observed) if Reads.COVARIATES in reads else (Covariates([]), Covariates([]))
+        known, known_missing = covariates[0](at, rows, lookback)
+        observed, observed_missing = covariates[1](at, recorded, lookback)
+        calendar = self._calendar(at, present) if Reads.CALENDAR in reads else _no_columns(*rows.shape)
+        if Reads.SHORTCUT in reads:
+            usual = self.seasonal(at, self.ticks(at))
+            summary = Summary(self.history, self.seasonal, at, scale).facts(self.preprocessor.inputs.summary)
+        else:
+            usual, summary = _no_columns(len(rows), horizon, self.shape.channels), _no_columns(*scale.shape)
+        seasonal, seasonal_observed = _scaled(usual, scale[:, None, :, None])
+        names, name_index = np.unique(self._name_of[at.series], return_inverse=True)
+        arrays = {
+            "scale": scale,
+            "past_target": past_target,
+            "past_observed": past_observed,
+            "past_present": present,
+            "observed": observed,
+            "observed_missing": observed_missing,
+            "known": known,
+            "known_missing": known_missing,
+            "calendar": calendar,
+            "seasonal": seasonal,
+            "seasonal_observed": seasonal_observed,
+            "summary": zero_where_unknown(summary),
+            "categories": self.categories[at.series],
+            "static_numbers": self._static_numbers[at.series],
+            "member": windows.series != ABSENT,
+            "name_index": name_index,
+        }
+        tensors = {name: torch.from_numpy(array) for name, array in arrays.items()}
+        return Batch(**tensors, names=tuple(self._names[names].tolist()))
+
+    def scale(self, windows: Windows) -> torch.Tensor:
+        """[B, C]: `Batch.scale` alone."""
+        return torch.from_numpy(self.history.scale(self.history.locate(windows)))
+
+    def names(self, series: Ints) -> list[str]:
+        return [name for name in self._names[np.unique(self._name_of[series])].tolist() if name]
+
+    def ticks(self, at: Cursor) -> Ints:
+        """[B, H]: the periods that windows forecast."""
+        return self.panel.timeline.ticks.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
+
+    def on_holiday(self, at: Cursor) -> NDArray[np.bool_]:
+        """[B, H]: the period holds a public holiday, or one of the user's events."""
+        columns = [v.start for v in self.shape.calendar if v.name.startswith(("holiday", "event:"))]
+        marked = (self.calendar[:-1, columns] > 0).any(axis=1)
+        return marked.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
+
+    def price_paths(self, at: Cursor, first: int, stop: int) -> tuple[Floats, Floats]:
+        """Each target's prices [B, stop - first, C] and reference price [B, C]; NaN where it has none."""
+        rows, targets = at.rows(first, stop), self.shape.targets
+        prices = np.full((*rows.shape, len(targets)), np.nan, dtype=np.float32)
+        reference = np.full((len(rows), len(targets)), np.nan, dtype=np.float32)
+        for target, column in self.config.data.prices.items():
+            prices[..., targets.index(target)] = self.panel.column(column)[rows]
+            reference[:, targets.index(target)] = self.history.reference_price(at, column)
+        return prices, reference
+
+    def prices(self, windows: Windows) -> Prices:
+        prices, reference = self.price_paths(self.history.locate(windows), -1, self.shape.horizon)
+        depth = discount_depth(torch.from_numpy(prices), torch.from_numpy(reference)[:, None])
+        return Prices(depth=depth[:, 1:], last_depth=depth[:, 0])
+
+    def truth(self, windows: Windows, bounds: tuple[Ints, Ints] | None = None) -> Truth:
+        """What happened, within each series' `Span.row_range` if one is given."""
+        panel, data, at = self.panel, self.config.data, self.history.locate(windows)
+        rows = at.rows(0, self.shape.horizon)
+        start, stop = at.row, at.row + self.shape.horizon
+        if bounds is not None:
+            start, stop = np.maximum(start, bounds[0][at.series]), np.minimum(stop, bounds[1][at.series])
+        first, after = panel.interval_around(rows)
+        target = self.history.sales.take(rows, axis=0)
+        usable = ~np.isnan(target) & ((first >= start[:, None]) & (after <= stop[:, None]))[..., None]
+        sold_out = np.zeros_like(usable)
+        if data.stockout:
+            sold_out |= (panel.column(data.stockout)[rows] > 0)[..., None]
+        if data.stock:
+            sold_out |= self.history.stock_left(at.series[:, None], after) < 1e-3
+        interval = np.cumsum(panel.starts_interval[rows] & (rows > 0), axis=1)
+        arrays = (np.where(usable, target, 0), usable, sold_out & usable, interval - interval[:, :1])
+        return Truth(*map(torch.from_numpy, arrays))
+
+    def _calendar(self, at: Cursor, present: NDArray[np.bool_]) -> Floats:
+        lookback = present.shape[1]
+        slots = np.minimum(at.slot[:, None] + np.arange(-lookback, self.shape.horizon), len(self.calendar) - 2)
+        slots[:, :lookback][~present] = -1
+        return self.calendar.take(slots, axis=0)
+
+
+def inputs_reach(config: Config, preprocessor: Preprocessor) -> Reach:
+    """How far back `WindowDataset.inputs` reads single periods."""
+    return Reach(ticks_read(config.period, preprocessor.years), LOOKBACKS_IN_LONG_MEAN * preprocessor.lookback)
+
+
+def _no_columns(*sizes: int) -> Floats:
+    return np.zeros((*sizes, 0), dtype=np.float32)
+
+
+def _scaled(sales: Floats, scale: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """asinh(sales / scale), and where it is known."""
+    ratio = torch.from_numpy(zero_where_unknown(sales / scale))
+    asinh = ratio.square().add_(1).sqrt_().add_(ratio.abs()).log_()  # several times faster than the library's
+    return asinh.copysign_(ratio).numpy(), ~np.isnan(sales)
+
+
+def _calendar_by_slot(panel: Panel, preprocessor: Preprocessor) -> Floats:
+    """[slot, feature], then a row of zeros for padding. Events take their dates from today's config."""
+    timeline = panel.timeline
+    features = calendar_features(
+        panel.clock, panel.config.calendar, np.arange(timeline.is_open.shape[1]) + timeline.first_tick
+    )
+    table = np.zeros((len(timeline.ticks) + 1, sum(preprocessor.calendar.values())), dtype=np.float32)
+    for variable in lay_out((name, size, None, False) for name, size in preprocessor.calendar.items()):
+        if variable.name in features or not variable.name.startswith(_FROM_THE_CONFIG):
+            table[:-1, variable.columns] = look_up(features, variable.name)[timeline.ticks - timeline.first_tick]
+    return table
+
+
+def _category_codes(series: pl.DataFrame, preprocessor: Preprocessor) -> Ints:
+    codes = np.zeros((series.height, len(preprocessor.vocabularies)), dtype=np.int64)
+    for place, (name, values) in enumerate(preprocessor.vocabularies.items()):
+        places = series[name].cast(pl.Enum(values), strict=False).to_physical().cast(pl.Int64)
+        codes[:, place] = places.fill_null(-1) + 1
+    return codes
+
+
+def _static_numbers(series: pl.DataFrame, preprocessor: Preprocessor) -> Floats:
+    numbers = np.zeros((series.height, len(preprocessor.static_numbers)), dtype=np.float32)
+    for place, (name, (mean, spread)) in enumerate(preprocessor.static_numbers.items()):
+        values = series[name].cast(pl.Float64, strict=False).to_numpy()
+        numbers[:, place] = np.nan_to_num((np.arcsinh(values) - mean) / spread).clip(-5, 5)
+    return numbers

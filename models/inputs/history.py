@@ -1,0 +1,122 @@
+"""Constant-time questions about a series' past: where it is known up to, its level, its price, its stock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shelfcast.data.grid.lifetime import opening_stock
+from shelfcast.data.panel import Panel
+from shelfcast.data.panel.windows import ABSENT, Span, Windows
+from shelfcast.data.time.timeline import Ints
+
+from .prefix_sums import EVERYTHING, Floats, PrefixSums
+from .preprocessor import Preprocessor
+
+_CLUSTER_WEIGHT = {False: 0.3, True: 10.0}
+"""How many periods of evidence the cluster's level is worth, for amounts and for sparse counts."""
+
+
+@dataclass(frozen=True)
+class Cursor:
+    """Where windows lie in the panel. Every field is [B]."""
+
+    series: Ints
+    slot: Ints
+    row: Ints
+    """The origin's row, which may lie outside the series."""
+    start: Ints
+    stop: Ints
+    """The rows that the window may read."""
+    known: Ints
+    """Targets are known before this row: the origin, or the start of an interval still open there."""
+
+    def rows(self, first: int, stop: int) -> Ints:
+        """[B, stop - first]: rows relative to the origin, or the padding row outside the series."""
+        rows = self.row[:, None] + np.arange(first, stop)
+        return rows * ((rows >= self.start[:, None]) & (rows < self.stop[:, None]))
+
+
+class History:
+    def __init__(self, panel: Panel, preprocessor: Preprocessor) -> None:
+        config, data = panel.config, panel.config.data
+        self.panel, self.lookback, self.horizon = panel, preprocessor.lookback, preprocessor.horizon
+        self.prefix_sums = PrefixSums.of(panel)
+        self.sales = self.prefix_sums.sales
+        self._sizes, self._log_prices, self._sold = (
+            self.prefix_sums.sizes,
+            self.prefix_sums.log_prices,
+            self.prefix_sums.sold,
+        )
+        self._compacted = panel.compacted.sums(panel.series, len(data.targets)) if panel.compacted else None
+        self._cluster = {
+            name: preprocessor.scalers.of(panel.series, config.clusters, name)[0]
+            for name in (*data.targets, *data.price_columns)
+        }
+        self.cluster_level = np.stack([np.maximum(self._cluster[name], 1e-6) for name in data.targets], axis=1)
+        self.opening_stock = opening_stock(panel.series, config)
+
+    def locate(self, windows: Windows) -> Cursor:
+        panel, series = self.panel, np.maximum(windows.series, 0)
+        slot = panel.timeline.slot_from(panel.schedule[series], windows.tick)
+        start = panel.offsets[series]
+        row = slot - panel.first_slot[series] + start
+        stop = np.where(windows.series == ABSENT, start, panel.offsets[series + 1])
+        if windows.cold is not None:
+            start = np.where(windows.cold, np.clip(row, start, stop), start)
+        known = np.maximum(start, panel.interval_around(np.clip(row, start, stop))[0])
+        return Cursor(series, slot, row, start, stop, known)
+
+    def mean(self, start: Ints, stop: Ints, most: int = EVERYTHING) -> NDArray[np.float64]:
+        """[B, C]: the mean size of the last known sales between two rows; NaN where there are none.
+
+        All the sales from a series' first row on include those that are compacted.
+        """
+        sums = [sizes(start, stop, most) for sizes in self._sizes]
+        if self._compacted is not None and most == EVERYTHING:
+            series = np.minimum(self.panel.series_of(start), len(self.panel.offsets) - 2)
+            older = self._compacted[:, :, series] * ((start == self.panel.offsets[series]) & (stop > start))
+            sums = [(total + more, count + known) for (total, count), (more, known) in zip(sums, older, strict=True)]
+        return np.stack([total / np.where(count, count, np.nan) for total, count in sums], axis=1)
+
+    def origins_in(self, span: Span) -> Ints:
+        """[series]: from how many rows of a span a window could be trained."""
+        start, stop = (
+            self.prefix_sums.origins.searchsorted(rows.astype(np.int32)) for rows in span.row_range(self.panel)
+        )
+        return stop - start
+
+    def count(self, at: Cursor) -> Ints:
+        """[B, C]: how many sales are known."""
+        return np.stack([sizes(at.start, at.known)[1] for sizes in self._sizes], axis=1)
+
+    def scale(self, at: Cursor) -> Floats:
+        """[B, C]: the mean of a look-back of known sales, drawn towards the cluster's where there are few."""
+        weight = _CLUSTER_WEIGHT[self.panel.config.data.counts]
+        totals, counts = zip(*(sizes(at.start, at.known, self.lookback) for sizes in self._sizes), strict=True)
+        scale = (np.stack(totals, 1) + weight * self.cluster_level[at.series]) / (np.stack(counts, 1) + weight)
+        return scale.astype(np.float32)
+
+    def reference_price(self, at: Cursor, column: str) -> Floats:
+        """[B]: the last regular price, or else the look-back's typical price, or else the cluster's."""
+        regular = self.panel.config.data.reference_price
+        before = np.clip(at.row, at.start, at.stop)
+        if regular:
+            first = np.minimum(at.start + 1, at.stop)
+            total, count = self._log_prices[regular](at.start, np.maximum(before, first), 1)
+        else:
+            total, count = self._log_prices[column](at.start, before, self.lookback)
+        typical = np.where(count > 0, total / np.maximum(count, 1), self._cluster[regular or column][at.series])
+        return np.exp(typical).astype(np.float32)
+
+    def price_level(self, at: Cursor, column: str) -> NDArray[np.float64]:
+        """[B]: the log of the reference price against the cluster's."""
+        typical = self._cluster[self.panel.config.data.reference_price or column]
+        return np.log(self.reference_price(at, column)) - typical[at.series]
+
+    def stock_left(self, series: Ints, row: Ints) -> NDArray[np.float64]:
+        """[..., C]: units left before a row; infinite where there is no cap."""
+        stock = self.opening_stock[series]
+        if self._sold is None:
+            return stock
+        return np.maximum(stock - self._sold(self.panel.offsets[series], row)[0][..., None], 0)

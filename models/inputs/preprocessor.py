@@ -1,0 +1,200 @@
+"""Scalers, vocabularies and window sizes: all that is fitted to the data before a model is."""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from shelfcast.data.grid import longest_reach
+from shelfcast.data.panel import Panel
+from shelfcast.data.panel.scalers import ClusterScalers
+from shelfcast.data.panel.windows import Span
+from shelfcast.data.time.calendar import calendar_features, learnable
+from shelfcast.errors import DataError
+from shelfcast.stored import read_manifest, write_manifest
+
+from .catalogue import InputNames
+
+_MOST_LABELS = 32
+_DECILES = tuple(round(0.1 * step, 1) for step in range(1, 10))
+
+
+@dataclass(frozen=True)
+class Preprocessor:
+    """Fitted on training periods only, and stored with the model."""
+
+    lookback: int
+    horizon: int
+    levels: list[float]
+    """The deciles, on which models are compared, and the quantiles that the config asks for."""
+    season: int
+    years: int
+    """How many earlier years the seasonal features reach back."""
+    inputs: InputNames
+    calendar: dict[str, int]
+    """Calendar features and their widths."""
+    labels: dict[str, list[str]]
+    """The commonest values of each known or observed text column."""
+    flags: list[str]
+    """Known columns that hold only 0 and 1."""
+    muted: list[str]
+    """Columns that never varied before the backtest. Nothing has tested what they would teach, so they read as zero."""
+    can_miss: list[str]
+    """Columns with unknown values in training. In the others, an unknown value reads as the cluster's mean."""
+    vocabularies: dict[str, list[str]]
+    """The values of each static category. A value's code is its position plus one."""
+    static_numbers: dict[str, list[float]]
+    """The mean and spread of asinh of each numeric attribute."""
+    scalers: ClusterScalers
+
+    @classmethod
+    def fit(cls, panel: Panel, span: Span) -> "Preprocessor":
+        config, series, covariates = panel.config, _trained_series(panel, span), _covariates(panel, span)
+        days = (panel.origin - panel.timeline.first_tick) * config.period.minutes / (24 * 60)
+        calendar = calendar_features(panel.clock, config.calendar, np.array([panel.origin]))
+        season = _season(panel)
+        lookback, horizon = _window_sizes(panel, span, season)
+        years = int(days > 400) + int(days > 700)
+        return cls(
+            lookback=config.train.lookback or lookback,
+            horizon=horizon,
+            levels=sorted({*_DECILES, *config.quantiles}),
+            season=season,
+            years=years,
+            inputs=InputNames.for_new_model(config, years),
+            calendar={name: calendar[name].shape[1] for name in learnable(calendar, days)},
+            labels={name: _commonest(covariates[name].counts, labels) for name, labels in panel.labels.items()},
+            flags=[name for name, seen in covariates.items() if not seen.beyond_flag],
+            muted=[name for name, seen in covariates.items() if not seen.highest > seen.lowest],
+            can_miss=[name for name, seen in covariates.items() if seen.gaps],
+            vocabularies={name: _values(series[name]) for name in _categories(series, panel)},
+            static_numbers=_static_numbers(series, panel),
+            scalers=ClusterScalers.fit(panel, span),
+        )
+
+    def extended(self, panel: Panel, span: Span) -> "Preprocessor":
+        """Refitted to newer data, with every code kept, so that a trained network can go on from where it was."""
+        series = _trained_series(panel, span)
+        vocabularies = {
+            name: list(dict.fromkeys([*values, *_values(series[name])])) for name, values in self.vocabularies.items()
+        }
+        return replace(self, vocabularies=vocabularies, scalers=ClusterScalers.fit(panel, span))
+
+    def save(self, folder: Path) -> None:
+        manifest = {name: value for name, value in vars(self).items() if name != "scalers"}
+        write_manifest(folder / "preprocessor.json", manifest | {"inputs": asdict(self.inputs)})
+        self.scalers.table.write_parquet(folder / "scalers.parquet")
+
+    @classmethod
+    def load(cls, folder: Path, manifest: dict[str, Any] | None = None) -> "Preprocessor":
+        """`manifest` stands in for the folder's own, where that is in an older format."""
+        manifest = dict(manifest or read_manifest(folder / "preprocessor.json"))
+        scalers = ClusterScalers(pl.read_parquet(folder / "scalers.parquet"))
+        return cls(inputs=InputNames.from_stored(manifest.pop("inputs")), scalers=scalers, **manifest)
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """What a known or observed column holds in training."""
+
+    lowest: float
+    highest: float
+    gaps: bool
+    beyond_flag: bool
+    """It has a value other than 0 and 1."""
+    counts: NDArray[np.int64]
+    """Of each label, for a text column."""
+
+    @classmethod
+    def of(cls, values: NDArray[np.float32], labels: int) -> "_Seen":
+        known = values[~np.isnan(values)]
+        counts = np.bincount(known.astype(int), minlength=labels) if labels else np.zeros(0, np.int64)
+        extremes = float(known.min(initial=np.inf)), float(known.max(initial=-np.inf))
+        return cls(*extremes, len(known) < len(values), bool(((known != 0) & (known != 1)).any()), counts)
+
+    def __add__(self, other: "_Seen") -> "_Seen":
+        extremes = min(self.lowest, other.lowest), max(self.highest, other.highest)
+        return _Seen(
+            *extremes, self.gaps or other.gaps, self.beyond_flag or other.beyond_flag, self.counts + other.counts
+        )
+
+
+def _covariates(panel: Panel, span: Span) -> dict[str, _Seen]:
+    seen: dict[str, _Seen] = {}
+    for block in panel.blocks(*span.row_range(panel)):
+        for name, values in list(zip(panel.columns, block.columns, strict=True))[len(panel.config.data.targets) :]:
+            here = _Seen.of(values, len(panel.labels.get(name, ())))
+            seen[name] = seen[name] + here if name in seen else here
+    return seen
+
+
+def _trained_series(panel: Panel, span: Span) -> pl.DataFrame:
+    series = panel.series.filter(panel.count_sales(*span.row_range(panel)) > 0)
+    if series.is_empty():
+        targets = ", ".join(panel.config.data.targets)
+        raise DataError(f"There is no value of {targets} to train on before the backtest. Give more history.")
+    return series
+
+
+def _season(panel: Panel) -> int:
+    """Open periods in the shortest cycle."""
+    period = panel.config.period
+    if not period.cycles:
+        return period.per_year
+    return max(1, round(period.cycles[0] * float(panel.timeline.is_open.mean(axis=1).max())))
+
+
+def _window_sizes(panel: Panel, span: Span, season: int) -> tuple[int, int]:
+    """The look-back, and the periods that one window forecasts."""
+    config = panel.config
+    start, stop = span.row_range(panel)
+    longest = int((stop - start).max())
+    if not config.period.cycles:
+        lookback = max(season // 2, 12, min(config.horizon, season))
+    else:
+        lookback = max(2 * config.horizon, season * (2 if config.period.sub_daily else 4))
+    lookback = max(8, min(lookback, longest // 2))
+    if not config.data.counts:
+        return lookback, config.horizon
+    needed = longest if config.data.expires else config.horizon + int(np.quantile(np.diff(panel.interval_starts), 0.99))
+    return lookback, int(np.clip(needed, config.horizon, longest_reach(config)))
+
+
+def _commonest(counts: NDArray[np.int64], labels: list[str]) -> list[str]:
+    return [labels[code] for code in np.argsort(-counts, kind="stable")[:_MOST_LABELS] if counts[code]]
+
+
+def _values(column: pl.Series) -> list[str]:
+    return column.drop_nulls().unique().sort().to_list()
+
+
+def _numbers(column: pl.Series) -> pl.Series | None:
+    numbers = column.drop_nulls().cast(pl.Float64, strict=False)
+    return numbers if len(numbers) and not numbers.has_nulls() and numbers.is_finite().all() else None
+
+
+def _categories(series: pl.DataFrame, panel: Panel) -> list[str]:
+    """Keys and attributes, less dates, which never come again, and amounts."""
+    config, data = panel.config, panel.config.data
+
+    def is_category(name: str) -> bool:
+        column = series[name].drop_nulls()
+        if name in data.stock.values() or column.str.contains(r"^\d{4}-\d\d-\d\d").all():
+            return False
+        numbers = _numbers(column)
+        return name in (*data.keys, *config.clusters) or numbers is None or (numbers == numbers.round()).all()
+
+    return [name for name in dict.fromkeys((*data.keys, *data.static, *config.clusters)) if is_category(name)]
+
+
+def _static_numbers(series: pl.DataFrame, panel: Panel) -> dict[str, list[float]]:
+    """A whole-numbered attribute may be a code or an amount, so it is read as both."""
+    config, moments = panel.config, {}
+    for name in dict.fromkeys((*config.data.static, *config.data.stock.values())):
+        if name not in (*config.data.keys, *config.clusters) and (numbers := _numbers(series[name])) is not None:
+            values = np.arcsinh(numbers.to_numpy())
+            moments[name] = [float(values.mean()), float(values.std()) or 1.0]
+    return moments

@@ -1,0 +1,74 @@
+"""What a neural family implements: the maths, as a plain module."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from shelfcast.config import Config, Section
+from shelfcast.data.large.compacted import Reach
+from shelfcast.data.panel.windows import Windows
+from shelfcast.models.inputs.batch import Batch, Reads, Shape, Truth
+from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.inputs.groups import Grouping
+from shelfcast.models.inputs.preprocessor import Preprocessor
+
+
+class NetworkOptions(Section):
+    """Settings that every network has. A family adds its own, and may change these defaults."""
+
+    batch_size: PositiveInt = 128
+    """Windows in a training step."""
+    learning_rate: PositiveFloat = 2e-3
+    """The peak rate of AdamW. It anneals to zero over the time or steps available."""
+    weight_decay: NonNegativeFloat = 0.05
+    """AdamW's weight decay."""
+    copies: PositiveInt = 1
+    """Average up to this many networks from different seeds, as far as early stopping leaves time for them."""
+    loss: Literal["quantile", "rmse"] = "quantile"
+    """`rmse` trains the mean on root mean squared error, and gives the quantiles a tenth of their usual weight."""
+
+
+class Network(nn.Module):
+    """Maps a batch to [B, H, C, `Shape.outputs`]. Scaling, the price response and the loss are shared."""
+
+    Options: ClassVar[type[NetworkOptions]] = NetworkOptions
+    reads: Reads = Reads.EVERYTHING
+    """Name fewer, and the others are not gathered."""
+    grouping: Grouping | None = None
+    forks: int = 1
+    """In training, each sampled window is followed by the next `forks - 1` origins of its series (at most 128)."""
+
+    def __init__(self, shape: Shape, options: NetworkOptions) -> None:
+        super().__init__()
+        self.shape = shape
+
+    def prepare(self, names: list[str]) -> None:
+        """Learn from the training series' names, before a first training. Keep the result in buffers of any size."""
+
+    def inputs(self, dataset: WindowDataset, windows: Windows) -> Batch:
+        """The batch that `forward` needs in order to answer for these windows."""
+        return dataset.inputs(windows, reads=self.reads)
+
+    def reach(self, config: Config, preprocessor: Preprocessor) -> Reach:
+        """How far back `inputs` reads, if that may be further than `WindowDataset.inputs` does."""
+        return Reach(0, 0)
+
+    def forward(self, batch: Batch) -> Tensor:
+        raise NotImplementedError
+
+    def forward_with_penalty(self, batch: Batch, truth: Truth) -> tuple[Tensor, Tensor | float]:
+        """The training pass: the outputs, and any further loss of the family's own. The shared loss is near 0.3."""
+        return self(batch), 0.0
+
+    def explain(self, batch: Batch) -> dict[str, "Explanation"]:
+        """What the network attended to, by the name of the view."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    values: Tensor
+    """[B, len(labels)]."""
+    labels: tuple[str, ...]

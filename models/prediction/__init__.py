@@ -1,0 +1,1 @@
+"""A finished model: storing it, and turning its output into units sold."""

@@ -1,0 +1,90 @@
+"""Forecasts from given origins: the windows to ask a model for, and what its answer means in units sold."""
+
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from shelfcast.data.grid import NEVER
+from shelfcast.data.panel.windows import Windows
+from shelfcast.data.time.timeline import Ints
+from shelfcast.demand import Floats
+from shelfcast.evaluation.metrics import quantile_column
+from shelfcast.models.inputs.batch import Prices
+from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.layers.prediction import Prediction
+from shelfcast.pricing.stock import expected_sales, sales_quantiles
+
+Cells = tuple[Ints, Ints, Ints]
+"""Positions by window, period and target."""
+
+
+class ForecastHorizons:
+    """An interval on display has no known total, so its window starts where it did, `rewound` periods early."""
+
+    def __init__(self, dataset: WindowDataset, origins: Windows) -> None:
+        self.dataset, self.origins = dataset, origins
+        panel, reach, horizon = dataset.panel, dataset.shape.horizon, dataset.config.horizon
+        at = dataset.history.locate(origins)
+        left = panel.timeline.slot_from(panel.schedule[at.series], panel.end_tick[at.series]) - at.slot
+        on_display = (at.row - at.known) * (dataset.config.data.kind == "intervals")
+        self.rewound = np.clip(on_display, 0, reach - np.minimum(horizon, left))
+        self._unseen = np.maximum(on_display - self.rewound, 0)
+        self.periods = np.minimum(left, np.where(panel.end_tick[at.series] == NEVER, horizon, reach - self.rewound))
+        """How many periods from the origin on can be forecast."""
+        self.windows = Windows(origins.series, panel.timeline.ticks.take(at.slot - self.rewound, mode="clip"))
+        self.at = dataset.history.locate(self.windows)
+        self.stock = dataset.history.stock_left(at.series, at.known).astype(np.float32)
+        self.lead = np.arange(reach) - self.rewound[:, None] + 1
+        """[B, H]: 1 at the origin."""
+        self.in_horizon = (self.lead >= 1) & (self.lead <= np.minimum(self.periods, horizon)[:, None])
+
+    @cached_property
+    def prices(self) -> Prices:
+        return self.dataset.prices(self.windows)
+
+    def unseen_demand(self, demand: Floats) -> Floats:
+        """[B, C]: demand before the window, where an interval is older than a window can reach."""
+        return (demand[:, 0] * self._unseen[:, None]).astype(np.float32)
+
+    def sales(
+        self, prediction: Prediction, cells: Cells, levels: list[float], last: Ints | None = None
+    ) -> pl.DataFrame:
+        """The mean and quantiles of units sold in each cell or, for count models, from it to the period `last`."""
+        demand = prediction.at(self.prices, self.dataset.price_features)
+        mean = demand.mean.numpy()
+        if self.dataset.config.data.counts:
+            means, quantiles = self._under_stock(
+                mean, prediction.shape.numpy(), cells, levels, cells[1] if last is None else last
+            )
+        else:
+            wanted = [self.dataset.preprocessor.levels.index(level) for level in levels]
+            means, quantiles = mean[cells], demand.quantiles.numpy()[cells][:, wanted]
+        columns = {quantile_column(level): values for level, values in zip(levels, quantiles.T, strict=True)}
+        return pl.DataFrame({"mean": means, **columns}).cast(pl.Float64)
+
+    def _under_stock(
+        self, demand: Floats, shape: Floats, cells: Cells, levels: list[float], last: Ints
+    ) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
+        window, first, channel = cells
+        rates = np.concatenate([self.unseen_demand(demand)[..., None], demand.swapaxes(1, 2)], axis=-1).astype(
+            np.float64
+        )
+        wanted, sold = rates.cumsum(axis=-1), expected_sales(rates, shape, self.stock).cumsum(axis=-1)
+        before, after = (window, channel, first), (window, channel, last + 1)
+        during = wanted[after] - wanted[before]
+        quantiles = sales_quantiles(wanted[before], during, shape[window, channel], self.stock[window, channel], levels)
+        return np.maximum(sold[after] - sold[before], 0), quantiles
+
+    def labels(self, cells: Cells) -> pl.DataFrame:
+        """`target`, `time` and `origin` of each cell."""
+        window, period, channel = cells
+        clock = self.dataset.panel.clock
+        return pl.DataFrame(
+            {
+                "target": pl.Series(self.dataset.shape.targets).gather(channel),
+                "time": clock.labels(self.dataset.ticks(self.at)[window, period]),
+                "origin": clock.labels(self.origins.tick).gather(window),
+            }
+        )

@@ -1,0 +1,160 @@
+"""Weights and calibration, learnt from the families' backtests and scored on origins that they never saw."""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from shelfcast.data.panel.windows import Windows
+from shelfcast.errors import ShelfcastError
+from shelfcast.evaluation import BASELINE, ENSEMBLE
+from shelfcast.models.inputs.batch import Prices, Truth
+from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.layers.prediction import Prediction, blend
+from shelfcast.models.prediction.calibration import Calibration
+from shelfcast.models.training import losses
+from shelfcast.stored import read_manifest, write_manifest
+
+from .backtest import Backtest
+from .calibration import fit_calibration
+from .study import Study
+
+_ROUNDS = 10
+_CLOSE_TO_BEST = 1.03
+"""Families this close to the best start with equal weights: a backtest cannot tell them apart."""
+_MOST_CELLS = 80_000
+_MOST_STAGES = 3
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    weights: dict[str, float]
+    calibrations: dict[str, Calibration]
+    """For the ensemble, and for each family in it, in case that one wins alone."""
+    backtest: Backtest
+    """Each origin is combined with what the origins before it taught, and the first with equal weights."""
+
+    @classmethod
+    def fit(cls, study: Study, backtests: list[Backtest]) -> "Ensemble":
+        config = study.panel.config
+        listed = study.families if config.models == "auto" else config.models
+        predictions = {test.name: test.prediction for test in backtests if test.name in listed and test.prediction}
+        if not predictions or (set(predictions) == {BASELINE} and len(listed) > 1):
+            problems = "; ".join(
+                f"{test.name} {test.problem}" for test in backtests if test.name in listed and test.problem
+            )
+            raise ShelfcastError(f"No model could be trained: {problems}")
+        if len(listed) == 1:
+            return cls({listed[0]: 1.0}, {}, Backtest(ENSEMBLE, None, problem="skipped: one family was asked for"))
+
+        evidence = _Evidence.of(study, predictions)
+        origins = Windows.concat([horizons.windows for horizons in study.horizons_by_fold]).tick
+        latest_start = np.maximum.accumulate(origins)
+        starts = np.unique(
+            np.searchsorted(
+                latest_start, [part[0] for part in np.array_split(latest_start, min(_MOST_STAGES, len(origins)))]
+            )
+        )
+        parts = []
+        for start, stop in zip(starts, [*starts[1:], len(origins)], strict=True):
+            weights, calibration = evidence.before(int(origins[start:stop].min())).learn()
+            prediction = blend([predictions[name][start:stop] for name in weights], list(weights.values()))
+            parts.append(calibration(prediction) if calibration else prediction)
+        weights, calibration = evidence.learn()
+        seconds = sum(test.seconds for test in backtests if test.name in weights)
+        fitted = {ENSEMBLE: calibration} | {name: evidence.calibration({name: 1.0}) for name in weights}
+        calibrations = {name: each for name, each in fitted.items() if each}
+        return cls(weights, calibrations, Backtest(ENSEMBLE, Prediction.concat(parts), seconds))
+
+    def weights_of(self, winner: str) -> dict[str, float]:
+        """The families in the model that is published, be it the ensemble or one of them."""
+        return self.weights if winner == ENSEMBLE else {winner: 1.0}
+
+    def save(self, folder: Path) -> None:
+        calibrations = {name: asdict(each) for name, each in self.calibrations.items()}
+        write_manifest(folder / "ensemble.json", {"weights": self.weights, "calibrations": calibrations})
+        self.backtest.save(folder)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Ensemble":
+        manifest = read_manifest(folder / "ensemble.json")
+        calibrations = {name: Calibration(**each) for name, each in manifest["calibrations"].items()}
+        return cls(manifest["weights"], calibrations, Backtest.load(folder))
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """Backtest forecasts beside what happened."""
+
+    dataset: WindowDataset
+    windows: Windows
+    predictions: dict[str, Prediction]
+    prices: Prices
+    truth: Truth
+
+    @classmethod
+    def of(cls, study: Study, predictions: dict[str, Prediction]) -> "_Evidence":
+        dataset = study.horizons_by_fold[0].dataset
+        windows = Windows.concat([horizons.windows for horizons in study.horizons_by_fold])
+        prices = Prices.concat([horizons.prices for horizons in study.horizons_by_fold])
+        return cls(dataset, windows, predictions, prices, dataset.truth(windows))
+
+    def before(self, tick: int) -> "_Evidence":
+        """Only what had happened by a tick."""
+        panel = self.dataset.panel
+        return replace(
+            self, truth=self.dataset.truth(self.windows, (panel.offsets[:-1], panel.row_from(panel.everyone, tick)))
+        )
+
+    def learn(self) -> tuple[dict[str, float], Calibration | None]:
+        if not len(self._scored):
+            trained = [name for name in self.predictions if name != BASELINE]
+            return dict.fromkeys(trained, 1 / len(trained)), None
+        stride = -(-len(self._scored) * self.truth.usable[0].numel() // _MOST_CELLS)
+        weights = self._weights(self._scored[::stride])
+        return weights, self.calibration(weights)
+
+    def calibration(self, weights: dict[str, float]) -> Calibration | None:
+        """Count models have none: their quantiles follow from a distribution."""
+        if self.dataset.config.data.counts:
+            return None
+        rows, levels, sold_out = self._scored, self.dataset.preprocessor.levels, self.dataset.config.train.sold_out
+        prediction = blend([self.predictions[name][rows] for name in weights], list(weights.values()))
+        demand, truth = prediction.at(self.prices[rows], self.dataset.price_features), self.truth[rows]
+        at_least = (
+            losses.completed_target(demand, truth) if sold_out == "impute" else demand.quantiles[..., levels.index(0.5)]
+        )
+        actual = torch.where(truth.sold_out, truth.target.maximum(at_least), truth.target)
+        return fit_calibration(
+            demand.quantiles.numpy(), actual.numpy(), losses.informative(truth, sold_out).numpy(), levels
+        )
+
+    @property
+    def _scored(self) -> torch.Tensor:
+        return self.truth.usable.flatten(1).any(dim=1).nonzero()[:, 0]
+
+    def _weights(self, rows: torch.Tensor) -> dict[str, float]:
+        """Greedy selection with replacement: add whichever family most improves the mean so far."""
+        predictions = {name: prediction[rows] for name, prediction in self.predictions.items()}
+        prices, truth = self.prices[rows], self.truth[rows]
+
+        def shares(picks: list[str]) -> dict[str, float]:
+            return {name: picks.count(name) / len(picks) for name in predictions if name in picks}
+
+        def loss(picks: list[str]) -> float:
+            weights = shares(picks)
+            demand = blend([predictions[name] for name in weights], list(weights.values())).at(
+                prices, self.dataset.price_features
+            )
+            if self.dataset.config.data.counts:
+                return float(losses.count_loss(demand, truth).sum())
+            return float(
+                losses.pinball(demand.quantiles, self.dataset.levels, truth, self.dataset.config.train.sold_out).sum()
+            )
+
+        alone = {name: loss([name]) for name in predictions}
+        picks = [name for name in predictions if alone[name] <= _CLOSE_TO_BEST * min(alone.values())]
+        while len(picks) < _ROUNDS:
+            picks.append(min(predictions, key=lambda name: loss([*picks, name])))
+        return shares(picks)

@@ -1,0 +1,127 @@
+"""Every model's scores side by side, and the winner."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from shelfcast.data.panel.windows import Windows
+from shelfcast.evaluation import BASELINE, ENSEMBLE
+from shelfcast.evaluation.metrics import METRICS, breakdown, score
+from shelfcast.models.layers.prediction import Prediction
+from shelfcast.models.prediction.horizons import ForecastHorizons
+from shelfcast.models.prediction.predictor import Predictor
+from shelfcast.stored import read_manifest, write_manifest
+from shelfcast.totals import backtest_totals
+
+from .backtest import Backtest
+from .ensemble import Ensemble
+from .scoring import Scorer
+from .study import Study
+
+_ENSEMBLE_MARGIN = 1.02
+"""A family must beat the ensemble by this much: the best of several scores is flattered by luck."""
+_TABLES = ("table", "breakdown", "winner_rows", "baseline_rows", "volatility", "totals")
+
+
+@dataclass(frozen=True)
+class Leaderboard:
+    winner: str
+    table: pl.DataFrame
+    """One row a model, best first: `model`, `status`, `weight`, the metrics, `skill` and `seconds`.
+
+    `skill` is the share of seasonal naive's quantile loss that the model saves. Intervals are scored whole.
+    """
+    breakdown: pl.DataFrame
+    """`model`, `scored_on` (periods or intervals), `by`, `group` and the metrics."""
+    winner_rows: pl.DataFrame
+    baseline_rows: pl.DataFrame
+    """The scored rows behind two lines of the table."""
+    volatility: pl.DataFrame
+    """`model`, then the martingale diagnostic's columns; empty where it does not apply."""
+    totals: pl.DataFrame
+    """The winner's totals: `level`, `over`, their out-of-sample `coverage`, `rows`, and the parts' `correlation`."""
+
+    @classmethod
+    def of(cls, study: Study, backtests: list[Backtest], ensemble: Ensemble) -> "Leaderboard":
+        config, levels = study.panel.config, study.preprocessors[0].levels
+        scorers = [Scorer(horizons) for horizons in study.horizons_by_fold]
+        entries = [test for test in backtests if test.name in study.families]
+        entries += [ensemble.backtest] if ensemble.backtest.prediction else []
+        lines, details, rows = [], [], {}
+        for test in entries:
+            line = pl.DataFrame(
+                {"model": [test.name], "status": [test.problem or "ok"], "seconds": [round(test.seconds, 1)]}
+            )
+            if test.prediction:
+                for unit, scored in _scored_rows(scorers, test.prediction).items():
+                    rows[test.name] = scored
+                    details.append(
+                        breakdown(scored, levels).select(
+                            pl.lit(test.name).alias("model"), pl.lit(unit).alias("scored_on"), pl.all()
+                        )
+                    )
+                line = line.hstack(score(rows[test.name], levels))
+            lines.append(line)
+        table = pl.concat(lines, how="diagonal").sort("wql", "mae", nulls_last=True, maintain_order=True)
+        winner = _winner(table, ensemble, None if config.models == "auto" else config.models)
+        weights = ensemble.weights_of(winner)
+        skill = 1 - pl.col("wql") / pl.col("wql").filter(pl.col("model") == BASELINE).first()
+        table = table.select(
+            "model",
+            "status",
+            pl.col("model").replace_strict(weights, default=None, return_dtype=pl.Float64).alias("weight"),
+            *METRICS,
+            pl.when(skill.is_finite()).then(skill).alias("skill"),
+            "rows",
+            "seconds",
+        )
+        jitter = [
+            test.volatility.select(pl.lit(test.name).alias("model"), pl.all())
+            for test in entries
+            if test.volatility.height
+        ]
+        volatility = pl.concat(jitter) if jitter else pl.DataFrame()
+        totals = backtest_totals(rows[winner], study.panel.series, config)
+        return cls(winner, table, pl.concat(details), rows[winner], rows[BASELINE], volatility, totals)
+
+    def save(self, folder: Path) -> None:
+        write_manifest(folder / "leaderboard.json", {"winner": self.winner})
+        for name in _TABLES:
+            getattr(self, name).write_parquet(folder / f"{name}.parquet")
+
+    @classmethod
+    def load(cls, folder: Path) -> "Leaderboard":
+        winner = read_manifest(folder / "leaderboard.json")["winner"]
+        return cls(winner, *(pl.read_parquet(folder / f"{name}.parquet") for name in _TABLES))
+
+
+def rival_rows(study: Study, rival: Predictor) -> pl.DataFrame | None:
+    """An earlier model's scored rows, on those of the study's origins that it was not trained on; None if none."""
+    cutoff = np.datetime64(rival.trained_until)
+    tests = [fold.test[study.panel.clock.starts(fold.test.tick) >= cutoff] for fold in study.folds]
+    if not any(map(len, tests)):
+        return None
+    dataset = rival.dataset(study.panel, np.unique(Windows.concat(tests).series))
+    horizons_by_fold = [ForecastHorizons(dataset, test) for test in tests if len(test)]
+    prediction = Prediction.concat([rival.predict(horizons) for horizons in horizons_by_fold])
+    return list(_scored_rows([Scorer(horizons) for horizons in horizons_by_fold], prediction).values())[-1]
+
+
+def _scored_rows(scorers: list[Scorer], prediction: Prediction) -> dict[str, pl.DataFrame]:
+    """Rows by the unit that they score. The last unit is the one that was recorded."""
+    edges = np.cumsum([0, *(len(scorer.horizons.windows) for scorer in scorers)]).tolist()
+    parts = [(scorer, prediction[start:stop]) for scorer, start, stop in zip(scorers, edges, edges[1:], strict=False)]
+    rows = {"periods": pl.concat(scorer.periods(part) for scorer, part in parts)}
+    if scorers[0].dataset.config.data.kind == "intervals":
+        rows["intervals"] = pl.concat(scorer.intervals(part) for scorer, part in parts)
+    return rows
+
+
+def _winner(table: pl.DataFrame, ensemble: Ensemble, listed: tuple[str, ...] | None) -> str:
+    if len(ensemble.weights) == 1:
+        return next(iter(ensemble.weights))
+    eligible = table.filter(pl.col("status") == "ok", pl.col("model").is_in([*listed, ENSEMBLE]) if listed else True)
+    loss = pl.col("wql") / pl.when(pl.col("model") == ENSEMBLE).then(_ENSEMBLE_MARGIN).otherwise(1)
+    return str(eligible.sort(loss, nulls_last=True, maintain_order=True)["model"][0])

@@ -1,0 +1,147 @@
+"""Makes a model of any network: fitting, predicting in batches, saving."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import polars as pl
+import torch
+from safetensors.torch import load_file, save_file
+
+from shelfcast.config import Config
+from shelfcast.data.large.compacted import Reach
+from shelfcast.data.panel.windows import ABSENT, Windows
+from shelfcast.data.time.timeline import Ints
+from shelfcast.models.inputs.batch import Shape
+from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.inputs.groups import Groups
+from shelfcast.models.inputs.preprocessor import Preprocessor
+from shelfcast.models.layers.network import Explanation, Network, NetworkOptions
+from shelfcast.models.layers.prediction import Prediction, blend, decode
+from shelfcast.stored import read_manifest, write_manifest
+
+from .checkpoint import load_weights, weights_of
+from .model import FitJob, Model
+from .schedule import EXPLORE_SHARE, TrainingSchedule
+
+_PREDICTED_AT_ONCE = 512
+_UPDATE_SHARE, _FEWEST_UPDATE_STEPS = 0.6, 60
+"""Bringing a network that stopped early up to newer data takes this share of its first training's steps."""
+
+
+class NeuralModel(Model):
+    options: NetworkOptions
+
+    def __init__(self, kind: type[Network], shape: Shape, options: NetworkOptions) -> None:
+        super().__init__(shape, options)
+        self._kind = kind
+        self.networks: list[Network] = []
+        self._places: pl.DataFrame | None = None
+        self._steps, self._converged = 0, False
+
+    def fit(self, job: FitJob, earlier: Self | None = None) -> None:
+        with torch.random.fork_rng(devices=[]):
+            if earlier is None:
+                self._fit_anew(job)
+            else:
+                self._update(job, earlier)
+
+    def _fit_anew(self, job: FitJob) -> None:
+        """The first copy finds how long to train. The others train that long, on all periods."""
+        started = time.time()
+        schedule = self._train(job, TrainingSchedule(job.dataset.config.train.patience, job.to_beat))
+        self._steps, self._converged = schedule.useful_steps, schedule.stalled
+        if schedule.beaten:
+            return
+        seconds_each = (time.time() - started) * self._steps / max(schedule.step, 1)
+        most = min(self.options.copies, job.budget.steps // self._steps if job.budget.steps else self.options.copies)
+        while len(self.networks) < most and job.budget.seconds > seconds_each:
+            started = time.time()
+            self._train(job, TrainingSchedule(None, exploring=False, most_steps=self._steps, hold=EXPLORE_SHARE / 2))
+            seconds_each = time.time() - started
+
+    def _update(self, job: FitJob, earlier: Self) -> None:
+        self._places, self._steps, self._converged = earlier._places, earlier._steps, earlier._converged
+        steps = max(_FEWEST_UPDATE_STEPS, round((_UPDATE_SHARE if self._converged else 1) * self._steps))
+        for done, network in enumerate(earlier.networks):
+            part = replace(job, budget=job.budget.share(1 / (len(earlier.networks) - done)))
+            self._train(part, TrainingSchedule(None, exploring=False, most_steps=steps), network)
+
+    def _train(self, job: FitJob, schedule: TrainingSchedule, start: Network | None = None) -> TrainingSchedule:
+        from .trainer import train_network  # Lightning is slow to import, and forecasting does without it
+
+        job = replace(job, seed=job.seed * 100 + len(self.networks))
+        torch.manual_seed(job.seed)
+        network = self._kind(self.shape, self.options)
+        trained = np.flatnonzero(job.dataset.history.origins_in(job.span))
+        if start is None:
+            network.prepare(job.dataset.names(trained))
+        else:
+            load_weights(network, weights_of(start))
+        groups = self.groups(network, job.dataset)
+        schedule = train_network(network, self.options, job, schedule, groups)
+        self._places = groups.table(trained) if groups else None
+        if not self.networks:
+            job.curve.extend(schedule.curve)
+        self.networks.append(network)
+        return schedule
+
+    def groups(self, network: Network, dataset: WindowDataset) -> Groups | None:
+        return Groups(network.grouping, dataset, self._places) if network.grouping else None
+
+    def reach(self, config: Config, preprocessor: Preprocessor) -> Reach:
+        return self.networks[0].reach(config, preprocessor)
+
+    def companions(self, dataset: WindowDataset, series: Ints) -> Ints:
+        if not (groups := self.groups(self.networks[0], dataset)):
+            return series
+        return np.setdiff1d(groups.members[np.unique(groups.group[series])], [ABSENT])
+
+    def _batches(self, dataset: WindowDataset, windows: Windows) -> tuple[list[Windows], torch.Tensor | slice]:
+        """Bounded batches of whole groups, and where each window's answer lies among theirs."""
+        if not (groups := self.groups(self.networks[0], dataset)):
+            return list(windows.batches(_PREDICTED_AT_ONCE)), slice(None)
+        whole, index = groups.covering(windows)
+        return list(whole.batches(max(1, _PREDICTED_AT_ONCE // groups.size) * groups.size)), torch.from_numpy(index)
+
+    @torch.no_grad()
+    def predict(self, dataset: WindowDataset, windows: Windows) -> Prediction:
+        batches, index = self._batches(dataset, windows)
+        parts = []
+        for part in batches:
+            batch, scale = self.networks[0].inputs(dataset, part), dataset.scale(part)
+            copies = [
+                decode(network(batch), scale, len(dataset.levels), dataset.price_features).ordered()
+                for network in self.networks
+            ]
+            parts.append(blend(copies, [1 / len(copies)] * len(copies)))
+        return Prediction.concat(parts)[index]
+
+    @torch.no_grad()
+    def explain(self, dataset: WindowDataset, windows: Windows) -> dict[str, Explanation]:
+        batches, index = self._batches(dataset, windows)
+        parts = [self.networks[0].explain(self.networks[0].inputs(dataset, part)) for part in batches]
+        return {
+            name: Explanation(torch.cat([part[name].values for part in parts])[index], view.labels)
+            for name, view in parts[0].items()
+        }
+
+    def save(self, folder: Path) -> None:
+        write_manifest(
+            folder / "networks.json", {"copies": len(self.networks), "steps": self._steps, "converged": self._converged}
+        )
+        for number, network in enumerate(self.networks):
+            save_file(weights_of(network), folder / f"weights-{number}.safetensors")
+        if self._places is not None:
+            self._places.write_parquet(folder / "groups.parquet")
+
+    def restore(self, folder: Path) -> None:
+        manifest = read_manifest(folder / "networks.json")
+        self._steps, self._converged = manifest["steps"], manifest["converged"]
+        self.networks = [self._kind(self.shape, self.options).eval() for _ in range(manifest["copies"])]
+        for number, network in enumerate(self.networks):
+            load_weights(network, load_file(folder / f"weights-{number}.safetensors"))
+        if self.networks[0].grouping:
+            self._places = pl.read_parquet(folder / "groups.parquet")

@@ -1,0 +1,111 @@
+"""Forecasting with the champion: new data, past dates, exports and what-ifs."""
+
+from datetime import datetime
+
+import dagster as dg
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from support.patches import forbid_lightning
+from support.projects import DAYS, HORIZON, SALES, SERIES, plan, trained_shop
+from support.shops import day
+
+from shelfcast.assets.runtime.outcome import Outcome
+from shelfcast.pipelines.definitions import repository
+from shelfcast.storage import Archive
+
+LATER = DAYS + 10
+
+
+@pytest.fixture(scope="module")
+def shop(tmp_path_factory):
+    shop = trained_shop(tmp_path_factory.mktemp("shop")).export(LATER)
+    shop("forecast", "--out", "forecast.csv", patch=forbid_lightning)
+    return shop
+
+
+def kept(shop, days):
+    return pl.read_parquet(shop / f"out/forecasts/{day(days)}.parquet")
+
+
+def execute(shop, job, *assets, **settings):
+    """As the UI would: a job, or some of its assets."""
+    keys = [dg.AssetKey(["shop", name]) for name in assets] or None
+    with shop.instance() as instance:
+        job = repository(shop.project).get_job(job)
+        result = job.execute_in_process(instance=instance, asset_selection=keys, raise_on_error=False, **settings)
+        return Outcome.of(instance, result.run_id)
+
+
+def test_new_sales_move_latest_on_and_the_earlier_forecast_is_kept(shop):
+    assert shop.latest["origin"].unique().to_list() == [day(LATER)]
+    assert kept(shop, DAYS)["origin"][0] == day(DAYS)
+    assert_frame_equal(pl.read_csv(shop / "forecast.csv", try_parse_dates=True), shop.latest)
+
+
+def test_the_earlier_forecast_is_scored_against_the_new_sales(shop):
+    rows = kept(shop, DAYS).join(SALES.rename({"date": "time"}), on=["store", "product", "time"])
+    scores = pl.read_parquet(shop / "out/accuracy/latest.parquet").row(0, named=True)
+    assert scores["rows"] == SERIES * HORIZON
+    assert scores["bias"] == pytest.approx(rows["mean"].sum() / rows["units"].sum() - 1)
+
+
+def test_a_past_forecast_sees_no_later_sales_and_leaves_latest_alone(shop, tmp_path):
+    shop, then = shop.copy(tmp_path), DAYS + 2
+    latest = shop.latest
+    shop("forecast", "--as-of", day(then))
+    first = kept(shop, then)
+    (shop / f"out/forecasts/{day(then)}.parquet").unlink()
+
+    later = pl.col("date") >= day(then)
+    shop.export(
+        LATER, SALES.with_columns(pl.when(later).then(pl.col(name) * 9).otherwise(name) for name in ("units", "rain"))
+    )
+    assert not execute(shop, "backfill", partition_key=str(day(then))).failures
+    assert_frame_equal(kept(shop, then), first)
+    assert first["time"].min() == day(then)
+    assert_frame_equal(shop.latest, latest)
+
+
+def test_a_forecast_by_a_model_that_saw_later_sales_is_marked(shop, tmp_path):
+    shop, then = shop.copy(tmp_path), day(DAYS - 20)
+    assert "model_predates_origin" in shop("forecast", "--as-of", then).out
+    _, edition = Archive(shop.project.storage, "forecasts").read(datetime.fromisoformat(str(then)))
+    assert edition.in_sample
+
+
+def test_an_asset_picked_alone_does_not_get_round_the_checks(shop, tmp_path):
+    shop = shop.copy(tmp_path)
+    latest = shop.latest
+    shop.export(LATER + 1, SALES.with_columns(-pl.col("price")))
+    (failure,) = execute(shop, "nightly_forecast", "forecast").failures
+    assert (failure.exit_code, "negative" in failure.message) == (2, True)
+    assert_frame_equal(shop.latest, latest)
+
+
+def test_an_asset_picked_alone_reuses_earlier_training_only_on_the_same_data(shop, tmp_path):
+    shop = shop.copy(tmp_path)
+    (failure,) = execute(shop, "weekly_training", "leaderboard").failures
+    assert "There is no cluster_scalers for this data" in failure.message
+    assert execute(shop.export(DAYS), "weekly_training", "leaderboard").made["leaderboard"]["winner"] == "mlp"
+
+
+def test_simulate_forecasts_each_plan_and_publishes_nothing(shop):
+    usual, published = plan(LATER), (shop / "out/forecasts/latest.parquet").read_bytes()
+    cheaper = usual.with_columns(pl.col("price") * 0.8, plan=pl.lit("cheaper"))
+    pl.concat([usual.with_columns(plan=pl.lit("usual")), cheaper]).write_csv(shop / "plans.csv")
+    assert "cheaper" in shop("simulate", "--plan", "plans.csv", "--out", "what_if.parquet").out
+
+    rows = pl.read_parquet(shop / "what_if.parquet")
+    assert_frame_equal(rows.filter(plan="usual").drop("plan"), shop.latest, rel_tol=1e-4)
+    assert (rows.filter(plan="cheaper")["mean"] > shop.latest["mean"]).all()
+    assert pl.read_parquet(shop / "what_if_summary.parquet").height == 2 * SERIES
+    assert (shop / "out/forecasts/latest.parquet").read_bytes() == published
+
+
+def test_a_champion_that_cannot_serve_the_config_is_refused_and_then_replaced(shop, tmp_path):
+    shop = shop.copy(tmp_path).configure(clusters=["category"], train={"time_limit": 1})
+    assert "`clusters` has changed" in shop("forecast", code=2).err
+    assert "! time_to_train" in shop("run").out
+    assert shop.latest["model_version"][0] == 2
+    assert "cannot serve this config" in shop("rollback", code=2).err

@@ -1,0 +1,97 @@
+"""Challengers, champions, and the commands that move the alias."""
+
+import pytest
+from polars.testing import assert_frame_equal
+from support.projects import DAYS, trained_shop
+from support.servers import webhook
+from support.shops import day
+
+from shelfcast.errors import ShelfcastError
+
+WORSE, BETTER = {"steps": 1}, {"steps": 150}
+
+
+@pytest.fixture(scope="module")
+def contest(tmp_path_factory):
+    """Version 1 is champion; 2 is worse and 3 better, all on the same data."""
+    shop = trained_shop(tmp_path_factory.mktemp("shop"))
+    forecasts = [shop.latest]
+    with webhook() as (address, alerts):
+        for train in (WORSE, BETTER):
+            shop.configure(train=train, alerts={"webhook": address, "events": ["promotion"]})("run")
+            forecasts.append(shop.latest)
+    return shop.configure(), forecasts, alerts
+
+
+@pytest.fixture
+def shop(contest, tmp_path):
+    return contest[0].copy(tmp_path)
+
+
+def test_a_worse_challenger_is_refused(contest):
+    shop, (first, second, _), _ = contest
+    tags = shop.registry.version(2).tags
+    assert (tags["gate.decision"], "so it is worse" in tags["gate.reasons"]) == ("refuse", True)
+    assert_frame_equal(second, first, check_exact=True)
+
+
+def test_a_better_challenger_is_promoted(contest):
+    shop, (*_, third), _ = contest
+    assert "so it is better" in shop.registry.version(3).tags["gate.reasons"]
+    assert shop.registry.champion() == third["model_version"][0] == 3
+    assert [line.split()[:2] for line in shop("models").out.splitlines()[1:3]] == [["3", "champion"], ["2", "mlp"]]
+
+
+def test_each_decision_sends_one_alert(contest):
+    refusal, promotion = contest[2]
+    assert "version 2 was refused" in refusal
+    assert "version 3 is the new champion" in promotion
+
+
+def test_rollback_brings_back_the_earlier_forecast_exactly(contest, shop):
+    assert "Version 1 is the champion" in shop("rollback").out
+    shop("forecast")
+    assert_frame_equal(shop.latest, contest[1][0], check_exact=True)
+    assert "no earlier champion" in shop("rollback", code=1).err
+
+
+def test_an_alias_moved_in_mlflow_counts_and_can_be_rolled_back(shop):
+    shop.registry.client.set_registered_model_alias("shop", "champion", "2")
+    shop("forecast")
+    assert shop.latest["model_version"][0] == 2
+    assert shop.registry.roll_back() == 3
+
+
+def test_with_manual_approval_only_promote_moves_the_alias(shop):
+    shop.registry.roll_back()
+    shown = shop.configure(train=BETTER, promotion={"approval": "manual"})("run").out
+    assert "shelfcast promote 4" in shown
+    assert shop.registry.champion() == shop.latest["model_version"][0] == 1
+    assert "no version 9" in shop("promote", 9, code=2).err
+    shop("promote", 4)
+    assert shop.registry.champion() == 4
+
+
+def test_a_champion_that_keeps_its_place_is_warm_started_as_a_new_version(shop):
+    shop.configure(train=WORSE, retention={"models": 1, "forecasts": 1, "runs": 1}).export(DAYS + 14)("run")
+    registry = shop.registry
+    champion = registry.version(registry.champion())
+    assert (champion.number, champion.trained_until.date()) == (5, day(DAYS + 14))
+    assert "It is version 3" in champion.tags["gate.reasons"]
+    assert shop.latest.select("model_version", "origin").unique().rows() == [(5, day(DAYS + 14))]
+
+    # Retention has left the champion, and the one that `rollback` needs.
+    assert [version.number for version in registry.versions()] == [3, 5]
+    assert len(list((shop / "out/mlflow").rglob("MLmodel"))) == 2
+    assert shop.project.storage.names("forecasts") == [f"{day(DAYS + 14)}.parquet", "latest.parquet"]
+    assert len(shop.project.storage.names("runs")) == 1
+    assert registry.champion_at(registry.version(3).trained_until, shop.project.config).number == 3
+    assert registry.roll_back() == 3
+
+
+def test_a_version_in_a_newer_format_cannot_be_promoted(shop):
+    registry = shop.registry
+    registry.client.set_model_version_tag("shop", "2", "format", "99")
+    with pytest.raises(ShelfcastError, match=r"Version 2 .* format 99"):
+        registry.promote(2)
+    assert registry.champion() == 3

@@ -1,0 +1,114 @@
+"""Things to do to a command from inside its process."""
+
+import os
+import pkgutil
+import signal
+import sys
+from dataclasses import dataclass
+
+import yaml
+from support.commands import wait_for
+
+from shelfcast import bounded
+from shelfcast.data import simulate
+
+
+@dataclass(frozen=True)
+class _Patch:
+    """Steps in before a function, at the first call with an argument that ends in `ending`."""
+
+    function: str
+    ending: str = ""
+
+    def __call__(self, files):
+        owner, _, name = self.function.rpartition(".")
+        owner, pending = pkgutil.resolve_name(owner), [True]
+        original = getattr(owner, name)
+
+        def patched(*arguments, **settings):
+            if pending and any(str(each).endswith(self.ending) for each in arguments):
+                pending.clear()
+                self.act(files)
+            return original(*arguments, **settings)
+
+        setattr(owner, name, patched)
+
+
+def in_small_pieces(files):
+    """So that the test shop counts as large."""
+    bounded._ROWS_AT_ONCE = 800
+
+
+class Pause(_Patch):
+    def act(self, files):
+        (files / "paused").touch()
+        wait_for(lambda: not (files / "paused").exists())
+
+
+class Die(_Patch):
+    def act(self, files):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+class Crash(_Patch):
+    def act(self, files):
+        raise RuntimeError("broken on purpose")
+
+
+class FillDisk(_Patch):
+    """From then on no file can grow past a few kilobytes, and the writes that try are cut short."""
+
+    def act(self, files):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+
+
+class PauseAfterACheckpoint(Pause):
+    """Checkpoints at every step, and stops in the fourth."""
+
+    def __call__(self, files):
+        from shelfcast.models.training import lightning_module as module
+
+        module._CHECKPOINT_SECONDS = 0
+        step = module.Training.on_train_batch_start
+
+        def on_train_batch_start(training, *arguments):
+            if training.schedule.step == 3:
+                self.act(files)
+            return step(training, *arguments)
+
+        module.Training.on_train_batch_start = on_train_batch_start
+
+
+def record_first_steps(files):
+    from shelfcast.models.training.lightning_module import Training
+
+    start = Training.on_train_start
+
+    def on_train_start(training):
+        with open("first_steps", "a") as file:
+            print(training.schedule.step, file=file)
+        start(training)
+
+    Training.on_train_start = on_train_start
+
+
+def shorten_the_demo(files):
+    settings = yaml.safe_load(simulate.DEMO_CONFIG) | {"models": ["dlinear"], "train": {"steps": 5}}
+    simulate.DEMO_CONFIG = yaml.safe_dump(settings | {"backtest": {"origins": 1}})
+
+
+def forbid_lightning(files):
+    """Shelfcast is imported afresh, and fails if it imports Lightning."""
+    for name in list(sys.modules):
+        if name.partition(".")[0] in ("shelfcast", "pytorch_lightning"):
+            del sys.modules[name]
+    sys.modules["pytorch_lightning"] = None
+
+
+def as_celery(files):
+    """The arguments go to the `celery` command instead."""
+    from celery.bin.celery import celery
+
+    celery.main(sys.argv[1:])
