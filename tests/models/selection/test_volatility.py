@@ -35,7 +35,7 @@ class Jittery:
     def __init__(self, model):
         self.model = model
 
-    def prediction(self, dataset, windows):
+    def predict(self, dataset, windows):
         self.windows, prediction = windows, self.model.predict(dataset, windows)
         factor = torch.from_numpy(np.where(windows.tick % 2, 1.2, 0.8)).float()
         return replace(prediction, quantiles=prediction.quantiles * factor[:, None, None, None])
