@@ -9,10 +9,10 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.ingest import FILE, PROBLEM, ROW, Table
-from shelfcast.data.large.packed import run_starts
 from shelfcast.data.large.shards import Shards
 from shelfcast.errors import DataError
 from shelfcast.notes import Note
+from shelfcast.run_lengths import run_starts
 
 from .suite import Measure
 from .wording import EXAMPLES, counted, with_examples

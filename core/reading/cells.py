@@ -6,6 +6,7 @@ from functools import cached_property
 import polars as pl
 
 from shelfcast.errors import DataError
+from shelfcast.run_lengths import run_starts
 
 from .column_spec import FILE, PROBLEM, ColumnSpec
 from .habits import Habits
@@ -54,7 +55,7 @@ class Distinct:
 
     @cached_property
     def _run_starts(self) -> pl.Series:
-        return self.column.ne_missing(self.column.shift()).scatter(range(min(1, len(self.column))), True)
+        return run_starts(self.column.to_frame("value"), ["value"])
 
 
 class Cells:

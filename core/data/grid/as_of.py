@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from shelfcast.config import Config
-from shelfcast.data.large.packed import run_starts
 from shelfcast.data.large.shards import Shards
 from shelfcast.data.time.clock import wall_clock
 from shelfcast.data.time.timeline import Timeline
 from shelfcast.errors import ConfigError
+from shelfcast.run_lengths import run_starts
 
 from .grid import Grid, longest_reach
 

@@ -10,10 +10,10 @@ from shelfcast.data.grid.lifetime import lives, quiet_ticks
 from shelfcast.data.grid.quantise.survey import period_of, typed_time
 from shelfcast.data.grid.quantise.transactions import store_column
 from shelfcast.data.large.compacted import CELLS, SINCE, CompactedHistory, Reach, sum_columns
-from shelfcast.data.large.packed import RunLengths
 from shelfcast.data.table import Table
 from shelfcast.data.time.timeline import Timeline
 from shelfcast.reading.column_spec import FILE
+from shelfcast.run_lengths import RunLengths
 
 _WORTH_COMPACTING = 0.2
 """The share of the periods that must have grown old, since compacting takes a pass over all of them."""

@@ -13,9 +13,10 @@ import polars as pl
 
 from shelfcast.bounded import cuts, in_threads, rows_at_once
 from shelfcast.errors import ShelfcastError
+from shelfcast.run_lengths import LENGTH, RunLengths
 from shelfcast.stored import read_manifest, write_manifest
 
-from .packed import LENGTH, Packed, RunLengths, compressed
+from .packed import Packed, compressed
 
 T = TypeVar("T")
 

@@ -13,10 +13,10 @@ import polars as pl
 from shelfcast.config import Config
 from shelfcast.data.grid.grid import SERIES, TICK, value_columns
 from shelfcast.data.large.compacted import CompactedHistory
-from shelfcast.data.large.packed import run_starts
 from shelfcast.data.time.clock import Clock, wall_clock
 from shelfcast.errors import DataError
 from shelfcast.reading.column_spec import FILE, ROW
+from shelfcast.run_lengths import LENGTH, RunLengths
 
 from .naming import EXAMPLES, Tally, name_rows, rows_count
 from .survey import Survey, period_of, typed_time
@@ -153,11 +153,12 @@ def _numbered(sales: pl.DataFrame, config: Config) -> tuple[pl.DataFrame, pl.Dat
     """The rows in order with `SERIES` in place of their keys and attributes, and the table of series."""
     keys, attributes = list(config.data.keys), list(config.attributes)
     # Exports mostly keep a series' rows together, so only the first row of each run is looked up.
-    runs = sales.select(keys)[starts := run_starts(sales, keys).arg_true()].cast(pl.String)
-    series = runs.unique().sort(keys)
-    numbers = runs.join(series.with_row_index(SERIES), on=keys, maintain_order="left")[SERIES]
-    lengths = np.diff(starts.to_numpy(), append=sales.height)
-    frame = sales.drop(*keys, *attributes).with_columns(pl.Series(SERIES, np.repeat(numbers.to_numpy(), lengths)))
+    runs = RunLengths.of(sales, keys)
+    labels = runs.labels.select(keys).cast(pl.String)
+    series = labels.unique().sort(keys)
+    numbers = labels.join(series.with_row_index(SERIES), on=keys, maintain_order="left")[SERIES]
+    by_row = pl.Series(SERIES, np.repeat(numbers.to_numpy(), runs.labels[LENGTH].to_numpy()))
+    frame = runs.values.drop(attributes).with_columns(by_row)
     order = pl.int_range(frame.height, dtype=pl.UInt32, eager=True)
     goes_back = (pl.col(SERIES) == pl.col(SERIES).shift()) & (pl.col("time") < pl.col("time").shift())
     # Both sorts are stable. NumPy's is quick on runs that are already in order.
