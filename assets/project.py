@@ -1,4 +1,4 @@
-"""A config file, and the places that follow from it."""
+"""A config file, and the places that follow from it. Its imports are light, so a bad config is refused at once."""
 
 import os
 import re
@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from shelfcast.config import Config, load_config
 from shelfcast.errors import ConfigError
 from shelfcast.models.families import check_families
-from shelfcast.storage import Storage, open_storage
+
+if TYPE_CHECKING:
+    from shelfcast.storage import Storage
 
 LOGS, FORECASTS = "logs", "forecasts"
 ORIGINS_SCORED = 14
@@ -36,7 +39,9 @@ class Project:
         return self.config.storage.startswith("s3://")
 
     @cached_property
-    def storage(self) -> Storage:
+    def storage(self) -> "Storage":
+        from shelfcast.storage import open_storage
+
         return open_storage(self.config)
 
     @cached_property

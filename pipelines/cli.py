@@ -22,7 +22,6 @@ _NO_CALLS_HOME = {
 }
 _POLARS_ALLOCATOR = "dirty_decay_ms:3000"
 """Keeps freed memory long enough for the next shard to use it, which halves the time spent in the kernel."""
-_NEED_NO_ONE_CONFIG = ("demo", "init", "ui")
 _TABLE = "a .csv, .xlsx or .parquet file"
 
 
@@ -44,8 +43,6 @@ def execute(arguments: Sequence[str]) -> int:
 
     terminal = Terminal()
     try:
-        if options.command not in _NEED_NO_ONE_CONFIG:
-            _refuse_bad_config(options.config)
         getattr(import_module(f"{__package__}.commands.{options.module}"), options.command)(options, terminal)
     except KeyboardInterrupt:
         resumes = " The same command goes on from its last checkpoint." if options.command in ("run", "demo") else ""
@@ -58,16 +55,6 @@ def execute(arguments: Sequence[str]) -> int:
             terminal.keep_traceback(trace, options.verbose)
         return error.exit_code if isinstance(error, ShelfcastError) else 1
     return 0
-
-
-def _refuse_bad_config(given: Path | None) -> None:
-    """Before the command's own imports, which take twice as long as this."""
-    from shelfcast.config import load_config
-    from shelfcast.models.families import check_families
-
-    from .configs import one_config
-
-    check_families(load_config(one_config(given)))
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -4,19 +4,16 @@ import os
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
-import polars as pl
-
 from shelfcast.assets.project import Project
-from shelfcast.assets.runtime.display import leaderboard_rows
 from shelfcast.errors import ConfigError
-from shelfcast.export import write_table
 from shelfcast.pipelines.configs import DEMO_FOLDER
-from shelfcast.pipelines.preload import preload
 from shelfcast.pipelines.terminal import Terminal
 
 from .session import session, typed
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from shelfcast.assets.runtime.outcome import Outcome
 
 _RESULTS = {
@@ -52,6 +49,8 @@ def check(options: Namespace, terminal: Terminal) -> None:
 
 def run(options: Namespace, terminal: Terminal) -> None:
     with session(options, terminal) as project:
+        from shelfcast.assets.runtime.display import leaderboard_rows
+
         train = project.config.train
         effort = f"{train.steps:,} steps a family" if train.steps else f"up to {train.time_limit:g} s"
         outcome = _launch(project, "weekly_training", f"training ({effort})", options, terminal)
@@ -92,6 +91,8 @@ def optimize(options: Namespace, terminal: Terminal) -> None:
 def _launch(
     project: Project, job: str, doing: str, options: Namespace, terminal: Terminal, grid_out: str | None = None
 ) -> "Outcome":
+    from shelfcast.pipelines.preload import preload
+
     terminal.say(f"{project.config.name}: {doing}", "bold")
     preload(project, job)
     from shelfcast.pipelines.launch import launch
@@ -101,11 +102,15 @@ def _launch(
 
 def _export(project: Project, outcome: "Outcome", step: str, options: Namespace) -> None:
     """From the origin's own file, as `latest` may belong to another run."""
+    from shelfcast.export import write_table
+
     if options.out:
         write_table(_read(project, outcome.made[step]["by origin"]), options.out, project.config)
 
 
-def _read(project: Project, address: str) -> pl.DataFrame:
+def _read(project: Project, address: str) -> "pl.DataFrame":
+    import polars as pl
+
     return pl.read_parquet(project.storage.read(address.removeprefix(project.storage.address(""))) or b"")
 
 

@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from uuid import uuid4
 
 from shelfcast.assets.project import LOGS, Project, run_name
-from shelfcast.data.grid.as_of import parse_as_of
-from shelfcast.export import check_table_address
 from shelfcast.pipelines.configs import one_config
 from shelfcast.pipelines.terminal import Terminal, near
 
@@ -17,6 +15,9 @@ from shelfcast.pipelines.terminal import Terminal, near
 def session(options: Namespace, terminal: Terminal) -> Iterator[Project]:
     """Refuse a bad config or option before any slow import, then keep the libraries quiet."""
     project = Project.load(one_config(options.config))
+    from shelfcast.data.grid.as_of import parse_as_of
+    from shelfcast.export import check_table_address
+
     parse_as_of(options.as_of, project.config)
     if options.out:
         check_table_address(options.out)

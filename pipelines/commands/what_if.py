@@ -4,11 +4,6 @@ import os
 from argparse import Namespace
 from contextlib import closing
 
-import polars as pl
-
-from shelfcast.data.grid.as_of import parse_as_of
-from shelfcast.data_checks import load_aside
-from shelfcast.export import write_table
 from shelfcast.pipelines.terminal import Terminal
 
 from .session import session
@@ -16,11 +11,17 @@ from .session import session
 
 def simulate(options: Namespace, terminal: Terminal) -> None:
     with session(options, terminal) as project:
+        from shelfcast.data_checks import load_aside
+
         load_aside()
+        import polars as pl
+
         from shelfcast.assets.runtime.display import as_text
         from shelfcast.assets.runtime.run import Run
         from shelfcast.assets.steps.ingestion import plan, quantised_sales
         from shelfcast.assets.steps.promotion import serving
+        from shelfcast.data.grid.as_of import parse_as_of
+        from shelfcast.export import write_table
         from shelfcast.pricing import what_if
 
         config = project.config

@@ -25,8 +25,9 @@ def test_help_and_config_errors_wait_for_no_slow_import(tmp_path):
     code, modules = imported_by(tmp_path, "--help")
     assert (code, modules & {*SLOW, "polars", "pydantic"}) == (0, set())
     Shop.at(tmp_path, models=["mpl"])
-    code, modules = imported_by(tmp_path, "run")
-    assert (code, modules & SLOW) == (2, set())
+    for command in (["run"], ["models"], ["simulate", "--plan", "plan.csv", "--out", "out.csv"], ["ui"]):
+        code, modules = imported_by(tmp_path, *command)
+        assert (code, modules & {*SLOW, "polars", "numpy"}) == (2, set())
 
 
 @pytest.mark.parametrize(
