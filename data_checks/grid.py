@@ -22,16 +22,16 @@ _SAID_BY_OTHER_CHECKS = ("unknown_prices", "negative_sales", "silent_days")
 
 
 def check_grid(
-    grid: Grid, config: Config, previous: Profile | None = None, now: datetime | None = None
+    grid: Grid, config: Config, profiles: tuple[Profile, Profile] | None = None, now: datetime | None = None
 ) -> list[CheckResult]:
-    """`now` defaults to the wall clock."""
+    """`profiles` are the previous run's and this grid's. `now` defaults to the wall clock."""
     notes = [note for note in grid.notes if note.code not in _SAID_BY_OTHER_CHECKS]
     measures = [_unknown_targets(grid, config), note_measure("grid", notes), _age(grid, config, now)]
     if grid.shards.height:
         measures += [_silent_days(grid) if config.data.absent_means_zero else _gaps(grid, config)]
         measures += newest_measures(grid, config)
-        if previous and (profile := Profile.of(grid, config)).layout == previous.layout:
-            measures += _changes(previous, profile, grid, config)
+        if profiles and profiles[0].layout == profiles[1].layout:
+            measures += _changes(*profiles, grid, config)
     return validate("grid", measures, config, "There is nothing earlier to compare with.")
 
 

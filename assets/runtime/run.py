@@ -12,7 +12,7 @@ from uuid import uuid4
 
 from shelfcast.assets.project import Project, run_name
 from shelfcast.config import Config
-from shelfcast.data_checks import CheckResult, raise_if_blocked
+from shelfcast.data_checks import CheckResult, Profile, raise_if_blocked
 from shelfcast.storage import Storage
 
 if TYPE_CHECKING:
@@ -37,6 +37,8 @@ class Run:
     """Only the champion reads the sales, so they need go no further back than it does."""
     distributed: bool = False
     """Each step runs in a process of its own."""
+    profile: Profile | None = None
+    """That of the gridded sales, once a step has scanned them for it."""
     checked: list[CheckResult] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
 

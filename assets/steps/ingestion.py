@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import polars as pl
+
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.sales_cache import changes_since_cached
 from shelfcast.assets.runtime.step import StepResult, step
@@ -26,44 +28,42 @@ _PLANNED = Check("future_known", "The future values of the known columns are giv
 @step(checks=CHECKS["sales"], load=lambda folder, run: Table.load(folder))
 def raw_sales(run: Run) -> StepResult[Table]:
     """The sales as exported, with their lookups joined and their columns typed."""
-    config, metadata = run.config, dict[str, Any]()
+    config, share, bad = run.config, run.config.checks.quarantine_share, None
     try:
-        if changes := changes_since_cached(run):
-            earlier = changes.unchanged
-            others = earlier.shards.height + (earlier.compacted.rows if earlier.compacted else 0)
-            fresh = changes.fresh and _usable(run, changes.fresh, metadata, others)
-            changes = changes if fresh is changes.fresh else replace(changes, fresh=fresh)
-            sales = changes.joined(config)
-        else:
-            sales = _usable(run, read_sales(config, keep_bad=bool(config.checks.quarantine_share)), metadata)
+        changes = changes_since_cached(run)
+        sales = changes.fresh if changes else read_sales(config, keep_bad=bool(share))
+        if sales and share:
+            sales, bad = quarantine(sales, config, changes.unchanged_rows if changes else 0)
+            changes = changes and replace(changes, fresh=sales)
+        sales = changes.joined(config) if changes else sales
     except DataError as error:
         run.check(check_sales(error, config))
         raise
+    assert sales is not None
+    quarantined = _set_aside(run, bad)
     run.check(check_sales(sales, config, changes.unchecked if changes else None))
     rows = sales.shards.height
     summary = f"{rows:,} {'recent ' * bool(sales.compacted)}rows"
     summary += f"; new or changed files: {changes.files_read:,}" if changes else ""
     return StepResult(
-        sales, summary, {"dagster/row_count": rows, "source": sales.source, **metadata, **_remarks(sales.notes)}
+        sales, summary, {"dagster/row_count": rows, "source": sales.source, **quarantined, **_remarks(sales.notes)}
     )
 
 
-def _usable(run: Run, sales: Table, metadata: dict[str, Any], others: int = 0) -> Table:
-    """Less the rows that the config lets go to quarantine, whose place is added to the metadata."""
-    if not run.config.checks.quarantine_share:
-        return sales
-    sales, bad = quarantine(sales, run.config, others)
-    if bad.height:
-        run.storage.write_frame(name := f"{QUARANTINE}/{run.name}.parquet", bad)
-        metadata["quarantined"] = run.storage.address(name)
-    return sales
+def _set_aside(run: Run, bad: pl.DataFrame | None) -> dict[str, str]:
+    """Store the quarantined rows, if there are any, and give their place as metadata."""
+    if bad is None or bad.is_empty():
+        return {}
+    run.storage.write_frame(name := f"{QUARANTINE}/{run.name}.parquet", bad)
+    return {"quarantined": run.storage.address(name)}
 
 
 @step(after=[raw_sales], checks=CHECKS["grid"], load=lambda folder, run: Grid.load(folder))
 def quantised_sales(run: Run) -> StepResult[Grid]:
     """The sales cut into open periods, up to the origin."""
     grid = quantise(run[raw_sales].shards, run.config, run.as_of, run[raw_sales].compacted)
-    run.check(check_grid(grid, run.config, None if run.as_of else _last_profile(run), run.as_of))
+    last = None if run.as_of else _last_profile(run)
+    run.check(check_grid(grid, run.config, (last, _profile(run, grid)) if last else None, run.as_of))
     if run.grid_out:
         write_table(grid.frames(), run.grid_out, run.config)
     origin = origin_text(grid)
@@ -123,10 +123,15 @@ def panel(run: Run) -> StepResult[Panel]:
 def remember_profile(run: Run) -> None:
     """For the next run's checks to compare with."""
     grid, last = run[quantised_sales], _last_profile(run)
-    profile = Profile.of(grid, run.config)
+    profile = _profile(run, grid)
     run.storage.write_json(
         _PROFILE, (profile.keeping_categories(last) if last and grid.compacted else profile).to_dict()
     )
+
+
+def _profile(run: Run, grid: Grid) -> Profile:
+    run.profile = run.profile or Profile.of(grid, run.config)
+    return run.profile
 
 
 def _last_profile(run: Run) -> Profile | None:

@@ -17,7 +17,8 @@ STORE_C = pl.col("store") == "C"
 
 def failures(shop, sales, previous=None, now=NOW, **settings):
     config = shop.config(**settings)
-    return shop.failures(check_grid(shop.grid(sales, config), config, previous, now))
+    grid = shop.grid(sales, config)
+    return shop.failures(check_grid(grid, config, previous and (previous, Profile.of(grid, config)), now))
 
 
 @pytest.fixture

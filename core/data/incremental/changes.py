@@ -59,6 +59,11 @@ class Changes:
         return replace(self.unchanged, shards=shards, notes=self.fresh.notes, habits=self.fresh.habits)
 
     @property
+    def unchanged_rows(self) -> int:
+        """With those that were compacted."""
+        return self.unchanged.shards.height + (self.unchanged.compacted.rows if self.unchanged.compacted else 0)
+
+    @property
     def unchecked(self) -> Shards | None:
         """The fresh rows, if they all come after the others and so repeat none of them."""
         if self.fresh is None:

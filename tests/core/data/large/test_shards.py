@@ -29,7 +29,7 @@ def everything(sales, config, as_of):
     plan = pl.concat([pl.DataFrame([new]), pl.DataFrame([new | {"store": "1", "product": "p2"}])])
     panel = build_panel(grid, plan_from_frame(plan, config).frame, config)
     profile = Profile.of(grid, config)
-    return grid, panel, profile, check_grid(grid, config, profile, datetime(2025, 1, 1))
+    return grid, panel, profile, check_grid(grid, config, (profile, profile), datetime(2025, 1, 1))
 
 
 @pytest.mark.parametrize("case", CASES)
