@@ -13,7 +13,7 @@ from shelfcast.demand import DemandCurves, Future, Predicts
 from shelfcast.errors import ConfigError, DataError, suggestion
 from shelfcast.notes import Note
 
-from .policy import current_policy
+from .policy import Arms, current_policy
 from .rules import Rules
 from .search import best_changes
 from .stock import Doubles
@@ -59,8 +59,11 @@ def why_not_optimisable(config: Config) -> str | None:
     return None if config.train.monotone_price else _NEEDS_MONOTONE
 
 
-def optimise(model: Predicts, grid: Grid, panel: Panel) -> MarkdownPlan:
-    """Maximise each series' expected revenue, less the cost of waste and the full-price revenue that it displaces."""
+def optimise(model: Predicts, grid: Grid, panel: Panel, arms: Arms | None = None) -> MarkdownPlan:
+    """Maximise each series' expected revenue, less the cost of waste and the full-price revenue that it displaces.
+
+    Where the `arms` of a trial impose a series' prices, its rows give those prices and their figures.
+    """
     config = panel.config
     _check(model, panel)
     curves = model.curves(panel)
@@ -68,12 +71,13 @@ def optimise(model: Predicts, grid: Grid, panel: Panel) -> MarkdownPlan:
     priced = np.flatnonzero(~np.isnan(rules.current))
     if not len(priced):
         raise DataError(f"No live series has a price in '{config.data.prices[str(config.data.stocked_target)]}'.")
-    policy, rival = current_policy(panel, future, rules)
+    policy, rival = arms.current_policy(future, rules) if arms else current_policy(panel, future, rules)
+    imposed = arms.imposed_prices(curves, rules, rival) if arms else np.full(rival.shape, np.nan)
 
     prices, figures = np.full(rival.shape, np.nan), {name: np.zeros((*rival.shape, 2)) for name in _FIGURES}
     for rows in _alike(priced, rules):
         length = int(rules.periods[rows].max())
-        prices[rows, :length], both = _plan(curves, config, rows, rules[rows], rival[rows, :length])
+        prices[rows, :length], both = _plan(curves, config, rows, rules[rows], rival[rows, :length], imposed[rows])
         for name, values in both.items():
             figures[name][rows, :length] = values
 
@@ -101,12 +105,13 @@ def _alike(rows: Ints, rules: Rules) -> list[Ints]:
 
 
 def _plan(
-    curves: DemandCurves, config: Config, rows: Ints, rules: Rules, rival: Doubles
+    curves: DemandCurves, config: Config, rows: Ints, rules: Rules, rival: Doubles, imposed: Doubles
 ) -> tuple[Doubles, dict[str, Doubles]]:
-    """The best prices [n, T], and each figure [n, T, 2] under them and under the rival's."""
+    """The prices [n, T], imposed or else the best, and each figure [n, T, 2] under them and under the rival's."""
     valuer = Valuer(curves, config, rows, rules.regular.astype(np.float32))
     changes = best_changes(rules, valuer, rival, max(int(rules.changes_left.max()), 1))
     prices = rules.paths(changes, rival.shape[1])[:, 0]
+    prices = np.where(np.isnan(imposed[:, :1]), prices, imposed[:, : rival.shape[1]])
     worth = valuer.worth(np.stack([prices, rival], axis=1).astype(np.float32), np.arange(len(rows)))
     return prices, {name: getattr(worth, name).swapaxes(1, 2) for name in _FIGURES}
 
@@ -119,7 +124,7 @@ def _table(
         "time": panel.clock.labels(future.ticks[cells]),
         "price": prices[cells],
         "discount": np.round(1 - prices / rules.regular[:, None], 4)[cells],
-        "change": (np.diff(prices, prepend=rules.current[:, None]) < 0)[cells],
+        "change": (np.diff(prices, prepend=rules.current[:, None]) != 0)[cells],
         **{name: values[cells][:, 0] for name, values in figures.items()},
         "policy_price": rival[cells],
         "gain": figures["value"][cells] @ [1, -1],

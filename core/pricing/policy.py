@@ -1,13 +1,15 @@
 """The current policy, against which a plan's gain is measured."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.panel import Panel
-from shelfcast.demand import Future
+from shelfcast.demand import DemandCurves, Future
 
 from .rules import Rules, price_steps, rounded
 from .stock import Doubles
@@ -62,13 +64,25 @@ class Ladder:
         return np.minimum.accumulate(np.minimum(prices, rules.current[:, None]), axis=1)
 
 
-def current_policy(panel: Panel, future: Future, rules: Rules) -> tuple[str, Doubles]:
+class Arms(Protocol):
+    """What a store trial decides in a plan."""
+
+    def current_policy(self, future: Future, rules: Rules) -> tuple[str, Doubles]:
+        """The policy's name and its prices [N, T], kept from drifting while the trial runs."""
+
+    def imposed_prices(self, curves: DemandCurves, rules: Rules, rival: Doubles) -> Doubles:
+        """[N, T]: the prices of the series that are not the optimiser's to choose. NaN for the others."""
+
+
+def current_policy(
+    panel: Panel, future: Future, rules: Rules, usual_ladder: Callable[[Panel], Ladder | None] = Ladder.usual
+) -> tuple[str, Doubles]:
     """The policy's name, and its prices [N, T]. With no history to show a usual ladder, it is the plan."""
     config, choice = panel.config, panel.config.pricing.current_policy
     if isinstance(choice, tuple):
         ladder = Ladder.even(choice)
         return f"the {ladder}", ladder.paths(rules, future.ticks.shape[1], config)
-    if choice == "usual" and (usual := Ladder.usual(panel)):
+    if choice == "usual" and (usual := usual_ladder(panel)):
         return f"the usual {usual}", usual.paths(rules, future.ticks.shape[1], config)
     planned = future.prices[..., config.data.targets.index(str(config.data.stocked_target))]
     name = "`data.plan`" if config.data.plan else "holding the current prices"

@@ -25,7 +25,7 @@ def best_changes(rules: Rules, valuer: Valuer, rival: Doubles, most_changes: int
     moving = np.arange(len(rival))
     best = Changes(np.full((len(rival), 1, most_changes), UNUSED), np.zeros((len(rival), 1, most_changes), np.int64))
     value = np.full(len(rival), -np.inf)
-    candidates = _joined(best, _like(rival, rules, most_changes), *_ladders(rules, most_changes))
+    candidates = _joined(best, nearest_changes(rival, rules, most_changes), *_ladders(rules, most_changes))
     for _ in range(_MOST_ROUNDS):
         their = rules[moving]
         plans = _distinct(their.repaired(candidates))
@@ -42,7 +42,7 @@ def best_changes(rules: Rules, valuer: Valuer, rival: Doubles, most_changes: int
     return best
 
 
-def _like(paths: Doubles, rules: Rules, most_changes: int) -> Changes:
+def nearest_changes(paths: Doubles, rules: Rules, most_changes: int) -> Changes:
     """The first cuts of some prices, each at the nearest price on the menu."""
     is_cut = np.diff(paths, prepend=rules.current[:, None]) < 0
     cuts = np.where(is_cut, np.arange(paths.shape[1]), UNUSED)

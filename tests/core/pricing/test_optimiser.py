@@ -1,5 +1,6 @@
 from datetime import datetime
 from itertools import combinations_with_replacement
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -94,6 +95,15 @@ def test_the_gain_is_over_the_ladder_in_the_config():
     assert result.plan["policy_price"].to_list() == ladder
     assert result.summary["gain"].item() == pytest.approx(ours - theirs, abs=0.01)
     assert "against the 25/50/75% ladder" in result.headline()
+
+
+def test_imposed_prices_are_planned_with_their_own_figures():
+    model, rival, imposed = PaperModel(), np.full((2, 8), 7.0), np.array([[9.5] * 4 + [6] * 4, [np.nan] * 8])
+    arms = SimpleNamespace(current_policy=lambda *_: ("sevens", rival), imposed_prices=lambda *_: imposed)
+    result = optimise(model, *laid_out(config_of(), shown("a", {8: 9}), GLUT), arms)
+    ours, theirs = exact_value(model, np.stack([imposed[0], rival[0]]), 10, 0)
+    assert prices_of(result) == [*imposed[0], *[2.5] * 8]
+    assert result.summary["changes", "value", "gain"].row(0) == pytest.approx((2, ours, ours - theirs), abs=0.01)
 
 
 def test_the_usual_policy_is_read_from_series_that_ran_to_expiry():
