@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+from .grocer import Grocer
+from .grocers import DEVELOPMENT, GROCERS, HELD_OUT
 from .market import Market
 from .trading import Trading
+from .truth import Truth
 
-__all__ = ["DEMO_CONFIG", "Market", "Trading", "write_demo"]
+__all__ = ["DEMO_CONFIG", "DEVELOPMENT", "GROCERS", "HELD_OUT", "Grocer", "Market", "Trading", "Truth", "write_demo"]
 
 _SALES = "simulated_markdowns.csv"
 DEMO_CONFIG = f"""\

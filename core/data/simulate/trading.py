@@ -1,125 +1,147 @@
-"""Simulated staff marking stock down, and the records that their scans leave."""
+"""Simulated staff marking stock down, and shoppers buying it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from datetime import datetime, timedelta
+from functools import cached_property
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from shelfcast.data.time.clock import wall_clock
 from shelfcast.data.time.timeline import Ints
+from shelfcast.errors import DataError
 
-from .market import LAST_DAY, OPENS_HOUR, SLOTS, SLOTS_A_DAY, Floats, Market
+from .cuts import Visit
+from .market import KEYS, Market
+from .records import export, label_prices
+from .response import MIDDLE_DISCOUNT
+from .slots import EXPORT, SLOTS, SLOTS_A_DAY, Bools, Floats, before, slot_at
+from .visits import MOST_REDUCTIONS
 
-_NOW = 6
-"""The slot of `LAST_DAY` at whose start, 10:00, the records are exported."""
-_MOST_REDUCTIONS = 4
-_SLOTS_BETWEEN_SCANS = 4
-_DISCOUNT_STEP, _DEEPEST = 0.05, 0.9
+ALL_EXPIRED = EXPORT + timedelta(days=1, hours=12)
 
 
 @dataclass(frozen=True)
 class Trading:
-    """What happened to each series of a market, slot by slot, through to its expiry."""
+    """What happened to each series of a market, slot by slot, through to its expiry. Arrays are [N, SLOTS]."""
 
     market: Market
-    scans: NDArray[np.bool_]
-    """[N, SLOTS]: staff count the stock as the slot starts, and cut the price if any is left."""
+    scans: Bools
+    """Staff count the stock as the slot starts, and cut the price if any is left."""
+    late: Ints
+    """The minutes by which a scan is off the half-hour."""
     discounts: Floats
     reduced_units: Ints
-    records: pl.DataFrame
-    """One row for each price displayed before the export. The row still on display has no end and no sales."""
+    full_price_units: Ints
+    exported: datetime = EXPORT
 
     @classmethod
     def play(cls, market: Market, seed: int) -> "Trading":
-        random = np.random.default_rng([seed, 1])
-        scans = _scan_times(market, random)
-        discounts, reduced = np.zeros(scans.shape), np.zeros(scans.shape, dtype=np.int64)
-        full = np.zeros_like(reduced)
-        stock = market.series["stock"].to_numpy()
-        for reduction in range(1, _MOST_REDUCTIONS + 1):
-            number = scans.cumsum(axis=1)
-            left = stock - (reduced * (number < reduction)).sum(axis=1)
-            cut = _next_discount(market, discounts[:, -1], left / stock, reduction, random)
+        random, grocer, stock = np.random.default_rng([seed, 1]), market.grocer, market.stock
+        visits = grocer.visits.scans(random, market.start)
+        number = visits.cumsum(axis=1)
+        cover = stock / (market.appeal * np.exp(MIDDLE_DISCOUNT * market.sensitivity[:, None])).sum(axis=1)
+        discounts, reduced, full = np.zeros(visits.shape), np.zeros_like(number), np.zeros_like(number)
+        for reduction in range(1, MOST_REDUCTIONS + 1):
+            left, slot = stock - reduced.sum(axis=1), (number < reduction).sum(axis=1)
+            cut = grocer.cuts(Visit(reduction, slot, discounts[:, -1], left / stock, cover, market.luck), random)
             discounts = np.where(number >= reduction, cut[:, None], discounts)
+            more_reduced, more_full = _sell(market, discounts, number == reduction, left, random)
+            reduced, full = reduced + more_reduced, full + more_full
+        scans = _changes(discounts)
+        return cls(market, scans, _minutes_late(scans, random), discounts, reduced, full)
 
-            shown = number == reduction
-            wanted = random.poisson(market.demand(discounts[:, None])[:, 0] * market.luck[:, None] * shown)
-            reduced += np.diff(np.minimum(wanted.cumsum(axis=1), left[:, None]), axis=1, prepend=0)
-            on_shelf = reduced.cumsum(axis=1) - reduced < stock[:, None]
-            diverted = market.diverted(discounts[:, None])[:, 0] * on_shelf
-            full += random.poisson((market.full_price_demand - diverted) * shown)
-        return cls(market, scans, discounts, reduced, _records(market, scans, discounts, reduced, full, random))
+    def __getitem__(self, rows: Ints) -> "Trading":
+        names = (field.name for field in fields(self) if field.name != "exported")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
-    @property
+    @cached_property
+    def records(self) -> pl.DataFrame:
+        """One row for each price displayed before the export. The row still on display has no end and no sales."""
+        sales = self.reduced_units, self.full_price_units
+        return export(self.market, self.scans, self.late, self.discounts, *sales, self.now)
+
+    @cached_property
     def now(self) -> Ints:
         """[N]: the slot that starts at the time of the export. It lies past `SLOTS` for series that have expired."""
-        return _export_slot(self.market)
+        return slot_at(self.market.series["expiry_date"], self.exported)
+
+    @property
+    def last_scan(self) -> Ints:
+        """[N]: the slot of the last scan that found any stock, up to the export."""
+        in_stock = self.reduced_units.cumsum(axis=1) - self.reduced_units < self.market.stock[:, None]
+        slots: Ints = (np.arange(SLOTS) * (self.scans & in_stock & before(self.now + 1))).max(axis=1)
+        return slots
+
+    @property
+    def held(self) -> Floats:
+        """The discounts if the last one on record never changed."""
+        return np.take_along_axis(self.discounts, np.minimum(np.arange(SLOTS), self.last_scan[:, None]), axis=1)
+
+    def stock_at(self, slot: Ints) -> Ints:
+        """[N]: the units really on the shelf as a slot starts."""
+        left: Ints = self.market.stock - (self.reduced_units * before(slot)).sum(axis=1)
+        return left
+
+    def rows_of(self, table: pl.DataFrame) -> Ints:
+        """The series that each row of a table names by its keys."""
+        keys = pl.col(KEYS).cast(pl.String)
+        found = table.select(keys).join(
+            self.market.series.select(keys).with_row_index(), on=KEYS, how="left", maintain_order="left"
+        )
+        if (unknown := found.filter(pl.col("index").is_null())).height:
+            raise DataError(f"The simulated market has no series {unknown.select(KEYS).row(0)}.")
+        return found["index"].to_numpy().astype(np.int64)
+
+    def discounts_under(self, plan: pl.DataFrame) -> Floats:
+        """The discounts under a plan with the keys, `time` and `price`, in which each price holds until the next.
+
+        Series that it does not name keep the discounts that staff gave them.
+        """
+        rows, full_price = self.rows_of(plan), self.market.full_price[:, None]
+        slots = slot_at(self.market.series["expiry_date"].gather(rows), wall_clock(plan["time"]))
+        if ((slots < self.now[rows]) | (slots >= SLOTS) | (self.market.start[rows] > self.now[rows])).any():
+            raise DataError("A plan may price only series that are on display, from the export until they expire.")
+        prices, held = np.full(self.discounts.shape, np.inf), self.held
+        prices[rows, slots] = plan["price"].to_numpy()
+        shown = label_prices(full_price, held)
+        lowest = np.minimum.accumulate(np.minimum(prices, shown), axis=1)
+        if not ((prices[rows, slots] > 0) & (prices[rows, slots] < lowest[rows, slots] + 0.005)).all():
+            raise DataError("A plan's prices must be above zero, and never rise.")
+        planned = np.where(lowest < shown - 0.005, 1 - lowest / full_price, held)
+        return np.where(np.isin(np.arange(len(held)), rows)[:, None], planned, self.discounts)
+
+    def follow(self, plan: pl.DataFrame, seed: int, until: datetime = ALL_EXPIRED) -> "Trading":
+        """Trade on from the export under a plan, as `discounts_under` reads it, and export again at `until`.
+
+        The past and all luck stay as they were, and sales are drawn afresh. Staff scan at each change, on time.
+        """
+        if until < self.exported:
+            raise DataError(f"The next export cannot be before the last, at {self.exported}.")
+        discounts, past = self.discounts_under(plan), before(self.now)
+        reduced, full = _sell(self.market, discounts, ~past, self.stock_at(self.now), np.random.default_rng([seed, 3]))
+        reduced, full = reduced + self.reduced_units * past, full + self.full_price_units * past
+        scans = (self.scans & before(self.now + 1)) | (_changes(discounts) & ~past)
+        return Trading(self.market, scans, self.late * past, discounts, reduced, full, until)
 
 
-def _export_slot(market: Market) -> Ints:
-    days_past = (LAST_DAY - market.series["expiry_date"]).dt.total_days().to_numpy()
-    return (days_past + 1) * SLOTS_A_DAY + _NOW
+def _sell(
+    market: Market, discounts: Floats, during: Bools, left: Ints, random: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """Reduced and full-price units in a span of slots that starts with `left` on the shelf."""
+    demand, full_price_demand, diverted = market.realised(discounts)
+    wanted = market.grocer.dispersion.draw(random, demand * during)
+    reduced = np.diff(np.minimum(wanted.cumsum(axis=1), left[:, None]), axis=1, prepend=0)
+    on_shelf = reduced.cumsum(axis=1) - reduced < left[:, None]
+    return reduced, random.poisson((full_price_demand - diverted * on_shelf) * during)
 
 
-def _scan_times(market: Market, random: np.random.Generator) -> NDArray[np.bool_]:
-    count = len(market.start)
-    scans = np.zeros((count, SLOTS), dtype=bool)
-    scans[np.arange(count), market.start] = True
-    reductions = random.choice(np.arange(1, _MOST_REDUCTIONS + 1), count, p=[0.12, 0.28, 0.38, 0.22])
-    slot = market.start
-    for made in range(1, _MOST_REDUCTIONS):
-        share = random.uniform(0.4, 1.5, count) / np.maximum(reductions - made + 1, 1)
-        slot = slot + np.maximum((share * (SLOTS - slot)).astype(int), _SLOTS_BETWEEN_SCANS)
-        due = np.flatnonzero((made < reductions) & (slot < SLOTS - 1))
-        scans[due, slot[due]] = True
-    return scans
+def _changes(discounts: Floats) -> Bools:
+    return np.diff(discounts, axis=1, prepend=0) > 0
 
 
-def _next_discount(
-    market: Market, current: Floats, share_left: Floats, reduction: int, random: np.random.Generator
-) -> Floats:
-    """Staff cut deeper on stock that usually sells slowly and on stock that has not moved, and vary by whim."""
-    whim = random.normal(0, 0.09, len(current))
-    if reduction == 1:
-        usual_sales = (market.appeal * np.exp(0.45 * market.sensitivity[:, None])).sum(axis=1)
-        cut = np.clip(0.25 + 0.07 * np.log(market.series["stock"].to_numpy() / usual_sales) + whim, 0.1, 0.6)
-    else:
-        cut = np.clip(0.08 + 0.2 * share_left + whim, 0.05, 0.5)
-    deepest = _DEEPEST - _DISCOUNT_STEP * (_MOST_REDUCTIONS - reduction)
-    discount: Floats = np.minimum(np.round((current + cut) / _DISCOUNT_STEP) * _DISCOUNT_STEP, deepest)
-    return discount
-
-
-def _records(
-    market: Market, scans: NDArray[np.bool_], discounts: Floats, reduced: Ints, full: Ints, random: np.random.Generator
-) -> pl.DataFrame:
-    series, start = np.nonzero(scans)
-    is_last = np.diff(series, append=-1) != 0
-    stop = np.where(is_last, SLOTS, np.roll(start, -1))
-    reduced_before, full_before = (np.pad(units.cumsum(axis=1), ((0, 0), (1, 0))) for units in (reduced, full))
-    table, now = market.series[series], _export_slot(market)[series]
-
-    # A scan is a few minutes off the half-hour, but never before opening time or after the export.
-    late = random.integers(-14, 15, len(start))
-    late = np.where(start % SLOTS_A_DAY == 0, np.abs(late), np.where(start == now, 0, late))
-    midnight = table["expiry_date"].to_numpy().astype("datetime64[m]")
-    opening = midnight + 60 * OPENS_HOUR
-    starts = opening + (start // SLOTS_A_DAY - 1) * 24 * 60 + start % SLOTS_A_DAY * 30 + late
-    ends = np.where(is_last, opening + 30 * SLOTS_A_DAY, np.roll(starts, -1))
-
-    def once_ended(values: NDArray[np.generic]) -> pl.Expr:
-        return pl.when(pl.Series(stop <= now)).then(pl.Series(values))
-
-    records = table.select(
-        "store",
-        "product",
-        "expiry_date",
-        start=pl.Series(starts.astype("datetime64[us]")),
-        end=once_ended(ends.astype("datetime64[us]")),
-        full_price="full_price",
-        price=(pl.col("full_price") * pl.Series(1 - discounts[series, start])).round(2),
-        full_price_units=once_ended(full_before[series, stop] - full_before[series, start]),
-        reduced_units=once_ended(reduced_before[series, stop] - reduced_before[series, start]),
-        **{name: name for name in ("stock", "store_type", "product_group", "brand", "name")},
-    )
-    return records.filter((start <= now) & (reduced_before[series, start] < table["stock"].to_numpy()))
+def _minutes_late(scans: Bools, random: np.random.Generator) -> Ints:
+    """A scan is a few minutes off the half-hour, but never before opening time."""
+    late = np.zeros(scans.shape, dtype=np.int64)
+    late[scans] = random.integers(-14, 15, scans.sum())
+    return np.where(np.arange(SLOTS) % SLOTS_A_DAY == 0, np.abs(late), late)

@@ -7,7 +7,7 @@ from shelfcast.config import load_config
 from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.ingest import read_sales
 from shelfcast.data.simulate import Market, Trading, write_demo
-from shelfcast.data.simulate.market import SLOTS
+from shelfcast.data.simulate.slots import SLOTS
 
 KEYS = ("store", "product", "expiry_date")
 
