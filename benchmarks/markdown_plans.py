@@ -1,130 +1,145 @@
-"""Play the optimiser's plans through the simulator's true demand, beside fixed ladders and an oracle.
+"""Judge markdown plans and forecasts against the true demand of simulated grocers.
 
-python benchmarks/markdown_plans.py --seeds 101 102 103
+python benchmarks/markdown_plans.py --grocers development
 """
 
 import argparse
 import tempfile
-import time
-from itertools import combinations
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
-import yaml
-from markdown_truth import Oracle, Truth
+from markdown_truth import STORES, Case
 
 from shelfcast import Forecaster
-from shelfcast.config import Config, parse_config
-from shelfcast.data.grid import SERIES, Grid
-from shelfcast.data.grid.quantise import quantise
-from shelfcast.data.ingest import sales_from_frame
-from shelfcast.data.panel import Panel
-from shelfcast.data.panel.build import build_panel
-from shelfcast.data.simulate import DEMO_CONFIG, Market, Trading
-from shelfcast.data.simulate.market import Floats
-from shelfcast.demand import Future
+from shelfcast.data.simulate import DEVELOPMENT, GROCERS, HELD_OUT
+from shelfcast.data.simulate.market import KEYS
+from shelfcast.data.simulate.slots import slot_at
+from shelfcast.demand import Predicts
 from shelfcast.models.prediction.predictor import Predictor
-from shelfcast.pricing import MarkdownPlan, optimise, what_if
-from shelfcast.pricing.policy import Ladder
-from shelfcast.pricing.rules import Rules
+from shelfcast.pricing import MarkdownPlan, optimise
 
-STANDARD = "25/50/75% ladder"
-LIVE_TO_TIME, PLANS_TO_TIME = 10_000, 50
+SETS = {"development": DEVELOPMENT, "held_out": HELD_OUT}
 
 
-def train(trading: Trading, family: str, steps: int) -> Predictor:
-    settings = yaml.safe_load(DEMO_CONFIG) | {"models": [family], "train": {"steps": steps, "patience": None}}
-    with tempfile.TemporaryDirectory() as folder:
-        Forecaster(settings).fit(trading.records).save(folder)
-        return Predictor.load(Path(folder))
+@dataclass(frozen=True)
+class Verdict:
+    """`value`, `held`, `ladder` and `oracle` are the true values of the model's plan and of its rivals."""
+
+    plan: MarkdownPlan
+    value: float
+    held: float
+    ladder: float
+    oracle: float
+    claimed: float
+    earned: float
+    """The plan's `gain`, and what it really gains over the same current policy."""
+    reduced_bias: float
+    full_price_bias: float
+    """Of the published forecast with prices held: its total over the true expectation, less 1."""
+    changes: int
+    oracle_changes: int
+
+    @property
+    def share(self) -> float:
+        """Of the oracle's gain over the better of holding the price and the usual ladder."""
+        rival = max(self.held, self.ladder)
+        return _ratio(self.value - rival, self.oracle - rival)
+
+    @property
+    def claimed_over_earned(self) -> float:
+        return _ratio(self.claimed, self.earned)
+
+    def row(self) -> dict[str, str]:
+        return {
+            "live": f"{self.plan.summary.height:,}",
+            "share": f"{self.share:.0%}",
+            "claimed / earned": f"{self.claimed_over_earned:.2f}",
+            "reduced bias": f"{self.reduced_bias:+.1%}",
+            "full-price bias": f"{self.full_price_bias:+.1%}",
+            "changes": f"{self.changes:,}",
+            "oracle's changes": f"{self.oracle_changes:,}",
+            **{name: f"{getattr(self, name):,.0f}" for name in ("held", "ladder", "value", "oracle")},
+        }
 
 
-def lay_out(records: pl.DataFrame, config: Config) -> tuple[Grid, Panel]:
-    grid = quantise(sales_from_frame(records, config).frame, config)
-    return grid, build_panel(grid, None, config)
-
-
-def as_paths(result: MarkdownPlan, future: Future) -> Floats:
-    prices = np.zeros(future.on_sale.shape)
-    prices[future.on_sale] = result.plan["price"]
-    return np.take_along_axis(prices, future.on_sale.cumsum(axis=1) - 1, axis=1)
-
-
-def compare(trading: Trading, model: Predictor, config: Config) -> pl.DataFrame:
-    """Every policy takes over the same live series at the origin."""
-    grid, panel = lay_out(trading.records, config)
-    truth, future = Truth.of(trading, panel), model.curves(panel).future
-    rules, length = Rules.of(grid, panel, future), future.ticks.shape[1]
-
-    def played(prices: Floats) -> dict[str, float]:
-        return truth.play(prices, config.pricing.waste_cost)
-
-    ladders = [Ladder.even(steps) for count in (1, 2, 3) for steps in combinations(config.pricing.discounts, count)]
-    by_ladder = {str(ladder): played(ladder.paths(rules, length, config)) for ladder in ladders}
-    best, ours = max(by_ladder, key=lambda name: by_ladder[name]["value"]), optimise(model, grid, panel)
-    print(f"Best fixed: the {best}. {ours.headline()}", flush=True)
-    results = {
-        STANDARD: by_ladder[STANDARD],
-        "hold the price": played(np.repeat(rules.current[:, None], length, axis=1)),
-        "best fixed ladder": by_ladder[best],
-        "optimiser": played(as_paths(ours, future)),
-    }
-    for name in ("oracle", "clairvoyant"):
-        oracle = Oracle(truth, future, clairvoyant=name == "clairvoyant")
-        results[name] = played(as_paths(optimise(oracle, grid, panel), future))
-    return pl.DataFrame([{"policy": name, "series": len(rules.age), **totals} for name, totals in results.items()])
-
-
-def with_gains(results: pl.DataFrame) -> pl.DataFrame:
-    def value_of(policy: str) -> pl.Expr:
-        return pl.col("value").filter(pl.col("policy") == policy).first()
-
-    gain = pl.col("value") - value_of(STANDARD)
-    totals = results.group_by("policy", maintain_order=True).sum()
-    return totals.with_columns(
-        gain_percent=100 * gain / value_of(STANDARD),
-        percent_of_oracle=100 * gain / (value_of("oracle") - value_of(STANDARD)),
+def judge(model: Predicts, case: Case) -> Verdict:
+    """Plan and forecast the case's live series with a model that was trained on `case.records`."""
+    ours, forecast = optimise(model, case.grid, case.panel), model.forecast(case.panel)
+    value = case.value(ours.plan)
+    return Verdict(
+        plan=ours,
+        value=value,
+        held=float(case.held.value.sum()),
+        ladder=case.value(case.ladder_plan),
+        oracle=case.value(case.oracle_plan),
+        claimed=float(ours.plan["gain"].sum()),
+        earned=value - case.value(ours.plan.select(*KEYS, "time", price="policy_price")),
+        reduced_bias=bias(forecast, "reduced_units", case),
+        full_price_bias=bias(forecast, "full_price_units", case),
+        changes=int(ours.plan["change"].sum()),
+        oracle_changes=int(case.oracle_plan["change"].sum()),
     )
 
 
-def time_optimiser(model: Predictor, config: Config) -> str:
-    records = Trading.play(Market.draw(0, stores=700, days=1), 0).records
-    live = records.filter(pl.col("end").is_null()).select(config.data.keys).head(LIVE_TO_TIME)
-    grid, panel = lay_out(records.join(live, on=config.data.keys, how="semi"), config)
-    wall, cpu = time.perf_counter(), time.process_time()
-    planned = optimise(model, grid, panel).summary.height
-    return f"{planned:,} series took {time.perf_counter() - wall:.0f} s ({time.process_time() - cpu:.0f} s of CPU)."
+def bias(forecast: pl.DataFrame, target: str, case: Case) -> float:
+    """Over the rows that the forecast has."""
+    own = forecast.filter(pl.col("target") == target)
+    rows = case.live.rows_of(own)
+    slots = slot_at(case.live.market.series["expiry_date"].gather(rows), own["time"])
+    return _ratio(float(own["mean"].sum()), float(getattr(case.held, target)[rows, slots].sum())) - 1
 
 
-def time_what_ifs(trading: Trading, model: Predictor, config: Config) -> str:
-    grid, panel = lay_out(trading.records, config)
-    live = panel.series[grid.on_display[SERIES]].select(config.data.keys).with_columns(grid.on_display["price"])
-    live = live.with_columns(time=grid.clock.start(grid.origin + 4))
-    shares = np.linspace(0.5, 0.99, PLANS_TO_TIME)
-    plans = pl.concat(live.with_columns(pl.col("price") * share, plan=pl.lit(f"{share:.2f}")) for share in shares)
-    cpu = time.process_time()
-    what_if(model, grid, plans, config)
-    return f"{PLANS_TO_TIME} what-ifs of {live.height:,} series took {time.process_time() - cpu:.0f} s of CPU."
+class _Scored(Forecaster):
+    """Keeps the winner's backtest score, which would otherwise take a second training."""
+
+    def _study(self, *args: Any, **options: Any) -> Any:
+        *_, board = found = super()._study(*args, **options)
+        self.wql = board.table.filter(pl.col("model") == board.winner)["wql"].item()
+        return found
+
+
+def train(
+    case: Case, models: list[str] | None = None, time_limit: float = 180, steps: int | None = None
+) -> tuple[Predictor, float]:
+    """A model at the defaults, and its backtest's WQL. With `steps`, neither the clock nor patience stops training."""
+    budget = {"steps": steps, "patience": None, "time_limit": 86_400} if steps else {"time_limit": time_limit}
+    chosen = "auto" if models in (None, ["auto"]) else models
+    forecaster = _Scored(case.settings | {"models": chosen, "train": budget}).fit(case.records)
+    with tempfile.TemporaryDirectory() as folder:
+        forecaster.save(folder)
+        return Predictor.load(Path(folder)), forecaster.wql
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if abs(whole) > 1e-6 else np.nan
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103], help="one simulated grocer each")
-    parser.add_argument("--family", default="mlp")
-    parser.add_argument("--steps", type=int, default=600, help="training steps")
-    parser.add_argument("--stores", type=int, default=24)
+    parser.add_argument("--grocers", nargs="+", default=["development"], choices=[*SETS, *GROCERS])
+    parser.add_argument("--models", nargs="+", default=["auto"])
+    budget = parser.add_mutually_exclusive_group()
+    budget.add_argument("--time-limit", type=float, default=180, help="seconds of training for each grocer")
+    budget.add_argument("--steps", type=int, help="training steps, for figures that do not depend on the machine")
+    parser.add_argument("--stores", type=int, default=STORES)
+    parser.add_argument("--seed", type=int, default=0, help="of the simulated data")
+    parser.add_argument("--cache", help="a folder that keeps the oracle's plans between runs")
     options = parser.parse_args()
-    config, results = parse_config(yaml.safe_load(DEMO_CONFIG)), []
-    pl.Config(tbl_formatting="ASCII_MARKDOWN", tbl_hide_column_data_types=True, float_precision=1, tbl_width_chars=160)
-    for seed in options.seeds:
-        trading = Trading.play(Market.draw(seed, options.stores), seed)
-        model = train(trading, options.family, options.steps)
-        results.append(compare(trading, model, config))
-        print(f"Simulated data, seed {seed}:", with_gains(results[-1]), flush=True)
-    print("Simulated data, all seeds:", with_gains(pl.concat(results)))
-    print(time_optimiser(model, config))
-    print(time_what_ifs(trading, model, config))
+
+    shares = []
+    for name in (name for chosen in options.grocers for name in SETS.get(chosen, [chosen])):
+        case = Case.of(name, options.stores, options.seed, options.cache)
+        model, wql = train(case, options.models, options.time_limit, options.steps)
+        verdict = judge(model, case)
+        row = {"simulated grocer": name, **verdict.row(), "backtest WQL": f"{wql:.4f}"}
+        widths = [max(len(heading), 6) for heading in row]
+        for cells in [row.values()] if shares else [row, ["-" * width for width in widths], row.values()]:
+            print("|", " | ".join(map(str.rjust, cells, widths)), "|", flush=True)
+        shares.append(verdict.share)
+    print(f"\nShare of the oracle's gain: mean {np.mean(shares):.0%}, lowest {np.min(shares):.0%}.")
 
 
 if __name__ == "__main__":
