@@ -14,6 +14,7 @@ from .steps.promotion import champion, registered_model
 from .steps.report import model_evidence, report
 from .steps.totals import forecast_totals
 from .steps.training import backtest, cluster_scalers, ensemble, families, leaderboard, model
+from .steps.trial import store_trial
 
 Steps = list[Step[Any]]
 
@@ -23,7 +24,8 @@ NIGHTLY = "nightly_forecast"
 def outputs(config: Config) -> Steps:
     """What every nightly and weekly run makes with the champion."""
     totals = [forecast_totals] if config.totals else []
-    return [*shards(config), forecast, *totals, forecast_accuracy, *markdowns(config), report]
+    trial = [store_trial] if config.pricing.trial and markdowns(config) else []
+    return [*shards(config), forecast, *totals, forecast_accuracy, *markdowns(config), *trial, report]
 
 
 def markdowns(config: Config) -> Steps:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import wraps
+from typing import TypeVar
 
 from shelfcast.data_checks import Check, CheckResult
 from shelfcast.redact import redact
@@ -12,13 +13,16 @@ from .step import StepResult
 
 logger = logging.getLogger(__name__)
 
+T = TypeVar("T")
+Make = Callable[[Run], StepResult[T | None]]
 
-def non_blocking(check: Check) -> Callable[[Callable[[Run], StepResult[None]]], Callable[[Run], StepResult[None]]]:
+
+def non_blocking(check: Check) -> Callable[[Make[T]], Make[T]]:
     """Make any error in a step the failure of a check that does not block."""
 
-    def decorate(make: Callable[[Run], StepResult[None]]) -> Callable[[Run], StepResult[None]]:
+    def decorate(make: Make[T]) -> Make[T]:
         @wraps(make)
-        def attempt(run: Run) -> StepResult[None]:
+        def attempt(run: Run) -> StepResult[T | None]:
             try:
                 made, problem = make(run), None
             except Exception as error:

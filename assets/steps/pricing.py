@@ -6,6 +6,7 @@ from shelfcast.assets.runtime.display import as_text, markdown_table
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.pricing import MarkdownPlan, implied_elasticity, optimise
+from shelfcast.pricing.trial import Enrolment, Ledger
 from shelfcast.storage import Archive
 
 from .forecasting import edition, forecast
@@ -20,9 +21,14 @@ _ROWS_SHOWN = 50
 def markdown_plan(run: Run) -> StepResult[MarkdownPlan]:
     """For each live series, the prices that earn the most, less waste and displaced sales, within the team's rules."""
     version, predictor = serving(run)
-    best = optimise(predictor, run[quantised_sales], run[panel])
+    ledger = Ledger(run.storage, run.config.data.keys)
+    trial = Enrolment(run[panel], ledger, read_only=bool(run.as_of)) if run.config.pricing.trial else None
+    best = optimise(predictor, run[quantised_sales], run[panel], trial)
+    best = trial.labelled(best) if trial else best
     rows = best.plan.with_columns(model_version=pl.lit(version, pl.Int64))
     written = Archive(run.storage, MARKDOWN_PLANS).publish(rows, edition(run))
+    if trial:
+        trial.record(best.plan, run.started)
     gains = best.summary.sort("gain", descending=True).head(_ROWS_SHOWN)
     metadata = {"dagster/row_count": rows.height, "path": written[-1], "by origin": written[0]}
     metadata |= {"notes": [note.message for note in best.notes], "largest gains": markdown_table(as_text(gains))}

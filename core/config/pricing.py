@@ -1,10 +1,18 @@
 """The `pricing` section: the rules that a markdown plan must keep."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
-from .section import Section, listed
+from .section import Added, Section, listed
 
 
 def _ascending_shares(discounts: tuple[float, ...]) -> tuple[float, ...]:
@@ -14,6 +22,23 @@ def _ascending_shares(discounts: tuple[float, ...]) -> tuple[float, ...]:
 
 
 Discounts = Annotated[tuple[float, ...], BeforeValidator(listed), AfterValidator(_ascending_shares)]
+
+
+class TrialConfig(Section):
+    control_share: float
+    """The share of new series that stay on `current_policy`, such as 0.2. At 0, the comparison takes no more."""
+    varied_share: float = 0.0
+    """The share of new series that get random prices within the rules, for training to learn from."""
+    seed: int = 0
+    """Seeds the draw of the arms and of the varied prices."""
+    detectable_gain: float = Field(default=0.05, gt=0, lt=1)
+    """The smallest gain that the trial should find, as a share of markdown revenue. It sets how long that takes."""
+
+    @model_validator(mode="after")
+    def _leaves_some_to_optimise(self) -> Self:
+        if min(self.control_share, self.varied_share) < 0 or self.control_share + self.varied_share >= 1:
+            raise ValueError("the shares must be 0 or more, and add up to less than 1. Write 20% as 0.2.")
+        return self
 
 
 class PricingConfig(Section):
@@ -34,3 +59,12 @@ class PricingConfig(Section):
     current_policy: Literal["usual", "plan"] | Discounts = "usual"
     """What a plan's gain is measured against. `usual`: the typical ladder of discounts in the history. `plan`:
     `data.plan`, or without one the price on display. A list of discounts: that ladder, evenly over a series' life."""
+    trial: Annotated[TrialConfig | None, Added(before=None)] = None
+    """A randomised trial that measures the plans' gain in your stores. It needs `data.expires`."""
+
+    @field_validator("trial", mode="before")
+    @classmethod
+    def _is_section(cls, given: Any) -> Any:
+        if isinstance(given, int | float | str):
+            raise ValueError("write it like `trial: {control_share: 0.2}`, or leave it out for no trial.")
+        return given

@@ -76,6 +76,16 @@ class Config(OperationsConfig):
         return "auto" if tuple(names) == ("auto",) else distinct(*names)
 
     @model_validator(mode="after")
+    def _trial_can_be_measured(self) -> Self:
+        data = self.data
+        if self.pricing.trial and not (data.expires and data.stocked_target in data.prices):
+            raise ValueError(
+                "`pricing.trial` needs `data.stock`, that target's price, and `data.expires`, since a series is "
+                "counted once it has expired."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _one_role_per_column(self) -> Self:
         data = self.data
         roles = {

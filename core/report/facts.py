@@ -11,6 +11,7 @@ from shelfcast.config import Config
 from shelfcast.data.panel import Panel
 from shelfcast.data.time.clock import wall_clock
 from shelfcast.demand import Predicts
+from shelfcast.pricing.trial import TrialResult
 
 from .blocks import Cell
 from .evidence import Evidence
@@ -65,6 +66,7 @@ class Facts:
     track_record: pl.DataFrame | None = None
     """Earlier forecasts' scores against the sales since: `origin`, `model_version` and the metrics."""
     markdowns: Markdowns | None = None
+    trial: TrialResult | None = None
 
     @property
     def config(self) -> Config:

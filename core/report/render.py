@@ -12,6 +12,7 @@ from .facts import Facts
 from .prices import largest_gains, markdown_section, response_section
 from .response import Response
 from .series import choose, explorer
+from .trial import trial_section
 from .words import clipped, counted, moment, periods
 
 _LONGEST_MESSAGE = 2000
@@ -25,6 +26,7 @@ def render(facts: Facts) -> str:
     sections = [
         changes_section(facts, changes),
         markdown_section(facts),
+        trial_section(facts),
         evidence and accuracy_section(evidence, config),
         response_section(facts, response),
         evidence and explanations_section(evidence),

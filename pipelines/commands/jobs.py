@@ -21,6 +21,7 @@ _RESULTS = {
     "forecast": "Forecast",
     "forecast_totals": "Totals",
     "markdown_plan": "Markdown plan",
+    "store_trial": "Store trial",
     "forecast_accuracy": "Accuracy",
     "leaderboard": "Leaderboard",
     "price_elasticity": "Elasticity",

@@ -17,6 +17,7 @@ from shelfcast.assets.steps.forecasting import edition, forecast, forecast_accur
 from shelfcast.assets.steps.ingestion import panel
 from shelfcast.assets.steps.pricing import MARKDOWN_PLANS, markdown_plan
 from shelfcast.assets.steps.promotion import registered_model, serving
+from shelfcast.assets.steps.trial import store_trial
 from shelfcast.config import Config
 from shelfcast.data_checks import Check
 from shelfcast.errors import ShelfcastError
@@ -34,7 +35,8 @@ _WRITTEN = Check("report_written", "The report was written.")
 
 
 def _earlier(config: Config) -> list[Step[Any]]:
-    return [forecast, forecast_accuracy, model_evidence, *([] if why_not_optimisable(config) else [markdown_plan])]
+    markdowns: list[Step[Any]] = [markdown_plan, store_trial] if config.pricing.trial else [markdown_plan]
+    return [forecast, forecast_accuracy, model_evidence, *([] if why_not_optimisable(config) else markdowns)]
 
 
 @step(after=_earlier, checks=[_WRITTEN])
@@ -83,6 +85,7 @@ def gather(run: Run, outcome: Outcome) -> "Facts":
         evidence=stored_evidence(run, version),
         track_record=_track_record(run, outcome),
         markdowns=_markdowns(run, outcome, origin),
+        trial=store_trial.result_if_included(run),
     )
 
 
