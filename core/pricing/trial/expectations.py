@@ -12,7 +12,7 @@ from shelfcast.pricing.tables import priced_with
 
 from .periods import slots_between
 
-COVARIATES = ("stock_worth", "expected_revenue", "expected_other_revenue", "expected_waste")
+COVARIATES = ("stock_left", "stock_worth", "expected_revenue", "expected_other_revenue", "expected_waste")
 _SERIES_AT_ONCE = 4096
 
 
@@ -45,6 +45,7 @@ def _expectations(panel: Panel, curves: DemandCurves, rules: Rules, rival: Doubl
         "since": panel.clock.starts(since),
         "sold_before": sold_before,
         "regular": rules.regular,
+        "stock_left": np.where(counted, stock[:, 0], 0),
         "stock_worth": np.where(counted, stock[:, 0], 0) * rules.regular,
         "expected_revenue": sold[:, 0] * rules.current + (np.diff(sold) * rival).sum(axis=1),
         "expected_other_revenue": other * (1 + unscanned / np.maximum(rules.periods, 1)),
