@@ -36,7 +36,10 @@ def remarks(differences: pl.DataFrame, arms: pl.DataFrame, policies: list[str], 
             for each in (found["revenue"], found["waste"])
         )
         lines += [f"Markdown revenue changes by {revenue} a series, and wasted units by {waste}."]
-        lines += [_verdict(found["value"]), _duration(found["value"], config)]
+        if found["revenue"]["control"] > 0:
+            lines += [_verdict(found["value"]), _duration(found["value"], config)]
+        else:
+            lines.append("The control arm has no markdown revenue, so how long the trial needs is not known.")
     lines += _adherence(arms) + _records(arms)
     if len(policies) > 1:
         lines.append(f"The control arm's policy has changed, so the result is against a mix: {', '.join(policies)}.")
