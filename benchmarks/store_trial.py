@@ -1,6 +1,6 @@
 """How often a store trial's intervals hold the true gain, over many simulated trials.
 
-python benchmarks/store_trial.py --trials 600
+python benchmarks/store_trial.py --trials 400
 
 Every series of a large simulated grocer is played to expiry in both arms, so the true gain is known. The records of
 each arm are gridded and tallied as the nightly job does it. A trial then draws some products in stores, and their arms.
@@ -9,6 +9,7 @@ each arm are gridded and tallied as the nightly job does it. A trial then draws 
 import argparse
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import combinations_with_replacement
 
 import numpy as np
 import polars as pl
@@ -28,17 +29,17 @@ from shelfcast.pricing.trial.comparison import compare
 from shelfcast.pricing.trial.outcomes import outcomes
 
 LADDER = (0.25, 0.5, 0.75)
-CHOICES = (LADDER, (0.25, 0.25, 0.25), (0.25, 0.3, 0.5), (0.25, 0.5, 0.5), (0.25, 0.6, 0.6), (0.25, 0.75, 0.75))
-DEEPER = (0.25, 0.8, 0.8)
-ENROLLED_AFTER = 2
-"""Slots from a series' first price to its first plan."""
+CHOICES = list(combinations_with_replacement((0.25, 0.4, 0.6, 0.75), 3))
+DEEPER = (0.5, 0.75, 0.75)
+ENROLLED_AFTER, FIRST_CUT = 2, 4
+"""Slots from a series' first price to its first plan, and to the first price that differs between the arms."""
 AFTERWARDS = datetime.combine(LAST_DAY + timedelta(7), datetime.min.time())
 
 
 @dataclass(frozen=True)
 class Scenario:
     plans: str
-    """`same` as the control arm's; `best` of some ladders; or `deeper`, at the waste cost at which that gains nothing."""
+    """The `same` as the control arm's, the `best` of some ladders, or `deeper` at a waste cost that evens it out."""
     sell_out_ends_records: bool = True
     untidy: bool = False
     """Stores ignore a fifth of the plans, 5% of the last rows with stock left stay open, and the shares change."""
@@ -65,9 +66,11 @@ def grocer(seed: int, stores: int) -> Market:
 
 
 def steps_of(market: Market, ladder: tuple[float, ...] | Floats) -> tuple[Floats, Floats]:
-    """The step [N, SLOTS] of a ladder in thirds of each series' life, and its discount."""
-    step = (3 * (np.arange(SLOTS) - market.start[:, None])) // (SLOTS - market.start[:, None])
-    discounts = np.take_along_axis(np.broadcast_to(ladder, (len(step), 3)), step.clip(0), axis=1)
+    """The step [N, SLOTS] of a ladder, and its discount. Step 0 is the first price, and the ladder shares the rest."""
+    age, life = np.arange(SLOTS) - market.start[:, None], SLOTS - market.start[:, None]
+    step = np.where(age < FIRST_CUT, -1 * (age < 0), 1 + 3 * (age - FIRST_CUT) // (life - FIRST_CUT))
+    rungs = np.column_stack([np.full(len(step), LADDER[0]), np.broadcast_to(ladder, (len(step), 3))])
+    discounts = np.take_along_axis(rungs, step.clip(0), axis=1)
     return step, discounts * (step >= 0)
 
 
@@ -227,13 +230,16 @@ class Trials:
                     value, scale = found["value"], trial.detectable_gain * found["revenue"].control
                     held &= [low <= truth <= high for low, high in (value.interval(), value.sequential_interval(scale))]
             lines.append(held)
-        return {"nights": len(nights), **dict(zip(("90% interval", "sequential"), np.mean(lines, axis=0), strict=True))}
+        return {
+            "nights": len(nights),
+            **dict(zip(("90% interval", "sequential"), np.mean(lines, axis=0).tolist(), strict=True)),
+        }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=600)
-    parser.add_argument("--series", type=int, nargs="+", default=[3000, 300], help="in one trial")
+    parser.add_argument("--trials", type=int, default=400)
+    parser.add_argument("--series", type=int, nargs="+", default=[3000, 300, 20_000], help="in one trial")
     parser.add_argument("--nightly", type=int, default=100, help="trials with no gain that are read every night")
     parser.add_argument("--stores", type=int, default=90)
     parser.add_argument("--seed", type=int, default=101)
