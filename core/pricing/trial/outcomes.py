@@ -10,8 +10,8 @@ RUNNING, AWAITED, COMPLETE, INCOMPLETE, MISSING = "running", "awaited", "complet
 COUNTED = pl.col("status").is_in([COMPLETE, INCOMPLETE])
 
 _NEARLY_ALL, _PATIENCE = 0.95, timedelta(days=3)
-_UNITS_TO_TRUST = 10
-"""With this many units of the other targets expected, a series' own level weighs as much as that of all series."""
+_UNITS_TO_TRUST = 2
+"""With this many units of the other targets expected, a series' own level weighs as much as the usual one."""
 
 
 def outcomes(tallied: pl.DataFrame, origin: datetime, waste_cost: float) -> pl.DataFrame:
@@ -61,14 +61,16 @@ def _unrecorded_other(counted: pl.DataFrame) -> pl.Expr:
     """The other targets' revenue where it has no record, as after a sell-out.
 
     Recorded revenue is fitted as level x baseline x (1 - displacement x discount), with the baseline that the model
-    gave at enrolment. A sold-out series has no discount. Its level is its own, drawn towards that of all series.
+    gave at enrolment. A sold-out series has no discount. Its level is its own, drawn towards that of all the series
+    that need filling, since those that sell out have had more shoppers than the rest.
     """
     sums = counted.select(pl.col("seen", "seen_depth", "seen_depth_squared", "seen_other", "seen_other_depth").sum())
     seen, depth, squared, other, other_depth = sums.row(0)
     displacement = 0.0
     if (intercept := other * squared - other_depth * depth) > 1e-6 * other * squared:
         displacement = float(np.clip((other * depth - other_depth * seen) / intercept, 0, 1))
-    usual = other / expected if (expected := seen - displacement * depth) > 0 else 1.0
+    expected = pl.col("seen") - displacement * pl.col("seen_depth")
+    got, due = counted.filter(pl.col("unseen") > 0).select(pl.sum("seen_other"), expected.sum()).row(0)
     prior = _UNITS_TO_TRUST * pl.col("regular")
-    level = (pl.col("seen_other") + prior * usual) / (pl.col("seen") - displacement * pl.col("seen_depth") + prior)
+    level = (pl.col("seen_other") + prior * (got / due if due > 0 else 1.0)) / (expected + prior)
     return level * (pl.col("unseen") - displacement * pl.col("unseen_depth"))

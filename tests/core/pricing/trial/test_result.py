@@ -114,13 +114,13 @@ def test_the_result_is_the_difference_between_the_arms_and_survives_storing(shop
     assert result.remarks[1].endswith("shows a gain.") and "long enough" in result.remarks[2]
 
 
-def compared(values, optimised, share=0.5, known=0.0, item=None):
+def compared(values, optimised, share=0.5, known=0.0, item=None, **others):
     item = np.arange(len(values)) if item is None else item
     rows = pl.DataFrame({"item": item, "arm": np.where(optimised, "optimised", "control")}).with_columns(
         series=pl.struct("item"),
         status=pl.lit("complete"),
         control_share=share,
-        **dict.fromkeys(("varied_share", "filled_other", "open_units", "unknown_price"), 0.0),
+        **dict.fromkeys(("varied_share", "filled_other", "open_units", "unknown_price"), 0.0) | others,
         **dict.fromkeys(COVARIATES, known) | dict.fromkeys(MEASURES, values),
     )
     return (compare(rows, "optimised", config_of()) or {}).get("value")
@@ -144,6 +144,23 @@ def test_series_of_one_product_and_store_are_not_taken_as_independent():
     optimised = random.random(2000) < 0.5
     values = optimised * random.normal(0, 1, 40)[item]
     assert compared(values, optimised, item=item).error > 3 * compared(values, optimised).error
+
+
+def test_the_sequential_interval_stands_a_look_every_night():
+    nights = np.arange(1, 201)
+    means = np.random.default_rng(0).normal(size=(2000, 200)).cumsum(axis=1) / nights
+    so_far = [Difference(0, 0, night**-0.5, 0, 1000) for night in nights]
+    once, always = [each.interval()[1] for each in so_far], [each.sequential_interval(0.5)[1] for each in so_far]
+    assert (np.abs(means) < once).all(axis=1).mean() < 0.5
+    assert 0.9 <= (np.abs(means) < always).all(axis=1).mean() < 0.96
+
+
+def test_what_is_filled_in_widens_the_interval_however_many_series_there_are():
+    optimised = np.arange(1000) % 2 == 0
+    assert compared(np.zeros(1000), optimised, filled_other=5.0 + 3 * optimised).error == pytest.approx(0.3)
+    assert compared(np.zeros(1000), optimised, open_units=2.0 * optimised, unknown_price=3.0).error == pytest.approx(
+        1.5
+    )
 
 
 def test_there_is_no_interval_on_a_handful_of_series():
