@@ -87,5 +87,7 @@ def test_a_store_trial_from_its_first_plan_to_its_result(demo, tmp_path):
     assert len(list((folder / "out/markdown_plans").iterdir())) == 2  # the first plan has been pruned
     waste = pl.read_parquet(folder / "out/trial/results/latest.parquet").filter(measure="waste").row(0, named=True)
     assert (waste["low"], waste["high"]) == pytest.approx((-1, -1), abs=0.01)
+    arms = pl.read_parquet(folder / "out/trial/arms.parquet")
+    assert arms["time_at_planned_price"].to_list() == [1, 1, 1]  # so the panel that trains holds the varied prices
     for text in (shown, (folder / "out/reports/latest.html").read_text(encoding="utf-8")):
         assert "the plans change value by" in text and "Time at the planned price: " in text

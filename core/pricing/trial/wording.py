@@ -94,7 +94,7 @@ def _records(arms: pl.DataFrame) -> list[str]:
         (
             "missing",
             ",",
-            "Series that are left out for want of records, which biases the result if it is no chance: {}.",
+            "Series that are left out for want of records, which biases the result unless it is by chance: {}.",
         ),
         (
             "other_revenue_filled",
