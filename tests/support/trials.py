@@ -1,6 +1,6 @@
 """A store trial over a few markdown series, planned with the paper model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import count
 
@@ -44,6 +44,8 @@ class Shop:
     """A project's storage, and the steps that a run takes on it."""
 
     folder: object
+    data: dict = field(default_factory=dict)
+    """Settings in place of the usual ones."""
 
     @property
     def ledger(self):
@@ -51,6 +53,7 @@ class Shop:
 
     def laid_out(self, series, now, trial, **pricing):
         config = config_of(**{"current_policy": LADDER, "trial": {"control_share": 0.3} | trial} | pricing)
+        config = config.model_copy(update={"data": config.data.model_copy(update=self.data)})
         grid = quantise(pl.concat(series), config, now)
         return grid, build_panel(grid, None, config)
 

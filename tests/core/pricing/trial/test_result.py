@@ -33,6 +33,29 @@ def test_a_series_counts_from_the_total_that_was_open_at_enrolment(shop):
     assert figures == pytest.approx((2 * 8 + 5, 110, 4, 21 + 110 - 2))
 
 
+@pytest.mark.parametrize("kind", ["periods", "transactions"])
+def test_other_kinds_of_sales_are_measured_too(shop, kind):
+    shop.data = {"kind": kind, "end": None}
+    hourly = sold("a", {hour: (9 if hour < 12 else 7 if hour < 16 else 5, hour % 2, 1) for hour in range(8, 20)})
+    shop.plan([hourly.drop("end")], trial=ALL_CONTROL)
+    result = shop.result([hourly.drop("end")])
+    assert result.outcomes.select("status", "revenue", "other_revenue", "waste").row(0) == ("complete", 24, 80, 4)
+    assert result.arms["time_at_planned_price"].item() == 1
+
+
+def test_times_with_a_zone_no_stock_count_and_no_expiry(shop):
+    def zoned(*series):
+        rows = pl.concat(series).with_columns(pl.col("time", "end").dt.replace_time_zone("Asia/Tokyo"))
+        return [rows.with_columns(expiry=pl.when(pl.col("item") != "lasting").then("expiry"))]
+
+    stocks = {"a": 10, "lasting": 10, "uncounted": None}
+    shop.plan(zoned(*(shown(item, {8: 9}, stock) for item, stock in stocks.items())), trial=ALL_CONTROL)
+    result = shop.result(zoned(*(sold(item, FOLLOWED, stock=stock) for item, stock in stocks.items())))
+    assert column(result, "waste") == pytest.approx({"a": 4, "lasting": None, "uncounted": 0})
+    assert column(result, "value") == pytest.approx({"a": 158, "lasting": None, "uncounted": 158})
+    assert result.arms["time_at_planned_price"].item() == 1
+
+
 def test_a_series_that_has_sold_out_does_not_count_before_its_expiry(shop):
     enrol(shop, "a")
     result = shop.result([sold("a", {8: (9, 10, 5)}, until=13)], datetime(2026, 3, 2, 19))
