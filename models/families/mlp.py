@@ -11,7 +11,6 @@ from torch.nn import functional
 
 from shelfcast.models.inputs.batch import Batch, Shape, Variable, width
 from shelfcast.models.layers.anchor import Anchor
-from shelfcast.models.layers.dropout import Dropout
 from shelfcast.models.layers.features import (
     CategoryEmbeddings,
     future_features,
@@ -52,7 +51,7 @@ class MLP(Network):
         self.categories = CategoryEmbeddings(shape, size)
         self.names = nn.EmbeddingBag(_NAME_BUCKETS, size) if shape.text else None
         self.encode = nn.Sequential(nn.ReLU(), nn.Linear(size, size), nn.ReLU(), nn.Linear(size, size))
-        self.context = nn.Sequential(Dropout(options.dropout), nn.Linear(size, 2 * narrow))
+        self.context = nn.Sequential(nn.Dropout(options.dropout), nn.Linear(size, 2 * narrow))
         self.future = linear(future_width(shape) + 2 * known, narrow)
         self.leads = nn.Parameter(torch.zeros(shape.horizon, narrow))
         self.decode = nn.Sequential(nn.ReLU(inplace=True), nn.Linear(narrow, narrow), nn.ReLU())

@@ -7,8 +7,7 @@ from pydantic import Field, PositiveInt, model_validator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .attention import attend_by_columns
-from .dropout import Dropout
+from .attention import attend_by_columns, quicker_by_columns
 from .network import NetworkOptions
 
 Norm = Literal["batch", "layer"]
@@ -55,7 +54,7 @@ class EncoderLayer(nn.Module):
         self.feed_forward = nn.Sequential(
             nn.Linear(size, options.feed_forward),
             nn.GELU(),
-            Dropout(options.dropout),
+            nn.Dropout(options.dropout),
             nn.Linear(options.feed_forward, size),
         )
         self.after_attention, self.after_feed_forward = (normalisation(options.norm, size) for _ in range(2))
@@ -63,7 +62,8 @@ class EncoderLayer(nn.Module):
     def forward(self, tokens: Tensor, queries: int | None = None) -> Tensor:
         """[N, T, D] to [N, queries, D]: only the first `queries` tokens are updated, though all are attended to."""
         updated = tokens if queries is None else tokens[:, :queries].contiguous()
-        tokens = self.after_attention(updated + self._attended(updated, tokens))
+        attended = self._attended_by_columns if quicker_by_columns(tokens) else self._attended
+        tokens = self.after_attention(updated + attended(updated, tokens))
         return self.after_feed_forward(tokens + self.feed_forward(tokens))
 
     def attention(self, tokens: Tensor, queries: int) -> Tensor:
@@ -72,6 +72,11 @@ class EncoderLayer(nn.Module):
         return (query.mT @ key).softmax(dim=-1).unflatten(0, (self.heads, -1)).mean(dim=(0, 2))
 
     def _attended(self, updated: Tensor, tokens: Tensor) -> Tensor:
+        parts = self.query(updated), *self.key_value(tokens).chunk(2, dim=-1)
+        queries, keys, values = (part.unflatten(-1, (self.heads, -1)).transpose(1, 2) for part in parts)
+        return self.merge(functional.scaled_dot_product_attention(queries, keys, values).transpose(1, 2).flatten(2))
+
+    def _attended_by_columns(self, updated: Tensor, tokens: Tensor) -> Tensor:
         """The values' bias is added to the result, which is the same, since each query's weights sum to one."""
         size = tokens.shape[-1]
         values = self._by_head(self.key_value.weight[size:], tokens)

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
+from torch.nn.utils import clip_grad_norm_
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.models.inputs.groups import Groups
@@ -60,13 +61,6 @@ class Training(LightningModule):
         self._validation: list[Example] = []
         self._losses: list[Tensor] = []
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        """Lightning notes the running hook some forty times a step, which need not go through a module's checks."""
-        if name == "_current_fx_name":
-            self.__dict__[name] = value
-        else:
-            super().__setattr__(name, value)
-
     def train_dataloader(self) -> Iterator[int]:
         """Steps only. Windows are drawn inside the step, so no batch is read ahead of a change of span."""
         return iter(range(1 << 30))
@@ -79,15 +73,9 @@ class Training(LightningModule):
         ]
         return torch.optim.AdamW(groups, lr=self.options.learning_rate, betas=(0.9, 0.98), fused=True)
 
-    def optimizer_zero_grad(self, *_: Any) -> None:
-        for weight in self._weights:
-            weight.grad = None
-
     def configure_gradient_clipping(self, *_: Any, **__: Any) -> None:
-        """As `clip_grad_norm_`, which on a CPU makes several calls for each tensor."""
-        gradients = [weight.grad for weight in self._weights if weight.grad is not None]
-        norm = torch.linalg.vector_norm(torch.stack(torch._foreach_norm(gradients)))
-        torch._foreach_div_(gradients, (norm / _LARGEST_GRADIENT).clamp_(min=1))
+        """Here, since the trainer's own setting refuses a fused optimiser in mixed precision."""
+        clip_grad_norm_(self._weights, _LARGEST_GRADIENT, foreach=True)
 
     def on_train_start(self) -> None:
         self._rng = np.random.default_rng([self.job.seed, self.global_rank, self.schedule.step])
@@ -112,8 +100,7 @@ class Training(LightningModule):
         by_time = self._spent_before + (1 - self._spent_before) * (time.time() - self._started) / self._seconds
         schedule.spent = schedule.step / steps if steps else self.trainer.strategy.broadcast(by_time)
         if schedule.exploring:
-            with torch.no_grad():
-                torch._foreach_lerp_(self._average, self._weights, 1 / (1 + _AVERAGED_SHARE * schedule.step))
+            self._move_average(1 / (1 + _AVERAGED_SHARE * schedule.step))
         if schedule.check_due:
             self._check()
         elif len(self._losses) >= max(50, schedule.step // 10) or schedule.finished:
@@ -140,6 +127,11 @@ class Training(LightningModule):
                 self.schedule.best_step = self.schedule.step
             self.schedule.start_annealing()
             self._loader = ExampleLoader(self.network, self._everything, self.options.batch_size, self._rng)
+
+    @torch.no_grad()
+    def _move_average(self, share: float) -> None:
+        for weight, average in zip(self._weights, self._average, strict=True):
+            average.lerp_(weight, share)
 
     @torch.no_grad()
     def _swap_average(self) -> None:

@@ -82,18 +82,24 @@ class HorizonAttention(nn.Module):
 
         The origin's factor goes into the values, and one matrix product then serves every origin and period, with no
         weight ever formed. Scores too large for that, and a GPU, take the library's attention.
+        It saves 5% of training `mqtransformer` on walmart_weekly (benchmarks/speed_tricks.py).
         """
         origin_scores, period_scores = by_origin @ keys.mT, by_period @ keys.mT
         if not keys.is_cpu or sum(each.detach().abs().max() for each in (origin_scores, period_scores)) > _SAFE_SCORE:
-            queries = (by_origin[:, :, None] + sliding(by_period, self.horizon)).contiguous()
-            past = sliding(keys, self.lookback), sliding(values, self.lookback)
-            return functional.scaled_dot_product_attention(queries, *past, self._allowed(present)[:, :, None], scale=1)
+            return self._by_library(by_origin, by_period, keys, values, present)
         allowed = torch.zeros_like(origin_scores)
         _band(allowed, self.lookback).copy_(self._allowed(present))
         weighted = (origin_scores.exp() * allowed)[:, :, None] * with_ones(values.mT)[:, None]
         by_pair = torch.bmm(weighted.flatten(1, 2), period_scores.exp().mT).unflatten(1, weighted.shape[1:3])
         sums, totals = _band(by_pair, self.horizon).split([values.shape[-1], 1], dim=2)
         return (sums / totals).mT
+
+    def _by_library(
+        self, by_origin: Tensor, by_period: Tensor, keys: Tensor, values: Tensor, present: Tensor
+    ) -> Tensor:
+        queries = (by_origin[:, :, None] + sliding(by_period, self.horizon)).contiguous()
+        past = sliding(keys, self.lookback), sliding(values, self.lookback)
+        return functional.scaled_dot_product_attention(queries, *past, self._allowed(present)[:, :, None], scale=1)
 
 
 def _band(values: Tensor, length: int) -> Tensor:

@@ -1,9 +1,7 @@
 """What the decoder reads: the encoder's states and the position encodings, cut to the origins that it needs."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import torch
 from torch import Tensor
 
 
@@ -38,20 +36,4 @@ class Encoded:
 
 def sliding(values: Tensor, length: int) -> Tensor:
     """[R, T, D] to [R, T - length + 1, length, D]: every stretch of consecutive periods."""
-    return _Sliding.apply(values, length)
-
-
-class _Sliding(torch.autograd.Function):
-    """`unfold`, with a gradient that adds whole slices where the library's goes value by value."""
-
-    @staticmethod
-    def forward(ctx: Any, values: Tensor, length: int) -> Tensor:
-        return values.unfold(1, length, 1).transpose(2, 3)
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
-        runs, stretches, length, size = gradient.shape
-        total = gradient.new_zeros(runs, stretches + length - 1, size)
-        for start, part in enumerate(gradient.unbind(1 if stretches < length else 2)):
-            total.narrow(1, start, part.shape[1]).add_(part)
-        return total, None
+    return values.unfold(1, length, 1).transpose(2, 3)

@@ -4,7 +4,6 @@ import torch
 from torch import Tensor, nn
 
 from shelfcast.models.inputs.batch import Shape
-from shelfcast.models.layers.dropout import Dropout
 from shelfcast.models.layers.features import CategoryEmbeddings
 
 from .options import MQTransformerOptions
@@ -28,7 +27,7 @@ class DilatedStack(nn.Module):
         self.span = (self.taps - 1) * sum(dilations)
         self.project = nn.Linear(inputs, size)
         self.layers = nn.ModuleList(nn.Linear(self.taps * size, size) for _ in dilations)
-        self.dropout = Dropout(dropout)
+        self.dropout = nn.Dropout(dropout)
 
     def forward(self, values: Tensor) -> Tensor:
         hidden = self.project(values)

@@ -2,7 +2,6 @@
 
 from torch import Tensor, nn
 
-from shelfcast.models.layers.dropout import Dropout
 from shelfcast.models.layers.transformer import normalisation
 
 from .options import MRTOptions
@@ -14,12 +13,12 @@ class ChannelMixer(nn.Module):
     def __init__(self, channels: int, tokens: int, options: MRTOptions) -> None:
         super().__init__()
         self.before_tokens, self.before_channels = (normalisation(options.norm, options.width) for _ in range(2))
-        self.across_tokens = nn.Sequential(nn.Linear(tokens, tokens), nn.GELU(), Dropout(options.dropout))
+        self.across_tokens = nn.Sequential(nn.Linear(tokens, tokens), nn.GELU(), nn.Dropout(options.dropout))
         self.squeeze_tokens = nn.Linear(tokens, options.cross_tokens)
         self.across_channels = nn.Sequential(
             nn.Linear(channels, options.cross_width),
             nn.GELU(),
-            Dropout(options.dropout),
+            nn.Dropout(options.dropout),
             nn.Linear(options.cross_width, channels),
         )
         self.squeeze_channels = nn.Linear(channels, 1)

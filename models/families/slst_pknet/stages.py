@@ -4,15 +4,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from shelfcast.models.layers.dropout import Dropout
-
 
 class TwoLayerCNN(nn.Module):
     """The first layer describes a period from the inputs up to it. The second infers that from earlier ones."""
 
     def __init__(self, inputs: int, size: int, kernel: int, dropout: float) -> None:
         super().__init__()
-        self.kernel, self.dropout = kernel, Dropout(dropout)
+        self.kernel, self.dropout = kernel, nn.Dropout(dropout)
         self.first, self.second = nn.Conv1d(inputs, size, kernel), nn.Conv1d(size, size, kernel)
 
     def forward(self, series: Tensor, context: Tensor | float = 0.0) -> tuple[Tensor, Tensor]:
@@ -32,7 +30,7 @@ class TwoStageLSTM(nn.Module):
         self.first, self.second = (nn.LSTM(size, size, batch_first=True) for _ in range(2))
         self.mixture = nn.Parameter(torch.ones(2))
         self.sales_now, self.sales_ahead = nn.Linear(size, channels), nn.Linear(size, channels)
-        self.dropout = Dropout(dropout)
+        self.dropout = nn.Dropout(dropout)
 
     def forward(self, seen: Tensor, inferred: Tensor, horizon: int) -> tuple[Tensor, Tensor]:
         """The CNN's layers over a range and then the horizon, to the horizon's states [B, H, size].

@@ -4,8 +4,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from shelfcast.models.layers.dropout import Dropout
-
 _WORTH_MERGING = 8
 """Merging linear maps pays once their input is this many times their own size."""
 
@@ -15,13 +13,14 @@ class GatedSkip(nn.Module):
 
     def __init__(self, size: int, outputs: int, dropout: float) -> None:
         super().__init__()
-        self.dropout = Dropout(dropout)
+        self.dropout = nn.Dropout(dropout)
         self.value, self.gate = nn.Linear(size, outputs), nn.Linear(size, outputs)
         self.norm = nn.LayerNorm(outputs)
 
     def forward(self, hidden: Tensor, skip: Tensor, first: nn.Linear | None = None) -> Tensor:
         """`first` is a map that comes before. With no dropout after it, it can be merged into the two here."""
-        if first is not None and not self.dropout.active and hidden.numel() > _WORTH_MERGING * first.weight.numel():
+        drops = self.training and self.dropout.p > 0
+        if first is not None and not drops and hidden.numel() > _WORTH_MERGING * first.weight.numel():
             value, gate = (
                 functional.linear(hidden, then.weight @ first.weight, then(first.bias))
                 for then in (self.value, self.gate)

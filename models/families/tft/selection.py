@@ -6,7 +6,6 @@ the weekday, is computed once for each of them.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -37,29 +36,6 @@ class StackedLinear(nn.Module):
         return torch.baddbmm(self.bias, values, self.weight)
 
 
-class _WeightedSum(torch.autograd.Function):
-    """The sum over variables of results [variables, N, size] x gains [variables, 1, size] x weights [N, variables].
-
-    Its gradient makes one array of the results' size, where the automatic one makes four.
-    """
-
-    @staticmethod
-    def forward(ctx: Any, results: Tensor, gains: Tensor, weights: Tensor) -> Tensor:
-        weights = weights.T.contiguous()[..., None]
-        ctx.save_for_backward(results, gains, weights)
-        total = gains.new_zeros(results.shape[1:])
-        for result, gain, weight in zip(results, gains, weights, strict=True):
-            total.addcmul_(result * weight, gain)
-        return total
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        results, gains, weights = (each.to(gradient.dtype) for each in ctx.saved_tensors)
-        products = results * gradient
-        of_gains, of_weights = weights.mT @ products, (gains @ products.mT)[:, 0].T
-        return torch.mul(gradient, gains, out=products).mul_(weights), of_gains, of_weights
-
-
 class VariableNetworks(nn.Module):
     """Each variable's embedding and gated residual network, and the weighted sum of their results."""
 
@@ -73,7 +49,7 @@ class VariableNetworks(nn.Module):
 
     def forward(self, variables: list[Tensor], weights: Tensor) -> Tensor:
         """Variables, each [N, its width], and weights [N, variables] to [N, size]."""
-        return _WeightedSum.apply(self._normalised(variables), self.gain, weights) + weights @ self.shift
+        return (self._normalised(variables) * self.gain * weights.T[..., None]).sum(dim=0) + weights @ self.shift
 
     def _normalised(self, variables: list[Tensor]) -> Tensor:
         values = pad_sequence([functional.pad(v, (0, self.widest - v.shape[1])) for v in variables], batch_first=True)

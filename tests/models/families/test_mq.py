@@ -14,7 +14,7 @@ from shelfcast.errors import ConfigError
 from shelfcast.models.families import implementation, options_for
 from shelfcast.models.families.mq import contexts, feedback
 from shelfcast.models.families.mq.contexts import HorizonAttention
-from shelfcast.models.families.mq.encoded import Encoded, sliding
+from shelfcast.models.families.mq.encoded import Encoded
 from shelfcast.models.families.mq.encoder import DilatedStack, doubling_dilations
 from shelfcast.models.families.mq.feedback import AllForecastsAttention, SamePeriodAttention
 
@@ -147,11 +147,6 @@ def assert_same_with_gradients(result, cells, inputs):
     expected, direction = torch.stack(cells).view_as(result), torch.randn(result.shape)
     gradients = [torch.autograd.grad(each, inputs, direction) for each in (result, expected)]
     torch.testing.assert_close((result, gradients[0]), (expected, gradients[1]), atol=1e-4, rtol=1e-3)
-
-
-@pytest.mark.parametrize("length", [2, 6])
-def test_sliding_has_the_gradient_of_its_stretches(length):
-    assert torch.autograd.gradcheck(sliding, (torch.randn(2, 7, 3, dtype=torch.float64, requires_grad=True), length))
 
 
 @pytest.mark.parametrize(("origins_at_once", "gain"), [(32, 1), (2, 1), (32, 30)])
