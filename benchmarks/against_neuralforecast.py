@@ -80,8 +80,8 @@ def peer(python: str, folder: str) -> Iterator[Callable[[Settings], float]]:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=folder, env=os.environ | NO_TELEMETRY, **pipes) as worker:
 
-        def measure(horizons: Settings) -> float:
-            print(json.dumps(horizons), file=worker.stdin, flush=True)
+        def measure(request: Settings) -> float:
+            print(json.dumps(request), file=worker.stdin, flush=True)
             return float(worker.stdout.readline() or sys.exit("The peer failed: see its error above."))
 
         yield measure
@@ -111,8 +111,8 @@ def compare(task: str, measure: Callable[[Settings], float], folder: str, argume
             | {"scaler_type": "standard", "start_padding_enabled": True}
             | (covariates if model == "TFT" else {})
         )
-        horizons = shared | {"model": model, "settings": settings}
-        rates = medians({"ours": partial(ours, pair, batch), "theirs": partial(measure, horizons)}, arguments.repeats)
+        request = shared | {"model": model, "settings": settings}
+        rates = medians({"ours": partial(ours, pair, batch), "theirs": partial(measure, request)}, arguments.repeats)
         yield {
             "model": model,
             "task": task,

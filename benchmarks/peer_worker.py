@@ -33,15 +33,15 @@ def table(path: str) -> pd.DataFrame:
     return pd.DataFrame(dict(np.load(path)))
 
 
-def windows_per_second(horizons: dict[str, Any]) -> float:
-    torch.set_num_threads(horizons["threads"])
-    settings, clock = horizons["settings"], StepClock()
-    model = getattr(models, horizons["model"])(
+def windows_per_second(request: dict[str, Any]) -> float:
+    torch.set_num_threads(request["threads"])
+    settings, clock = request["settings"], StepClock()
+    model = getattr(models, request["model"])(
         **settings,
-        loss=MQLoss(quantiles=horizons["quantiles"]),
+        loss=MQLoss(quantiles=request["quantiles"]),
         max_steps=10**9,
         val_check_steps=10**9,
-        callbacks=[StopAfter(clock, horizons["seconds"])],
+        callbacks=[StopAfter(clock, request["seconds"])],
         accelerator="cpu",
         logger=False,
         enable_progress_bar=False,
@@ -49,9 +49,9 @@ def windows_per_second(horizons: dict[str, Any]) -> float:
         enable_checkpointing=False,
     )
     columns = ["unique_id", "ds", "y", "available_mask", *model.futr_exog_list, *model.hist_exog_list]
-    static = table(horizons["static"]) if model.stat_exog_list else None
+    static = table(request["static"]) if model.stat_exog_list else None
     with clock:
-        NeuralForecast([model], freq=1).fit(table(horizons["rows"])[columns], static_df=static)
+        NeuralForecast([model], freq=1).fit(table(request["rows"])[columns], static_df=static)
     return clock.steps * settings["windows_batch_size"] / clock.seconds
 
 
