@@ -4,34 +4,16 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
-import torch
 from polars.testing import assert_frame_equal
-from support.shops import daily_sales, daily_settings, day, panel_of
+from support.forecasters import HISTORY, SALES, altered_from, forecaster
+from support.shops import day
 
 from shelfcast import ConfigError, DataError, Forecaster, ShelfcastError
-from shelfcast.models.layers.prediction import Prediction
-from shelfcast.models.selection.backtest import Backtest
-from shelfcast.models.selection.calibration import fit_calibration
-from shelfcast.models.selection.ensemble import Ensemble
-from shelfcast.models.selection.study import Study
-from shelfcast.models.selection.trial import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-SALES = daily_sales(days=90)
-HISTORY = SALES.filter(pl.col("date") < day(83))
 PLAN = SALES.filter(pl.col("date") >= day(83)).drop("units", "rain")
 BARE = {"known": [], "observed": [], "static": [], "text": None, "price": None}
-
-
-def forecaster(data=None, steps=4, seed=0, train=None, **settings):
-    train = {"steps": steps, "seed": seed} | (train or {})
-    return Forecaster(daily_settings(data, **{"models": ["mrt"], "train": train} | settings))
-
-
-def altered_from(origin):
-    late = pl.col("date") >= origin
-    return SALES.with_columns(pl.when(late).then(pl.col(c) * 30 + 1).otherwise(c).alias(c) for c in ("units", "rain"))
 
 
 @pytest.fixture(scope="module")
@@ -50,19 +32,6 @@ def test_nothing_after_the_origin_reaches_the_forecast_or_the_scalers(tmp_path):
     assert_frame_equal(
         *(pl.read_parquet(tmp_path / name / "scalers.parquet") for name in ("kept", "altered")), check_exact=True
     )
-
-
-def test_the_ensemble_is_scored_on_origins_that_taught_it_nothing():
-    predictions = []
-    for sales in (SALES, altered_from(day(83))):
-        settings = daily_settings(
-            models=["dlinear", "seasonal_naive"], train={"steps": 5}, backtest={"origins": 3, "step": 7}
-        )
-        study = Study.design(panel_of(sales, settings), deadline=0)
-        ensemble = Ensemble.fit(study, [Backtest.run(study, Trial.run(study, family)) for family in study.families])
-        predictions.append((ensemble.backtest.prediction.quantiles, ensemble.calibrations))
-    torch.testing.assert_close(predictions[0][0], predictions[1][0])
-    assert predictions[0][1] != predictions[1][1]
 
 
 def test_a_seed_repeats_a_forecast_and_another_seed_does_not():
@@ -113,31 +82,10 @@ def test_a_newer_format_is_refused(auto, tmp_path):
         Forecaster.load(tmp_path)
 
 
-def test_a_family_that_diverges_is_marked_and_the_others_go_on():
-    options = {"mlp": {"learning_rate": 1e30}}
-    board = forecaster(
-        models=["mlp", "dlinear"], model_options=options, backtest={"refit": True, "origins": 2}
-    ).backtest(HISTORY)
-    status = dict(board.select("model", "status").rows())
-    assert status.pop("mlp").startswith("failed")
-    assert status == {"dlinear": "ok", "ensemble": "ok", "seasonal_naive": "ok"}
-    assert board["rows"].drop_nulls().unique().to_list() == [12 * 14]
-    with pytest.raises(ShelfcastError, match="No model could be trained: mlp failed"):
-        forecaster(models=["mlp"], model_options=options).fit(HISTORY)
-
-
 def test_without_the_monotone_head_the_network_reads_future_prices():
     fitted = forecaster(train={"monotone_price": False}, model_options={"mrt": {"loss": "rmse"}}).fit(HISTORY)
     usual, cheap = (fitted.predict(plan=PLAN.with_columns(pl.col("price") * factor)) for factor in (1, 0.5))
     assert not usual.equals(cheap)
-
-
-def test_a_search_keeps_what_the_config_sets(tmp_path):
-    options = {"dlinear": {"weight_decay": 0.123}}
-    forecaster(models=["dlinear"], steps=8, train={"search": 4}, model_options=options).fit(HISTORY).save(tmp_path)
-    chosen = json.loads((tmp_path / "dlinear/model.json").read_text())["options"]
-    assert chosen["weight_decay"] == 0.123
-    assert chosen["learning_rate"] > 3e-3
 
 
 @pytest.mark.parametrize(
@@ -179,14 +127,3 @@ def test_intermittent_sales_get_a_median_of_zero_and_the_right_mean():
 def test_one_period_of_history_is_refused():
     with pytest.raises(DataError, match="need at least 2"):
         forecaster().fit(HISTORY.filter(date=day(0)))
-
-
-def test_calibration_widens_the_leads_that_were_too_narrow():
-    levels, rng = [0.1, 0.5, 0.9], np.random.default_rng(0)
-    quantiles = np.tile(np.float32([100 - 12.8, 100, 100 + 12.8]), (4000, 2, 1, 1))
-    actual = rng.normal(100, [[10], [20]], (4000, 2, 1))
-    calibration = fit_calibration(quantiles, actual, np.ones(actual.shape, dtype=bool), levels)
-    nothing = torch.zeros(4000, 2, 1)
-    low, _, high = calibration(Prediction(torch.tensor(quantiles), nothing, nothing, nothing)).quantiles.numpy().T
-    coverage = ((low <= actual.T) & (high >= actual.T)).mean(axis=(0, 2))
-    assert coverage == pytest.approx([0.8, 0.78], abs=0.04)
