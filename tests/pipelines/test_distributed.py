@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import dagster as dg
 from polars.testing import assert_frame_equal
 from support.commands import Command, wait_for
-from support.patches import as_celery
+from support.patches import as_celery, poll_celery_often
 from support.projects import Shop, trained_shop
 
 
@@ -24,7 +24,7 @@ def test_two_celery_workers_train_what_one_process_does(tmp_path):
             worker = Command(tmp_path, *arguments, patch=as_celery, env=celery)
             workers.callback(worker.signal, signal.SIGKILL)
             wait_for(lambda worker=worker: "ready." in worker.errors_so_far)
-        assert "Train mlp" in shop("run", env=celery).out
+        assert "Train mlp" in shop("run", env=celery, patch=poll_celery_often).out
 
     with shop.instance() as instance:
         entries = instance.all_logs(instance.get_runs()[0].run_id, of_type=dg.DagsterEventType.ENGINE_EVENT)

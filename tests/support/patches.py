@@ -107,8 +107,17 @@ def forbid_lightning(files):
     sys.modules["pytorch_lightning"] = None
 
 
+def poll_celery_often(files):
+    """Dagster and the workers would each sleep for up to a second at every step."""
+    from dagster_celery import core_execution_loop
+    from kombu.transport.virtual import Transport
+
+    core_execution_loop.TICK_SECONDS = Transport.polling_interval = 0.1
+
+
 def as_celery(files):
     """The arguments go to the `celery` command instead."""
     from celery.bin.celery import celery
 
+    poll_celery_often(files)
     celery.main(sys.argv[1:])
