@@ -5,7 +5,7 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -38,11 +38,11 @@ def configure(folder: Path, settings: dict[str, Any]) -> Path:
     return folder
 
 
-def shelfcast(folder: Path, *arguments: str, code: int = 0, program: Sequence[str | Path] = (_COMMAND,)) -> Cost:
-    """Its output goes to `commands.log` in the folder. `program` stands in for the installed command."""
+def shelfcast(folder: Path, *arguments: str, code: int = 0) -> Cost:
+    """Its output goes to `commands.log` in the folder."""
     with tempfile.TemporaryFile("w+") as output:
         started, used, peak = time.perf_counter(), _cpu_seconds(), 0
-        process, family = psutil.Popen([*program, *arguments], cwd=folder, stdout=output, stderr=output), []
+        process, family = psutil.Popen([_COMMAND, *arguments], cwd=folder, stdout=output, stderr=output), []
         for sample in range(sys.maxsize):
             with suppress(psutil.NoSuchProcess):
                 family = family if sample % 20 else [process, *process.children(recursive=True)]

@@ -17,9 +17,6 @@ def preload(project: Project, job: str) -> None:
     if first_training and sys.platform == "linux":
         multiprocessing.get_context("fork").Process(target=_create_registry, args=(project,), daemon=True).start()
     load_aside()
-    if job != "weekly_training":
-        # LightGBM imports scikit-learn if it can, which takes seconds, for classes that Shelfcast does not use.
-        sys.modules.setdefault("sklearn", None)  # type: ignore[arg-type]
     if job != "data_checks":
         import_module("shelfcast.models.prediction.predictor")  # torch, while the other core loads Great Expectations
 
