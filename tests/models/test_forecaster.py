@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from support.forecasters import HISTORY, SALES, altered_from, forecaster
+from support.seeds import generator
 from support.shops import day
 
 from shelfcast import ConfigError, DataError, Forecaster, ShelfcastError
@@ -117,7 +118,7 @@ def test_sales_that_are_all_zero_give_a_forecast_of_nearly_zero():
 
 
 def test_intermittent_sales_get_a_median_of_zero_and_the_right_mean():
-    sold = np.random.default_rng(0).random(SALES.height) < 0.2
+    sold = generator().random(SALES.height) < 0.2
     sales = SALES.with_columns(units=pl.Series(5.0 * sold))
     forecast = forecaster(BARE, models="auto", clusters=[], steps=100).fit(sales).predict()
     assert forecast["q0.5"].median() == 0

@@ -1,6 +1,7 @@
 """A shop with 90 days of sales, and a `Forecaster` that trains briefly on it."""
 
 import polars as pl
+from support.seeds import SEED
 from support.shops import daily_sales, daily_settings, day
 
 from shelfcast import Forecaster
@@ -10,7 +11,7 @@ HISTORY = SALES.filter(pl.col("date") < day(83))
 
 
 def forecaster(data=None, steps=4, seed=0, train=None, **settings):
-    train = {"steps": steps, "seed": seed} | (train or {})
+    train = {"steps": steps, "seed": seed + SEED} | (train or {})
     return Forecaster(daily_settings(data, **{"models": ["mrt"], "train": train} | settings))
 
 

@@ -17,6 +17,8 @@ from shelfcast.models.prediction.factory import new_model
 from shelfcast.models.prediction.predictor import Predictor
 from shelfcast.models.training.model import Budget, FitJob
 
+from .seeds import SEED, generator
+
 START = date(2024, 1, 1)
 WEEK = np.array([0.6, 0.6, 0.7, 0.9, 1.2, 2.0, 1.0])
 
@@ -27,7 +29,7 @@ def day(number):
 
 def daily_sales(stores=3, products=4, days=120, seed=0):
     """Poisson sales with a weekly shape, a promotion that doubles them, and a price elasticity of -2."""
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     frames = []
     for store in range(stores):
         for product in range(products):
@@ -64,7 +66,8 @@ def daily_settings(data=None, **settings):
         "price": "price",
     }
     base = {"name": "shop", "frequency": "1d", "horizon": 7, "clusters": ["store_type", "category"]}
-    return base | {"data": roles | (data or {})} | settings
+    train = {"seed": SEED} | settings.pop("train", {})
+    return base | {"data": roles | (data or {}), "train": train} | settings
 
 
 def panel_of(sales, settings, plan=None):
@@ -81,7 +84,7 @@ def fit_family(family, panel, steps, cutoff=None, seed=0):
     """One fit on the periods before a tick, with no backtest. Options come from the panel's config."""
     dataset, cutoff = dataset_of(panel, cutoff), cutoff or panel.origin
     model = new_model(family, dataset.shape, options_for(family, panel.config))
-    model.fit(FitJob(family, dataset, Span.before(panel, cutoff), Budget(steps=steps), seed))
+    model.fit(FitJob(family, dataset, Span.before(panel, cutoff), Budget(steps=steps), seed + SEED))
     return Predictor(
         panel.config, dataset.preprocessor, {family: model}, {family: 1.0}, None, panel.clock.start(cutoff), {}
     )

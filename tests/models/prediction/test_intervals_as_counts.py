@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
+from support.seeds import SEED, generator
 from support.shops import dataset_of, fit_family, panel_of
 
 from shelfcast.data.panel.windows import Windows
@@ -24,7 +25,7 @@ LAST_DAY = date(2024, 5, 20)
 
 def records():
     """Each day 20 packs of 8 are marked down twice. On the last day the second price is still on display at 13:00."""
-    rng, rows = np.random.default_rng(0), []
+    rng, rows = generator(), []
     for expiry in (LAST_DAY - timedelta(days=back) for back in range(20)):
         for item in range(20):
             start, cut = (
@@ -96,7 +97,7 @@ def test_the_papers_protocol_scores_the_last_periods_of_the_longest_series():
 
 
 def test_a_backtest_scores_whole_intervals_and_slots():
-    study = Study.design(markdown_panel(models=["mlp", "lightgbm"], train={"steps": 60}), deadline=0)
+    study = Study.design(markdown_panel(models=["mlp", "lightgbm"], train={"steps": 60, "seed": SEED}), deadline=0)
     backtests = [Backtest.run(study, Trial.run(study, family)) for family in study.families]
     board = Leaderboard.of(study, backtests, Ensemble.fit(study, backtests))
     assert set(board.breakdown["scored_on"]) == {"periods", "intervals"}
