@@ -63,7 +63,8 @@ class History:
         row = slot - panel.first_slot[series] + start
         stop = np.where(windows.series == ABSENT, start, panel.offsets[series + 1])
         if windows.cold is not None:
-            start = np.where(windows.cold, np.clip(row, start, stop), start)
+            launch = row if windows.age is None else row - windows.age
+            start = np.where(windows.cold, np.clip(launch, start, stop), start)
         known = np.maximum(start, panel.interval_around(np.clip(row, start, stop))[0])
         return Cursor(series, slot, row, start, stop, known)
 

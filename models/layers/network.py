@@ -14,6 +14,8 @@ from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.groups import Grouping
 from shelfcast.models.inputs.preprocessor import Preprocessor
 
+COLD_SHARE = 0.02
+
 
 class NetworkOptions(Section):
     """Settings that every network has. A family adds its own, and may change these defaults."""
@@ -39,6 +41,8 @@ class Network(nn.Module):
     grouping: Grouping | None = None
     forks: int = 1
     """In training, each sampled window is followed by the next `forks - 1` origins of its series (at most 128)."""
+    cold_share: float = COLD_SHARE
+    """The share of training windows whose history is hidden, as a new product's is."""
 
     def __init__(self, shape: Shape, options: NetworkOptions) -> None:
         super().__init__()

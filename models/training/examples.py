@@ -15,6 +15,8 @@ from .sampler import Sampler
 
 _UNKNOWN_SHARE = 0.1
 """How often a static category is hidden, which trains the code that new stores and products get."""
+_UNKNOWN_KEY_AT_LAUNCH = 0.5
+"""The same for a key of a window whose history is hidden. Most series without sales have a key that is new."""
 _PERIODS_AT_ONCE = 1 << 17
 """About how many periods of windows are gathered in one go."""
 
@@ -35,7 +37,11 @@ class Example:
         dataset = sampler.dataset
         batch = network.inputs(dataset, windows)
         if rng is not None:
-            shown = torch.from_numpy(rng.random(batch.categories.shape) >= _UNKNOWN_SHARE)
+            chances = np.full(batch.categories.shape, _UNKNOWN_SHARE)
+            if windows.cold is not None:
+                keys = np.isin(list(dataset.shape.categories), dataset.shape.keys)
+                chances[windows.cold[:, None] & keys] = _UNKNOWN_KEY_AT_LAUNCH
+            shown = torch.from_numpy(rng.random(chances.shape) >= chances)
             batch = replace(batch, categories=batch.categories * shown)
         truth = dataset.truth(windows, sampler.bounds)
         return cls(batch, dataset.price_features(dataset.prices(windows)), truth, sampler.weights(windows))
@@ -72,7 +78,7 @@ class ExampleLoader:
 
     def __next__(self) -> Example:
         if not self._ready:
-            windows = self._sampler.draw(self._steps * self._size, self._rng)
+            windows = self._sampler.draw(self._steps * self._size, self._rng, cold_share=self._network.cold_share)
             self._ready.extend(Example.of(self._network, self._sampler, windows, self._rng).split(self._steps))
             self._steps = min(2 * self._steps, self._most_steps)
         return self._ready.popleft()

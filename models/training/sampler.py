@@ -9,12 +9,13 @@ from torch import Tensor
 from shelfcast.data.panel.windows import ABSENT, Span, Windows
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.groups import Groups
+from shelfcast.models.layers.network import COLD_SHARE
 
 _SIZE_POWER = 0.6
 """Errors count in units, so large series matter most. They are drawn more often, and weighed less, by this power."""
 _RECENCY = 0.7
 """Below 1, newer origins are drawn more often."""
-_COLD_SHARE, _COLD_WEIGHT, _FEWEST_SERIES_FOR_COLD = 0.02, 0.15, 100
+_COLD_WEIGHT = 0.15
 _INTERVALS_IN_A_WINDOW = 8
 
 
@@ -47,7 +48,7 @@ class Sampler:
         """How many origins there are to draw from."""
         return self._count
 
-    def draw(self, count: int, rng: Generator, training: bool = True) -> Windows:
+    def draw(self, count: int, rng: Generator, training: bool = True, cold_share: float = COLD_SHARE) -> Windows:
         """About `count` windows: whole groups, or in training whole runs of forks."""
         panel, forks = self.dataset.panel, self.forks if training else 1
         count = max(1, count // (self.groups.size if self.groups else forks))
@@ -60,9 +61,9 @@ class Sampler:
             series = np.repeat(series, forks)
         windows = Windows(series, panel.tick_of(series, row))
         if self.groups:
-            return self.groups.whole(windows)
-        if training and forks == 1 and len(self.series) >= _FEWEST_SERIES_FOR_COLD and not panel.config.data.counts:
-            return Windows(series, windows.tick, cold=rng.random(count) < _COLD_SHARE)
+            windows = self.groups.whole(windows)
+        if training and not panel.config.data.counts:
+            return _with_launches(windows, forks, cold_share, rng)
         return windows
 
     def weights(self, windows: Windows) -> Tensor:
@@ -75,6 +76,13 @@ class Sampler:
             history = self.dataset.history
             weights = np.where(history.count(history.locate(windows)) > 0, weights, _COLD_WEIGHT * weights)
         return torch.from_numpy(weights.astype(np.float32))
+
+
+def _with_launches(windows: Windows, forks: int, share: float, rng: Generator) -> Windows:
+    """Hide some histories: a group's members each by its own chance, and a run's up to its first origin."""
+    runs = len(windows) // forks
+    cold = np.repeat(rng.random(runs) < share, forks)
+    return Windows(windows.series, windows.tick, cold, age=np.tile(np.arange(forks), runs))
 
 
 def _origins(dataset: WindowDataset, span: Span) -> NDArray[np.int32]:

@@ -22,12 +22,16 @@ class Windows:
     tick: Ints
     cold: NDArray[np.bool_] | None = None
     """Windows whose history is hidden, to train the forecast for a new product."""
+    age: Ints | None = None
+    """The latest periods that each cold window still sees, as a product some days after its launch. Default: none."""
 
     def __len__(self) -> int:
         return len(self.series)
 
     def __getitem__(self, index: slice | Ints | NDArray[np.bool_]) -> "Windows":
-        return Windows(self.series[index], self.tick[index], None if self.cold is None else self.cold[index])
+        cold = None if self.cold is None else self.cold[index]
+        age = None if self.age is None else self.age[index]
+        return Windows(self.series[index], self.tick[index], cold, age)
 
     def batches(self, size: int) -> Iterator["Windows"]:
         return (self[start : start + size] for start in range(0, len(self), size))

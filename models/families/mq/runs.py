@@ -95,10 +95,12 @@ def read_runs(
 
 
 def _after_each_period(dataset: WindowDataset, at: Cursor, past: int) -> Cursor:
-    """[R * (P + H)]: the origin that follows each period of each run."""
+    """[R * (P + H)]: the origin that follows each period of each run. What the run hides stays hidden."""
     slots = at.slot[:, None] + np.arange(1 - past, dataset.shape.horizon + 1)
     ticks = dataset.panel.timeline.ticks.take(slots, mode="clip")
-    return dataset.history.locate(Windows(np.repeat(at.series, slots.shape[1]), ticks.ravel()))
+    after = dataset.history.locate(Windows(np.repeat(at.series, slots.shape[1]), ticks.ravel()))
+    start = np.repeat(at.start, slots.shape[1])
+    return replace(after, start=start, known=np.maximum(after.known, start))
 
 
 def _discounts(dataset: WindowDataset, after: Cursor) -> Tensor:
