@@ -22,7 +22,7 @@ def main() -> None:
     train |= {"patience": None}
     rows = []
     for name, options in VARIANTS.items():
-        model_options = {"inter_series": {"shortcut": False, **options}}
+        model_options = {"inter_series": {"shortcut": False, "peer_keys": False, "lead_map": False, **options}}
         scores = evaluate(task, {"models": ["inter_series"], "model_options": model_options, "train": train})
         rows.append({"variant": name, **scores})
     print_table(rows)

@@ -1,4 +1,4 @@
-"""How identifiers and dates enter the transformer, in the paper's way and in those that it compares."""
+"""How identifiers, dates and leads enter the transformer, in the paper's way and in those that it compares."""
 
 import torch
 from torch import Tensor, nn
@@ -12,6 +12,8 @@ _COMBINATIONS = 65_521
 """Rows that combinations of keys are hashed to, since their number has no bound. A prime."""
 _HASH_FACTOR = 257
 _CATEGORICAL_DATES = ("month", "weekday")
+_LEAD_GAIN = 4.0
+"""Lets the few weights of a `LeadMap` move faster than the learning rate would allow."""
 
 
 class Identifiers(nn.Module):
@@ -79,6 +81,21 @@ class CategoricalDates(nn.Identity):
     def __init__(self, shape: Shape) -> None:
         super().__init__()
         self.size = width(shape.calendar)
+
+
+class LeadMap(nn.Module):
+    """A linear map along time for each of some look-backs: each [B, L, C], to [B, H, count x C].
+
+    Without it the decoder's tokens differ only by their dates, and it is slow to learn which lag each lead needs.
+    """
+
+    def __init__(self, shape: Shape, count: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.zeros(count, shape.horizon, shape.lookback))
+
+    def forward(self, look_backs: list[Tensor]) -> Tensor:
+        weights = _LEAD_GAIN * self.weight
+        return torch.cat([weight @ each for weight, each in zip(weights, look_backs, strict=True)], dim=-1)
 
 
 def sinusoids(periods: int, size: int) -> Tensor:

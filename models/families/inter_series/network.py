@@ -12,7 +12,7 @@ from shelfcast.models.layers.levels import starting_levels
 from shelfcast.models.layers.network import Explanation, Network
 from shelfcast.models.layers.shortcut import Shortcut
 
-from .features import CategoricalDates, ContinuousDates, Identifiers, sinusoids
+from .features import CategoricalDates, ContinuousDates, Identifiers, LeadMap, sinusoids
 from .options import InterSeriesOptions
 from .peers import PeerAttention, centred_sales
 
@@ -31,7 +31,8 @@ class InterSeries(Network):
         self.options = options
         small = options.group_by is None and _most_series(shape) <= options.one_group_up_to
         self.register_buffer("one_group", torch.tensor([small], dtype=torch.long))
-        self.peers = PeerAttention(shape.lookback, options.peer_heads) if options.peer_attention else None
+        keys_of = shape if options.peer_keys else None
+        self.peers = PeerAttention(shape.lookback, options.peer_heads, keys_of) if options.peer_attention else None
         self.identifiers = Identifiers(shape, options)
         self.dates = ContinuousDates(shape) if options.dates == "continuous" else CategoricalDates(shape)
 
@@ -42,7 +43,9 @@ class InterSeries(Network):
         past = sales + shape.channels + width(shape.observed) + len(shape.observed)
         seasonal = options.shortcut * 2 * shape.channels * len(shape.seasonal)
         self.project_past = nn.Linear(shared + past, size - self.identifiers.size)
-        self.project_future = nn.Linear(shared + sales + seasonal, size - self.identifiers.size)
+        self.lead_map = LeadMap(shape, 1 + options.peer_attention) if options.lead_map else None
+        future = (1 + options.lead_map) * sales + seasonal
+        self.project_future = nn.Linear(shared + future, size - self.identifiers.size)
         encoding = sinusoids(shape.lookback + shape.horizon, size) if options.dates == "positional" else None
         self.register_buffer("positions", encoding, persistent=False)
 
@@ -110,6 +113,8 @@ class InterSeries(Network):
         sales = centred_sales(batch)
         past = [before, sales, batch.past_observed, batch.observed, batch.observed_missing, *informed]
         future = [after, *(_repeated(part[:, -1], self.shape.horizon) for part in (sales, *informed))]
+        if self.lead_map:
+            future.append(self.lead_map([sales, *informed]))
         if self.shortcut:
             future += [batch.seasonal.flatten(2), batch.seasonal_observed.flatten(2)]
         projected = self.project_past(torch.cat(past, dim=-1)), self.project_future(torch.cat(future, dim=-1))

@@ -1,10 +1,10 @@
 """The Inter-Series Transformer's settings."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from shelfcast.config.section import Names
+from shelfcast.config.section import Added, Names
 from shelfcast.models.layers.network import NetworkOptions
 
 
@@ -14,6 +14,10 @@ class InterSeriesOptions(NetworkOptions):
     """Attend to the other series of the group. `false` leaves a transformer that reads each series alone."""
     peer_heads: PositiveInt = 1
     """Heads of the attention between series."""
+    peer_keys: Annotated[bool, Added(before=False)] = True
+    """Add embeddings of a series' keys to its query and its key, so that it can learn which peer to read."""
+    lead_map: Annotated[bool, Added(before=False)] = True
+    """Give each period to forecast its own linear map of the look-back, and of the answer from the peers."""
     group_by: Names | None = None
     """Keys or attributes that a series shares with its peers. Default: none on small data, else the clusters."""
     group_size: PositiveInt = 8

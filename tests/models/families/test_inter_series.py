@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
+from support.seeds import generator
 from support.shops import daily_sales, daily_settings, dataset_of, day, fit_family, panel_of
 
 from shelfcast.data.panel.windows import ABSENT, Windows
@@ -120,6 +121,28 @@ def test_only_a_positional_encoding_tells_the_order_of_periods_without_their_dat
     assert torch.allclose(network(batch), network(shuffled), atol=1e-6) == (dates == "continuous")
 
 
+def with_known_raised(batch, periods):
+    known = batch.known.clone()
+    known[:, periods] += 1
+    return replace(batch, known=known)
+
+
+def test_neither_the_encoder_nor_the_decoder_reads_padding(dataset):
+    network = InterSeries(dataset.shape, InterSeriesOptions(peer_attention=False, shortcut=False))
+    batch = dataset.inputs(Windows(np.array([3]), np.array([dataset.panel.origin - 37])))
+    assert batch.past_present[0].tolist() == [False] * 5 + [True] * 3
+    torch.testing.assert_close(network(with_known_raised(batch, slice(5))), network(batch))
+    assert not torch.allclose(network(with_known_raised(batch, 5)), network(batch))
+
+
+def test_a_later_plan_leaves_earlier_periods_alone(dataset):
+    network = InterSeries(dataset.shape, InterSeriesOptions(peer_attention=False, shortcut=False))
+    batch = batch_of(dataset, [3])
+    before, after = network(batch), network(with_known_raised(batch, -1))
+    torch.testing.assert_close(before[:, :-1], after[:, :-1])
+    assert not torch.allclose(before[:, -1], after[:, -1])
+
+
 def test_a_weekday_is_one_number_and_age_falls_with_time(dataset):
     dates = ContinuousDates(dataset.shape)(batch_of(dataset, [0]).calendar)[0]
     weekdays = torch.tensor([day(number).weekday() for number in range(32, 47)])
@@ -142,36 +165,35 @@ def test_the_alternatives_forecast(options):
     assert fit_family("inter_series", panel, steps=1).forecast(panel)["mean"].is_finite().sum() == 12 * 2 * 7
 
 
-def followers(stores=30, days=80):
-    """In each store, razors sell at random, and blades follow them two days later."""
-    rng = np.random.default_rng(0)
+def followers(strangers=6, stores=30, days=80):
+    """In each store, razors and some other products sell at random, and blades follow razors two days later."""
+    rng, dates = generator(), [day(number) for number in range(days)]
     frames = []
     for store in range(stores):
         demand = rng.lognormal(3, 0.5, days + 2)
-        for name, units in (("razors", demand[2:]), ("blades", 5 * demand[:-2])):
-            dates = [day(number) for number in range(days)]
+        others = {f"p{number}": rng.lognormal(3, 0.5, days) for number in range(strangers)}
+        for name, units in {"razors": demand[2:], "blades": 5 * demand[:-2], **others}.items():
             frames.append(pl.DataFrame({"store": f"s{store}", "product": name, "date": dates, "units": units}))
     return pl.concat(frames)
 
 
-def follower_error(peer_attention, seed=0):
-    options = {"peer_attention": peer_attention, "group_by": "store", "group_size": 2, "shortcut": False}
+def follower_error(peer_attention):
+    options = {"peer_attention": peer_attention, "group_by": "store", "group_size": 8, "shortcut": False}
     settings = {
-        "name": "pairs",
+        "name": "followers",
         "data": {"sales": "", "keys": ["store", "product"], "time": "date", "targets": ["units"]},
         "frequency": "1d",
         "horizon": 2,
         "train": {"lookback": 6, "patience": None},
-        "model_options": {"inter_series": options | {"batch_size": 64, "learning_rate": 0.01, "width": 16}},
+        "model_options": {"inter_series": options | {"batch_size": 256, "learning_rate": 0.01, "width": 16}},
     }
     sales = followers()
     panel = panel_of(sales.filter(pl.col("date") < day(78)), settings)
-    forecast = fit_family("inter_series", panel, steps=160, seed=seed).forecast(panel).filter(product="blades")
+    forecast = fit_family("inter_series", panel, steps=120).forecast(panel).filter(product="blades")
     rows = forecast.join(sales, left_on=["store", "product", "time"], right_on=["store", "product", "date"])
     return rows.select((pl.col("q0.5") - pl.col("units")).abs().sum() / pl.sum("units")).item()
 
 
 def test_forecasts_a_product_that_follows_another():
-    """About two seeds in five settle where the error is three quarters of that alone. The others go below a quarter."""
-    alone = follower_error(peer_attention=False)
-    assert any(follower_error(peer_attention=True, seed=seed) < 0.4 * alone for seed in range(4))
+    """Six strangers sell as much as the leader, so only its key tells it apart."""
+    assert follower_error(peer_attention=True) < 0.4 * follower_error(peer_attention=False)
