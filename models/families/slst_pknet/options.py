@@ -1,10 +1,10 @@
 """SLST-PKNet's settings. The kernel and the ranges are the paper's."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from shelfcast.config.section import Names
+from shelfcast.config.section import Added, Names
 from shelfcast.models.layers.network import NetworkOptions
 
 
@@ -30,6 +30,8 @@ class SLSTPKNetOptions(NetworkOptions):
     """The LSTM over the whole look-back. `false` also switches prior knowledge off."""
     prior_knowledge: bool = True
     """Recall the periods around a season ago, the last public holiday and the last date of each `calendar.events`."""
+    promotion_sales: Annotated[bool, Added(before=False)] = True
+    """On a holiday or an event, also read the recalled sales of its last date directly, beside the attention."""
     season: PositiveInt | None = None
     """Periods, open or closed, in that season. Default: a year; a week for times of day, or with under 400 days."""
     cointegration: bool = True

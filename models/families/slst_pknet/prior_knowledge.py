@@ -3,7 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from .recall import AROUND
+from shelfcast.models.inputs.batch import Shape
+
+from .recall import AROUND, promotions
 
 
 class PriorKnowledge(nn.Module):
@@ -32,10 +34,29 @@ class PriorKnowledge(nn.Module):
         return weights[..., 0].sum(dim=-1, keepdim=True) * own + by_period @ recalled
 
 
-def _places(leads: Tensor, promotions: int) -> Tensor:
-    """[H, 3 + 3 promotions]: the recalled periods that each lead reads."""
+class PromotionSales(nn.Module):
+    """A term for the state of each period that has a promotion: a linear map of the sales around its last date.
+
+    The attention reads those sales only through two convolutions and two LSTMs, and must also learn when to.
+    """
+
+    def __init__(self, shape: Shape, size: int) -> None:
+        super().__init__()
+        self.horizon, self._columns = shape.horizon, [event.start for event in promotions(shape)]
+        self.weight = nn.Parameter(torch.zeros(len(self._columns) * AROUND * shape.channels, size))
+
+    def forward(self, calendar: Tensor, sales: Tensor) -> Tensor:
+        """`Batch.calendar`, and `Series.sales`, which end with the promotions' periods, to [B, H, size]."""
+        count = len(self._columns)
+        marked = calendar[:, -self.horizon :, self._columns] > 0
+        last_time = sales[:, -AROUND * count :].reshape(len(sales), 1, count, -1)
+        return (marked[..., None] * last_time).flatten(2) @ self.weight
+
+
+def _places(leads: Tensor, events: int) -> Tensor:
+    """[H, 3 + 3 events]: the recalled periods that each lead reads."""
     season = leads[:, None] + torch.arange(AROUND, device=leads.device)
-    promoted = len(leads) + AROUND - 1 + torch.arange(AROUND * promotions, device=leads.device)
+    promoted = len(leads) + AROUND - 1 + torch.arange(AROUND * events, device=leads.device)
     return torch.cat([season, promoted.expand(len(leads), -1)], dim=1)
 
 

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from shelfcast.models.inputs.batch import Batch, Shape
 
 from .options import SLSTPKNetOptions
-from .prior_knowledge import PriorKnowledge
+from .prior_knowledge import PriorKnowledge, PromotionSales
 from .recall import AROUND, RecallBatch, promotions
 from .series import Series, marketing_width
 from .stages import TwoLayerCNN, TwoStageLSTM
@@ -23,6 +23,8 @@ class SubModel(nn.Module):
         self.short = TwoStageLSTM(size, channels, dropout) if options.short_term else None
         self.long = TwoStageLSTM(size, channels, dropout) if options.long_term else None
         self.prior = PriorKnowledge(len(promotions(shape))) if options.long_term and options.prior_knowledge else None
+        direct = self.prior and options.promotion_sales and promotions(shape)
+        self.promotion_sales = PromotionSales(shape, size) if direct else None
         self.long_mixture = nn.Parameter(torch.ones(2)) if self.prior else None
         self.regression = nn.Linear(size * (bool(self.short) + bool(self.long)), channels * shape.outputs, bias=False)
 
@@ -36,7 +38,10 @@ class SubModel(nn.Module):
             results.append(self.short(seen[:, self._short_start :], inferred[:, self._short_start :], horizon))
         if self.long:
             ahead, estimates = self.long(seen, inferred, horizon)
-            results.append((self._with_prior_knowledge(ahead, inputs[:, window:], batch), estimates))
+            ahead = self._with_prior_knowledge(ahead, inputs[:, window:], batch)
+            if self.promotion_sales:
+                ahead = ahead + self.promotion_sales(batch.calendar, series.sales)
+            results.append((ahead, estimates))
         outputs = self.regression(torch.cat([states for states, _ in results], dim=-1))
         return outputs.unflatten(-1, (self.shape.channels, -1)), [estimates for _, estimates in results]
 

@@ -6,6 +6,7 @@ import pytest
 import torch
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.stattools import adfuller, coint
+from support.seeds import generator
 from support.shops import daily_sales, daily_settings, dataset_of, day, fit_family, panel_of
 
 from shelfcast.data.panel.windows import Windows
@@ -31,7 +32,7 @@ def seeded():
 
 
 def walks(*size):
-    return np.random.default_rng(0).normal(size=size).cumsum(axis=-1)
+    return generator().normal(size=size).cumsum(axis=-1)
 
 
 def last(periods):
@@ -183,7 +184,7 @@ def errors(units, options, origins, steps=60, lookback=8, **settings):
 
 
 def test_a_product_that_follows_another_needs_related_products():
-    leader = np.random.default_rng(0).uniform(50, 150, (6, 121))
+    leader = generator().uniform(50, 150, (6, 121))
     units = np.stack([leader[:, 1:], leader[:, :-1]], axis=1)
     on, off = (errors(units, {"related": related}, range(100, 120), steps=60)[1] for related in (1, 0))
     assert on < 0.75 * off
@@ -199,16 +200,16 @@ def test_a_cointegrated_pair_needs_cointegration():
 
 def test_a_repeat_promotion_needs_prior_knowledge():
     """Each product has its own response, last seen before the look-back."""
-    rng, dates = np.random.default_rng(0), [1, 6, 12, 17, 21, 27, 32, 36, 42]
+    rng, dates = generator(), [1, 6, 12, 17, 21, 27, 32, 36, 42]
     units = rng.normal(100, 10, (30, 1, 43))
     units[..., dates] *= np.resize([0.3, 3.0], (30, 1, 1))
     options = {"related": 0, "marketing": True, "long_term": True, "short_term": 0, "kernel": 2}
     calendar = {"events": {"sale": [day(number) for number in dates]}}
     on, off = (
-        errors(units, options | {"prior_knowledge": on}, [42], steps=220, lookback=2, calendar=calendar)[0]
+        errors(units, options | {"prior_knowledge": on}, [42], steps=100, lookback=2, calendar=calendar)[0]
         for on in (True, False)
     )
-    assert on < 0.6 * off
+    assert on < 0.4 * off
 
 
 def test_keeps_the_precision_of_a_series_that_barely_moves():
