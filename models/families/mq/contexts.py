@@ -10,7 +10,6 @@ from shelfcast.models.layers.attention import with_ones
 
 from .encoded import Encoded, sliding
 
-_LIKENESS_GAIN = 2.0
 _ORIGINS_AT_ONCE = 32
 _SAFE_SCORE = 60.0
 """The exponential of a score up to this size, of either sign, is well within single precision."""
@@ -38,14 +37,14 @@ class HorizonAttention(nn.Module):
     Queries and keys start with the same weights for positions, so a period first attends to those that are like it.
     """
 
-    def __init__(self, states: int, positions: int, size: int, horizon: int, lookback: int) -> None:
+    def __init__(self, states: int, positions: int, size: int, horizon: int, lookback: int, likeness: float) -> None:
         super().__init__()
         self.horizon, self.lookback, self.span = horizon, lookback, lookback - 1
         self.query_origin = nn.Linear(states + positions, size)
         self.query_period = nn.Linear(positions, size, bias=False)
         self.key, self.value = nn.Linear(states + positions, size, bias=False), nn.Linear(states, size)
         with torch.no_grad():
-            self.key.weight[:, states:] = nn.init.orthogonal_(self.query_period.weight, _LIKENESS_GAIN)
+            self.key.weight[:, states:] = nn.init.orthogonal_(self.query_period.weight, likeness)
 
     def forward(self, encoded: Encoded) -> Tensor:
         origins = len(encoded) - self.span

@@ -79,7 +79,11 @@ class MQTransformer(Network):
         self.encoder = PastEncoder(shape, options, self.positions.size)
         size = options.width // 2
         sizes = (self.encoder.size, self.positions.size, size, shape.horizon)
-        self.specific = HorizonAttention(*sizes, shape.lookback) if options.horizon_attention else DenseContexts(*sizes)
+        self.specific = (
+            HorizonAttention(*sizes, shape.lookback, options.likeness)
+            if options.horizon_attention
+            else DenseContexts(*sizes)
+        )
         self.agnostic = AgnosticContext(*sizes)
         kind = _SELF_ATTENTION.get(options.self_attention)
         self.feedback = kind(*sizes, options.earlier_origins) if kind else None

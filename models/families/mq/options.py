@@ -1,9 +1,10 @@
 """The settings of MQ-CNN and MQTransformer."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from shelfcast.config.section import Added
 from shelfcast.data.panel import SPARE_PERIODS
 from shelfcast.models.layers.network import NetworkOptions
 
@@ -30,6 +31,8 @@ class MQTransformerOptions(MQCNNOptions):
     """One for each layer of the calendar's encoding, which sees their sum of periods back and ahead."""
     horizon_attention: bool = True
     """Each period to forecast attends over the look-back. `false` reads only the last state, as MQ-CNN does."""
+    likeness: Annotated[PositiveFloat, Added(before=2.0)] = 4.0
+    """How strongly, before any training, a period attends to those with the same calendar and known columns."""
     self_attention: Literal["same_period", "all", "none"] = "same_period"
     """The earlier forecasts that the decoder attends to: those of the same period, all of them, or none."""
     earlier_origins: PositiveInt = 4

@@ -29,7 +29,7 @@ def attend_by_period(queries: Tensor, contexts: Tensor, positions: Tensor, prese
 
     back = lead - lead[:, None]
     out_of_reach, padding = (_HIDDEN * hidden for hidden in ((back < 0) | (back > span), ~present.flatten()[origin]))
-    mask = torch.addcmul(out_of_reach, padding[:, :, None], (back != 0).float())
+    mask = torch.addcmul(out_of_reach, padding[:, :, None], (back != 0).to(keys.dtype))
     scores = torch.baddbmm(mask.flatten(0, 1), own.flatten(0, 1), keys.flatten(0, 1).mT)
     means = torch.bmm(scores.softmax(dim=-1), values.flatten(0, 1))
     period_of = lead[:, None, None] + period[:forks, None]

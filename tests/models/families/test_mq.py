@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
+from support.seeds import generator
 from support.shops import daily_sales, daily_settings, dataset_of, day, fit_family, panel_of
 from torch.nn import functional
 
@@ -153,7 +154,7 @@ def assert_same_with_gradients(result, cells, inputs):
 def test_horizon_attention_follows_the_paper(encoded, origins_at_once, gain, monkeypatch):
     """The large gain gives scores whose exponential overflows."""
     monkeypatch.setattr(contexts, "_ORIGINS_AT_ONCE", origins_at_once)
-    block, cells = HorizonAttention(STATE, POSITION, SIZE, HORIZON, 5), []
+    block, cells = HorizonAttention(STATE, POSITION, SIZE, HORIZON, 5, likeness=2), []
     block.key.weight.data *= gain
     for run, t, lead in product(range(2), range(4, 9), range(1, HORIZON + 1)):
         h, r, past = encoded.states[run], encoded.positions[run], visible(encoded, run, t, 4)
@@ -221,7 +222,7 @@ def test_refuses_an_encoding_that_outreaches_the_calendar():
 
 def repeat_promotions(seed, lots, days=60):
     """Each lot has a promotion about every ninth day and on its last, with a lift of its own."""
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     promotion = np.zeros((lots, days))
     promotion[:, -1] = 1
     np.put_along_axis(promotion, days - 1 - rng.integers(7, 12, (lots, 5)).cumsum(axis=1), 1, axis=1)
