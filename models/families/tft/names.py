@@ -13,10 +13,12 @@ _RESERVED = 258
 """Tokens for the 256 bytes, the unknown and the end of a name."""
 _END = 1
 _MOST_TOKENS = 64
+_BAG_GAIN = 4.0
+"""Lets a word be learned faster than the id of a product that has it."""
 
 
 class NameEncoder(nn.Module):
-    def __init__(self, size: int, vocabulary: int, subwords: bool) -> None:
+    def __init__(self, size: int, vocabulary: int, subwords: bool, bag: bool = True) -> None:
         super().__init__()
         self.vocabulary, self.subwords = vocabulary, subwords
         self.tokenizer: Tensor
@@ -29,6 +31,9 @@ class NameEncoder(nn.Module):
             from_input.zero_()
             from_state.zero_()
             from_state[size : 2 * size] = 2.0  # an open forget gate: a name's first word reaches its end
+        self.bag = (
+            nn.Embedding.from_pretrained(torch.zeros(_RESERVED + vocabulary, size), freeze=False) if bag else None
+        )
 
     def learn_vocabulary(self, names: list[str]) -> None:
         """The commonest characters and, for subwords, their commonest merges. Rarer characters are left to bytes."""
@@ -58,12 +63,19 @@ class NameEncoder(nn.Module):
         return [[*tokenizer.encode(_plain(name))[:_MOST_TOKENS], _END] for name in names]
 
     def forward(self, names: tuple[str, ...]) -> Tensor:
-        """[len(names), size]: the LSTM's state at the end of each name."""
+        """[len(names), size]: the LSTM's state at the end of each name, plus the bag of its tokens.
+
+        The LSTM alone learns a word slowly, and unknown tokens before the word disturb what it makes of it.
+        """
         tokens, device = self.tokens(names), self.tokenizer.device
         longest = max(map(len, tokens))
         padded = torch.tensor([row + [_END] * (longest - len(row)) for row in tokens], device=device)
         last = torch.tensor([len(row) - 1 for row in tokens], device=device)
-        return self.lstm(self.embedding(padded))[0][torch.arange(len(tokens), device=device), last]
+        state = self.lstm(self.embedding(padded))[0][torch.arange(len(tokens), device=device), last]
+        if self.bag is None:
+            return state
+        summed = (self.bag(padded) * (padded != _END)[..., None]).sum(dim=1)
+        return state + _BAG_GAIN * summed / last.clamp(min=1).sqrt()[:, None]
 
 
 @lru_cache(maxsize=8)

@@ -51,6 +51,8 @@ class TFT(Network):
         if self.time2vec:
             shape = replace(shape, calendar=(Variable("time2vec", 0, 1 + options.time2vec),))
         self.static = StaticInputs(shape, options)
+        if self.static.names is not None:
+            self.cold_share = options.cold_share
         self.temporal = TemporalInputs(shape, options.shortcut, learned_calendar=bool(self.time2vec))
 
         self.select_static = VariableSelection(self.static.inputs, size, dropout)

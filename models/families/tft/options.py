@@ -1,9 +1,10 @@
 """The TFT's settings."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
+from shelfcast.config.section import Added
 from shelfcast.models.layers.network import NetworkOptions
 
 
@@ -18,8 +19,12 @@ class TFTOptions(NetworkOptions):
     """Dropout before the gates."""
     names: Literal["subwords", "characters", "none"] = "subwords"
     """How an LSTM reads `data.text`, the product's name."""
+    token_bag: Annotated[bool, Added(before=False)] = True
+    """Add a vector for each of a name's tokens to the LSTM's state, so that words are quick to learn."""
     vocabulary: int = Field(default=560, ge=16)
     """The most subwords or characters to learn. Any other character is read as its bytes."""
+    cold_share: Annotated[float, Added(before=0.02)] = Field(default=0.15, ge=0, lt=1)
+    """Where names are read, the share of training windows whose history is hidden, as a new product's is."""
     ids: bool = True
     """Learn an embedding for each value of each key."""
     attributes: bool = True

@@ -22,7 +22,11 @@ class StaticInputs(nn.Module):
         for table in self.tables.parameters():
             nn.init.normal_(table, std=0.05)
         reads_names = shape.text is not None and options.names != "none"
-        self.names = NameEncoder(size, options.vocabulary, options.names == "subwords") if reads_names else None
+        self.names = (
+            NameEncoder(size, options.vocabulary, options.names == "subwords", options.token_bag)
+            if reads_names
+            else None
+        )
 
         self.inputs = [Input(name, size) for name in self._embedded]
         self.inputs += [Input(f"{shape.text} (text)", size)] * reads_names

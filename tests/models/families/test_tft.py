@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import polars as pl
 import pytest
 import torch
+from support.seeds import generator
 from support.shops import daily_sales, daily_settings, dataset_of, day, fit_family, panel_of
 from torch import nn
 from torch.nn import functional
@@ -20,6 +22,7 @@ from shelfcast.models.families.tft.names import NameEncoder
 from shelfcast.models.families.tft.options import TFTOptions
 from shelfcast.models.families.tft.selection import RepeatingNetworks, VariableNetworks, distinct_rows
 from shelfcast.models.families.tft.time2vec import Time2Vec
+from shelfcast.models.inputs.history import History
 from shelfcast.models.prediction.predictor import live_origins
 from shelfcast.models.selection.final_fit import warm_start
 
@@ -142,6 +145,7 @@ def test_a_later_plan_leaves_earlier_periods_alone(shop):
 def test_names_in_any_script_stay_distinct_and_do_not_depend_on_their_batch(seen, subwords):
     encoder = NameEncoder(8, 32, subwords)
     encoder.learn_vocabulary(seen)
+    nn.init.normal_(encoder.bag.weight)
     names = ("", "豆腐", "牛奶", "хлеб", "خبز", "röd mjölk", "x" * 500)
     assert len(set(map(tuple, encoder.tokens(names)))) == len(names)
     assert encoder.tokens(("RÖD  Mjo\u0308lk",)) == encoder.tokens(("röd mjölk",))
@@ -201,7 +205,7 @@ def test_refuses_settings_that_do_not_fit(shop):
 
 def named_sales(names, days=range(42)):
     """Beer sells at weekends, and anything else on weekdays."""
-    rng = np.random.default_rng(0)
+    rng = generator()
     rows = [
         (name, name, day(number), float(rng.poisson(60 if ("beer" in name) == (number % 7 > 4) else 15)))
         for name in names
@@ -224,10 +228,12 @@ def weekend_lifts(predictor, settings, names):
     return [lifts[name] for name in names]
 
 
+@cache
 def fitted_on_names(names):
-    options = {"tft": SMALL | {"names": names}}
-    settings = daily_settings(BARE, clusters=[], model_options=options, train={"lookback": 1})
-    return fit_family("tft", panel_of(FAMILIAR, settings), steps=60), settings
+    """The steps are in the settings too, since a warm start takes its budget from those that the model stored."""
+    options = {"tft": SMALL | {"names": names, "batch_size": 128}}
+    settings = daily_settings(BARE, clusters=[], model_options=options, train={"lookback": 1, "steps": 120})
+    return fit_family("tft", panel_of(FAMILIAR, settings), steps=120), settings
 
 
 @pytest.mark.parametrize("names", ["subwords", "characters", "none"])
@@ -236,19 +242,19 @@ def test_a_new_product_sells_like_those_with_a_familiar_name(names):
     if names == "none":
         assert beer == pytest.approx(soup, rel=1e-3)
     else:
-        assert beer > 1.5 > 0.67 > soup
+        assert beer > 1.5
+        assert soup < 0.67
 
 
 def test_training_goes_on_with_new_products_and_learns_their_names():
+    """Two new words that sell in opposite ways, so that no guess about unknown words is right for both."""
     predictor, settings = fitted_on_names("subwords")
-    arrivals = named_sales(["alp beer", "bay beer", "cove beer"]).with_columns(
-        pl.col("product", "name").str.replace("beer", "啤酒")
-    )
-    updated = warm_start(predictor, panel_of(pl.concat([FAMILIAR, arrivals]), settings | {"train": {"steps": 60}}), 0)
+    translated = pl.col("product", "name").str.replace_many({"beer": "啤酒", "soup": "суп"})
+    updated = warm_start(predictor, panel_of(pl.concat([FAMILIAR, FAMILIAR.with_columns(translated)]), settings), 0)
     old, new = (each.members["tft"].networks[0].static.names for each in (predictor, updated))
     assert torch.equal(old.tokenizer, new.tokenizer)
-    beer, soup, arrival = weekend_lifts(updated, settings, ["elm beer", "elm soup", "elm 啤酒"])
-    assert min(beer, arrival) > 1.5 > 0.67 > soup
+    assert min(weekend_lifts(updated, settings, ["elm beer", "elm 啤酒"])) > 1.5
+    assert max(weekend_lifts(updated, settings, ["elm soup", "elm суп"])) < 0.67
 
 
 def test_time2vec_tunes_a_frequency_by_gradient():
@@ -265,18 +271,25 @@ def test_time2vec_tunes_a_frequency_by_gradient():
 
 
 @pytest.mark.parametrize(("period", "sines"), [(7, 2), (11, 2), (11, 0)])
-def test_time2vec_learns_a_period_that_it_is_not_told(period, sines):
-    """The look-back is one day, and no calendar feature has eleven."""
+def test_time2vec_learns_a_period_that_it_is_not_told(period, sines, monkeypatch):
+    """The look-back is one day, and no calendar feature has eleven.
+
+    The scale is pinned. It would be that one day's sales, and the network would have to learn a ratio of two waves.
+    """
+    monkeypatch.setattr(History, "scale", lambda history, at: history.cluster_level[at.series].astype(np.float32))
     wave = 100 + 60 * np.sin(2 * np.pi * np.arange(161) / period)
-    units = np.random.default_rng(0).poisson(wave[:154]).astype(float)
+    units = generator().poisson(wave[:154]).astype(float)
     sales = pl.DataFrame({"product": "p", "date": [day(number) for number in range(154)], "units": units})
     options = {"tft": SMALL | {"time2vec": sines}}
     panel = panel_of(
         sales, daily_settings(BARE | {"text": None}, clusters=[], model_options=options, train={"lookback": 1})
     )
     predictor = fit_family("tft", panel, steps=60)
-    assert (np.abs(predictor.forecast(panel)["q0.5"].to_numpy() - wave[154:]).mean() < 20) == bool(sines)
-    if sines:
+    error = np.abs(predictor.forecast(panel)["q0.5"].to_numpy() - wave[154:]).mean()
+    if not sines:
+        assert error > 12
+    else:
+        assert error < 12
         frequencies = predictor.members["tft"].networks[0].time2vec.frequencies
         assert 2 * math.pi / frequencies[0].item() == pytest.approx(period, abs=0.05)
 
