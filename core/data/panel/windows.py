@@ -38,7 +38,12 @@ class Windows:
 
     @classmethod
     def concat(cls, parts: "list[Windows]") -> "Windows":
-        return cls(np.concatenate([part.series for part in parts]), np.concatenate([part.tick for part in parts]))
+        series, tick = np.concatenate([part.series for part in parts]), np.concatenate([part.tick for part in parts])
+        if all(part.cold is None for part in parts):
+            return cls(series, tick)
+        cold = np.concatenate([np.zeros(len(part), bool) if part.cold is None else part.cold for part in parts])
+        age = np.concatenate([np.zeros(len(part), np.int64) if part.age is None else part.age for part in parts])
+        return cls(series, tick, cold, age)
 
 
 @dataclass(frozen=True)

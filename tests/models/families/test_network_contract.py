@@ -6,18 +6,16 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
+from support.networks import NETWORKS
 from support.seeds import generator
 from support.shops import daily_sales, daily_settings, dataset_of, day, fit_family, panel_of
 
 from shelfcast.data.panel.windows import Span, Windows
-from shelfcast.models.families import FAMILIES, implementation, options_for
+from shelfcast.models.families import implementation, options_for
 from shelfcast.models.inputs.dataset import WindowDataset
-from shelfcast.models.layers.network import Network
 from shelfcast.models.training.examples import Example
 from shelfcast.models.training.objective import objective
 from shelfcast.models.training.sampler import Sampler
-
-NETWORKS = [family for family in FAMILIES if issubclass(implementation(family), Network)]
 
 DAYS, LAUNCH, ORIGIN = 440, 420, 425
 LATE = (pl.col("store") == "s1") & (pl.col("product") == "p0")
