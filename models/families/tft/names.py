@@ -13,14 +13,15 @@ _RESERVED = 258
 """Tokens for the 256 bytes, the unknown and the end of a name."""
 _END = 1
 _MOST_TOKENS = 64
+_MOST_NOISE_TOKENS = 4
 _BAG_GAIN = 4.0
 """Lets a word be learned faster than the id of a product that has it."""
 
 
 class NameEncoder(nn.Module):
-    def __init__(self, size: int, vocabulary: int, subwords: bool, bag: bool = True) -> None:
+    def __init__(self, size: int, vocabulary: int, subwords: bool, bag: bool = True, noise: float = 0.0) -> None:
         super().__init__()
-        self.vocabulary, self.subwords = vocabulary, subwords
+        self.vocabulary, self.subwords, self.noise = vocabulary, subwords, noise
         self.tokenizer: Tensor
         self.register_buffer("tokenizer", torch.zeros(0, dtype=torch.uint8))
         self.embedding = nn.Embedding(_RESERVED + vocabulary, size)
@@ -68,6 +69,8 @@ class NameEncoder(nn.Module):
         The LSTM alone learns a word slowly, and unknown tokens before the word disturb what it makes of it.
         """
         tokens, device = self.tokens(names), self.tokenizer.device
+        if self.training and self.noise:
+            tokens = self._with_noise(tokens)
         longest = max(map(len, tokens))
         padded = torch.tensor([row + [_END] * (longest - len(row)) for row in tokens], device=device)
         last = torch.tensor([len(row) - 1 for row in tokens], device=device)
@@ -76,6 +79,13 @@ class NameEncoder(nn.Module):
             return state
         summed = (self.bag(padded) * (padded != _END)[..., None]).sum(dim=1)
         return state + _BAG_GAIN * summed / last.clamp(min=1).sqrt()[:, None]
+
+    def _with_noise(self, tokens: list[list[int]]) -> list[list[int]]:
+        size, device = (len(tokens), _MOST_NOISE_TOKENS), self.tokenizer.device
+        noise = torch.randint(_END + 1, _RESERVED + self.vocabulary, size, device=device).tolist()
+        counts = torch.randint(1, _MOST_NOISE_TOKENS + 1, size[:1], device=device)
+        counts *= torch.rand(len(tokens), device=device) < self.noise
+        return [extra[:count] + own for extra, count, own in zip(noise, counts.tolist(), tokens, strict=True)]
 
 
 @lru_cache(maxsize=8)

@@ -21,6 +21,8 @@ class TFTOptions(NetworkOptions):
     """How an LSTM reads `data.text`, the product's name."""
     token_bag: Annotated[bool, Added(before=False)] = True
     """Add a vector for each of a name's tokens to the LSTM's state, so that words are quick to learn."""
+    token_noise: Annotated[float, Added(before=0.0)] = Field(default=0.5, ge=0, le=1)
+    """How often training puts random tokens before a name, so that a new brand does not hide the words after it."""
     vocabulary: int = Field(default=560, ge=16)
     """The most subwords or characters to learn. Any other character is read as its bytes."""
     cold_share: Annotated[float, Added(before=0.02)] = Field(default=0.15, ge=0, lt=1)

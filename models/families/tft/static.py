@@ -23,7 +23,7 @@ class StaticInputs(nn.Module):
             nn.init.normal_(table, std=0.05)
         reads_names = shape.text is not None and options.names != "none"
         self.names = (
-            NameEncoder(size, options.vocabulary, options.names == "subwords", options.token_bag)
+            NameEncoder(size, options.vocabulary, options.names == "subwords", options.token_bag, options.token_noise)
             if reads_names
             else None
         )
