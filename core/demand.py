@@ -1,7 +1,8 @@
 """What pricing needs from a model: demand under any price plan, from one forward pass."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import polars as pl
@@ -46,7 +47,21 @@ class DemandCurves(Protocol):
         """[N, C], for count models: the shape of the gamma factor that a series' Poisson demands share."""
 
     def mean(self, prices: Floats, rows: slice | Ints = ...) -> Floats:
-        """Expected demand [n, P, T, C] under P plans [n, P, T, C], for the n series that `rows` picks."""
+        """Expected demand [n, P, T, C] under P plans [n, P, T, C], for the n series that `rows` picks.
+
+        The other targets' is that while the stocked one is on the shelf.
+        """
+
+
+@runtime_checkable
+class PooledCurves(Protocol):
+    """What curves may offer beyond `DemandCurves`."""
+
+    def forecast_mean(self, prices: Floats) -> Floats:
+        """`mean` for all the series, with the other targets' demand coming back as the stock runs out."""
+
+    def alternatives(self, rows: Ints) -> Sequence[DemandCurves]:
+        """The curves of some series, by models that fit the training data about as well. There may be none."""
 
 
 class Predicts(Protocol):
@@ -64,3 +79,12 @@ class Predicts(Protocol):
 
     def forecast(self, panel: Panel) -> pl.DataFrame:
         """Keys, `target`, `time`, `mean`, quantiles and `origin`, for the live series under the panel's plan."""
+
+
+@runtime_checkable
+class KnowsItsLimits(Protocol):
+    """What a model may offer beyond `Predicts`."""
+
+    @property
+    def why_unfit_to_plan(self) -> str | None:
+        """Why its response to price should set no prices, if it should not."""

@@ -10,7 +10,7 @@ from shelfcast.assets.runtime.non_blocking import non_blocking
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.data_checks import Check
-from shelfcast.pricing.trial import TRIAL, Ledger, TrialResult, merged, tally
+from shelfcast.pricing.trial import TRIAL, TrialRecord, TrialResult, merged, tally
 from shelfcast.storage import Archive, Edition
 
 from .ingestion import panel
@@ -23,18 +23,18 @@ _MEASURED = Check("trial_measured", "The store trial was measured.")
 @non_blocking(_MEASURED)
 def store_trial(run: Run) -> StepResult[TrialResult | None]:
     """The difference that the markdown plans have made in the stores, against the series kept on the current policy."""
-    data, ledger = run[panel], Ledger(run.storage, run.config.data.keys)
-    if (assignments := ledger.assignments()) is None:
+    data, trial_record = run[panel], TrialRecord(run.storage, run.config.data.keys)
+    if (assignments := trial_record.assignments()) is None:
         return StepResult(None, "No series is enrolled yet.")
     origin = data.clock.start(data.origin)
     # The stored tallies may hold sales from after a named origin.
-    tallies = merged(None if run.as_of else ledger.tallies(), tally(data, assignments, ledger))
+    tallies = merged(None if run.as_of else trial_record.tallies(), tally(data, assignments, trial_record))
     result = TrialResult.of(assignments, tallies, origin, run.config)
     metadata: dict[str, Any] = {"notes": result.remarks, "differences": markdown_table(as_text(result.differences))}
     if not run.as_of:
         metadata["path"] = _publish(run, result, Edition(origin, run.started))
         if tallies is not None:
-            ledger.keep_tallies(tallies)
+            trial_record.keep_tallies(tallies)
     return StepResult(result, result.headline, metadata)
 
 

@@ -48,6 +48,11 @@ class Config(OperationsConfig):
         return Frequency.parse(self.frequency)
 
     @property
+    def pools_demand(self) -> bool:
+        """Whether training fits the pooled demand model of markdowns."""
+        return bool(self.data.counts and self.data.prices and self.train.monotone_price)
+
+    @property
     def attributes(self) -> tuple[str, ...]:
         """Every column, beside the keys, that has one value for each series."""
         data = self.data

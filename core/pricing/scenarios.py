@@ -17,7 +17,7 @@ from shelfcast.data.ingest import PLAN, respell_keys
 from shelfcast.data.large.shards import Shards
 from shelfcast.data.panel.build import build_panel
 from shelfcast.data.time.clock import wall_clock
-from shelfcast.demand import Floats, Future, Predicts
+from shelfcast.demand import Floats, Future, PooledCurves, Predicts
 from shelfcast.errors import DataError
 from shelfcast.notes import Note
 
@@ -55,12 +55,12 @@ def what_if(model: Predicts, grid: Grid, plan: pl.DataFrame, config: Config) -> 
         names = list(batch)
         panel = build_panel(grid, plans[names[0]], config)
         outcomes = Outcomes(model, panel)
-        future = outcomes.curves.future
+        curves, future = outcomes.curves, outcomes.curves.future
         notes += panel.notes
         step = max(_CELLS_AT_ONCE // future.prices.size, 1)
         for start in range(0, len(names), step):
             paths = np.stack([batch[name].paths(future) for name in names[start : start + step]], axis=1)
-            demand = outcomes.curves.mean(paths)
+            demand = curves.forecast_mean(paths) if isinstance(curves, PooledCurves) else curves.mean(paths)
             for place, name in enumerate(names[start : start + step]):
                 forecasts[name] = outcomes.forecast(demand[:, place])
                 summaries[name] = outcomes.summary(demand[:, place], paths[:, place], forecasts[name])

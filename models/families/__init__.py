@@ -10,6 +10,7 @@ from shelfcast.evaluation import BASELINE
 
 FAMILIES = {
     BASELINE: "seasonal_naive:SeasonalNaive",
+    "pooled": "pooled:Pooled",
     "mlp": "mlp:MLP",
     "lightgbm": "lightgbm:LightGBM",
     "dlinear": "dlinear:DLinear",

@@ -1,5 +1,6 @@
 """An autoregression for each series, fitted by least squares at each origin and applied recursively."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -12,12 +13,14 @@ from torch import Tensor
 from shelfcast.config import Config, Section
 from shelfcast.data.large.compacted import Reach
 from shelfcast.data.panel.windows import Windows
+from shelfcast.models.inputs.batch import Prices
 from shelfcast.models.inputs.catalogue import DEPTH_RANGE
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.history import Cursor
 from shelfcast.models.inputs.preprocessor import Preprocessor
 from shelfcast.models.inputs.price_features import discount_depth
 from shelfcast.models.layers.prediction import Prediction
+from shelfcast.models.layers.price_head import price_lift
 from shelfcast.models.training.model import FitJob, Model
 from shelfcast.models.training.sampler import Sampler
 from shelfcast.stored import read_manifest, write_manifest
@@ -47,7 +50,7 @@ class AR(Model):
         """Only the elasticities are kept: a series' own weights come from its history at the origin."""
         dataset, sampler = job.dataset, Sampler(job.dataset, job.span)
         self.elasticities = [0.0] * self.shape.channels
-        if self.options.elasticity and dataset.price_features and len(sampler):
+        if self.options.elasticity and dataset.price_features and not dataset.pooled and len(sampler):
             windows = sampler.draw(_WINDOWS_FOR_ELASTICITY, np.random.default_rng(job.seed), training=False)
             sales, depth = _history(dataset, dataset.history.locate(windows), self.shape.lookback)
             self.elasticities = [_elasticity(*pair) for pair in zip(sales.unbind(1), depth.unbind(1), strict=True)]
@@ -70,7 +73,9 @@ class AR(Model):
         at, elasticities = dataset.history.locate(windows), torch.tensor(self.elasticities)
         periods = int(np.clip((at.row - at.start).max(), order + 1, _PERIODS_FOR_EACH_LAG * order))
         sales, depth = _history(dataset, at, periods)
-        at_reference = sales / (elasticities[:, None] * depth).exp()
+        shared = dataset.baseline(at).price_weights if self.options.elasticity and dataset.pooled else None
+        lift = (elasticities[:, None] * depth).exp() if shared is None else _past_lift(dataset, shared, depth)
+        at_reference = sales / lift
         mean, spread = (
             part.mT.float() for part in autoregress(at_reference, order, self.shape.horizon, self.options.ridge)
         )
@@ -78,7 +83,7 @@ class AR(Model):
         mean, spread = (torch.where(part.isnan(), scale, part) for part in (mean, spread))
         prediction = Prediction.normal(mean.numpy(), spread.numpy(), dataset.levels, dataset.price_features)
         prediction.price_weights[..., : dataset.price_features.bands] = elasticities[:, None]
-        return prediction
+        return prediction if shared is None else replace(prediction, price_weights=shared)
 
 
 def autoregress(history: Tensor, order: int, horizon: int, ridge: float) -> tuple[Tensor, Tensor]:
@@ -121,6 +126,11 @@ def _history(dataset: WindowDataset, at: Cursor, periods: int) -> tuple[Tensor, 
     sales = torch.from_numpy(dataset.history.sales.take(rows * (rows < at.known[:, None]), axis=0))
     prices, reference = map(torch.from_numpy, dataset.price_paths(at, -periods, 0))
     return sales.mT, discount_depth(prices, reference[:, None]).clamp(*DEPTH_RANGE).mT
+
+
+def _past_lift(dataset: WindowDataset, weights: Tensor, depth: Tensor) -> Tensor:
+    """[B, C, periods], by a pooled demand model's response."""
+    return price_lift(weights, dataset.price_features(Prices(depth.mT, depth[..., 0]))).mT
 
 
 def _elasticity(sales: Tensor, depth: Tensor) -> float:

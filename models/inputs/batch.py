@@ -148,6 +148,12 @@ class Batch(Tensors):
     """[B, len(Shape.categories)], long."""
     static_numbers: Tensor
     """[B, len(Shape.static_numbers)]."""
+    baseline: Tensor
+    """[B, H, C]: `Baseline.mean`. With no pooled demand model, C is 0."""
+    price_weights: Tensor
+    """[B, 1, C, W]: `Baseline.price_weights`, likewise."""
+    count_shape: Tensor
+    """[B, C]: `Baseline.shape`, likewise."""
     member: Tensor
     """[B], bool: false for an empty place in a group."""
     name_index: Tensor
@@ -165,6 +171,18 @@ class Batch(Tensors):
     def _with_own_names(self) -> Self:
         used, index = np.unique(self.name_index.numpy(), return_inverse=True)
         return replace(self, names=tuple(self.names[place] for place in used), name_index=torch.from_numpy(index))
+
+
+@dataclass(frozen=True)
+class Baseline(Tensors):
+    """What the pooled demand model expects."""
+
+    mean: Tensor
+    """[B, H, C]: demand at the reference price, in the user's units."""
+    price_weights: Tensor
+    """[B, 1, C, W]."""
+    shape: Tensor
+    """[B, C]: the negative binomial's."""
 
 
 @dataclass(frozen=True)
@@ -189,3 +207,6 @@ class Truth(Tensors):
     """[B, H, C], bool: demand was at least `target`."""
     interval: Tensor
     """[B, H], long: numbers the intervals of each window from 0."""
+    exposure: Tensor | None = None
+    """[B, H, C]: the multiple of its demand that each period's sales stand for, where a pooled demand model has
+    inferred when the stock ran out. Totals are then no lower bounds."""

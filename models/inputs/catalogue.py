@@ -18,6 +18,8 @@ T = TypeVar("T")
 DEPTH_RANGE = (-1.5, 2.5)
 """The discount depths, log(reference / price), beyond which demand no longer responds."""
 _KNOTS = (DEPTH_RANGE[0], 0, 0.15, 0.4, 0.8, DEPTH_RANGE[1])
+_MARKDOWN_KNOTS = (DEPTH_RANGE[0], 0, 0.16, 0.29, 0.43, 0.6, 0.8, 1.05, 1.4, 1.9, DEPTH_RANGE[1])
+_DISPLACEMENT_KNOTS = (0, 0.16, 0.45, 1.0, DEPTH_RANGE[1])
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class InputNames:
     """Known and observed columns that are worked out from the user's own, in `covariates.py`."""
     prices: list[str]
     """Built in `price_features.py`."""
+    pooled: list[str]
+    """The axes of the pooled demand model, in `pooled/axes.py`. Empty where there is no such model."""
 
     @classmethod
     def for_new_model(cls, config: Config, years: int) -> "InputNames":
@@ -43,7 +47,8 @@ class InputNames:
             summary += ["year_back_short_mean", "year_back_lookback_mean", "has_year_back"]
         summary += ["price_level"] * bool(data.prices) + ["stock_left"] * bool(data.stock)
         derived = ["time_to_expiry"] * bool(data.expires) + ["time_since_reduction"] * bool(data.counts and data.prices)
-        return cls(seasonal, summary, derived, _price_features(config))
+        pooled = _pooled_axes(config)
+        return cls(seasonal + ["pooled_demand"] * bool(pooled), summary, derived, _price_features(config), pooled)
 
     @classmethod
     def from_stored(cls, stored: dict[str, list[str]]) -> "InputNames":
@@ -69,7 +74,28 @@ def _price_features(config: Config) -> list[str]:
     data, train = config.data, config.train
     if not (data.prices and train.monotone_price):
         return []
-    names = [f"band:{low:g}:{high:g}" for low, high in pairwise(_KNOTS)]
-    if data.kind == "intervals" if train.price_spikes is None else train.price_spikes:
-        names += ["spike:0.5", "spike:0.85", "cuts"]
-    return names + ["displacement"] * (len(data.targets) > 1 and data.stocked_target in data.prices)
+    spikes = data.kind == "intervals" if train.price_spikes is None else train.price_spikes
+    if not data.counts:
+        return _between("band", _KNOTS) + ["spike:0.5", "spike:0.85", "cuts"] * spikes
+    names = _between("band", _MARKDOWN_KNOTS)
+    names += [f"spike:{decay}:{most}" for decay in (0.45, 0.72, 0.9) for most in (0.1, 0.6)] * spikes
+    displaces = len(data.targets) > 1 and data.stocked_target in data.prices
+    return names + _between("displacement", _DISPLACEMENT_KNOTS) * displaces
+
+
+def _between(kind: str, knots: tuple[float, ...]) -> list[str]:
+    return [f"{kind}:{low:g}:{high:g}" for low, high in pairwise(knots)]
+
+
+def _pooled_axes(config: Config) -> list[str]:
+    data = config.data
+    if not config.pools_demand:
+        return []
+    axes = ["hour", "weekend_hour", "weekday", "date", "trend", "age", "periods_left", "days_left", "event:holiday"]
+    axes += [f"event:event:{name}" for name in config.calendar.events]
+    axes += [f"number:{column}" for column in data.stock.values()]
+    if data.reference_price:
+        axes += ["regular_price"] + ["first_discount"] * (data.stocked_target in data.prices)
+    if data.kind != "intervals":  # an interval's known columns change with its price
+        axes += [f"known:{name}" for name in data.known if name not in (*data.price_columns, *data.follows_price)]
+    return axes

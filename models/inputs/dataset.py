@@ -12,11 +12,12 @@ from shelfcast.data.panel.windows import ABSENT, Windows
 from shelfcast.data.time.calendar import INDICATORS, calendar_features
 from shelfcast.data.time.timeline import Ints
 
-from .batch import Batch, Prices, Reads, Shape, Truth
+from .batch import Baseline, Batch, Prices, Reads, Shape, Truth
 from .catalogue import look_up
 from .covariates import Covariates, known_covariates, lay_out, observed_covariates
 from .history import Cursor, Floats, History
 from .nan_math import zero_where_unknown
+from .pooled import PooledDemand
 from .preprocessor import Preprocessor
 from .price_features import PriceFeatures, discount_depth
 from .seasonal import Seasonal, ticks_read
@@ -36,6 +37,9 @@ class WindowDataset:
         self.levels = torch.tensor([] if data.counts else preprocessor.levels)
         """The quantile levels that families predict."""
         self.history = History(panel, preprocessor)
+        self.pooled = preprocessor.pooled and PooledDemand(preprocessor.pooled, panel, self.price_features)
+        """It sets every family's response to price. Networks then only correct its mean."""
+        price_and_shape = 0 if self.pooled else len(self.price_features) + bool(self.price_features) + 1
         self.known = known_covariates(self.history, preprocessor)
         self.observed = observed_covariates(self.history, preprocessor)
         self.seasonal = Seasonal(self.history, preprocessor)
@@ -63,7 +67,7 @@ class WindowDataset:
             summary=tuple(preprocessor.inputs.summary),
             season=preprocessor.season,
             levels=len(self.levels) + 1,
-            outputs=len(self.levels) + 1 + len(self.price_features) + bool(self.price_features) + 1,
+            outputs=len(self.levels) + 1 + price_and_shape,
         )
 
     def __reduce__(self) -> tuple[type["WindowDataset"], tuple[Panel, Preprocessor]]:
@@ -82,8 +86,9 @@ class WindowDataset:
         known, known_missing = covariates[0](at, rows, lookback)
         observed, observed_missing = covariates[1](at, recorded, lookback)
         calendar = self._calendar(at, present) if Reads.CALENDAR in reads else _no_columns(*rows.shape)
+        baseline = self.baseline(at)
         if Reads.SHORTCUT in reads:
-            usual = self.seasonal(at, self.ticks(at))
+            usual = self.seasonal(at, self.ticks(at), baseline.mean.numpy())
             summary = Summary(self.history, self.seasonal, at, scale).facts(self.preprocessor.inputs.summary)
         else:
             usual, summary = _no_columns(len(rows), horizon, self.shape.channels), _no_columns(*scale.shape)
@@ -104,11 +109,21 @@ class WindowDataset:
             "summary": zero_where_unknown(summary),
             "categories": self.categories[at.series],
             "static_numbers": self._static_numbers[at.series],
+            "baseline": baseline.mean.numpy(),
+            "price_weights": baseline.price_weights.numpy(),
+            "count_shape": baseline.shape.numpy(),
             "member": windows.series != ABSENT,
             "name_index": name_index,
         }
         tensors = {name: torch.from_numpy(array) for name, array in arrays.items()}
         return Batch(**tensors, names=tuple(self._names[names].tolist()))
+
+    def baseline(self, at: Cursor) -> Baseline:
+        """For no target, where there is no pooled demand model."""
+        count, horizon = len(at.series), self.shape.horizon
+        if self.pooled:
+            return self.pooled.baseline(at.series, at.slot, at.known, horizon)
+        return Baseline(torch.zeros(count, horizon, 0), torch.zeros(count, 1, 0, 0), torch.zeros(count, 0))
 
     def scale(self, windows: Windows) -> torch.Tensor:
         """[B, C]: `Batch.scale` alone."""
@@ -159,7 +174,8 @@ class WindowDataset:
             sold_out |= self.history.stock_left(at.series[:, None], after) < 1e-3
         interval = np.cumsum(panel.starts_interval[rows] & (rows > 0), axis=1)
         arrays = (np.where(usable, target, 0), usable, sold_out & usable, interval - interval[:, :1])
-        return Truth(*map(torch.from_numpy, arrays))
+        exposure = [self.pooled.exposure(at.series, rows)] if self.pooled else []
+        return Truth(*map(torch.from_numpy, (*arrays, *exposure)))
 
     def _calendar(self, at: Cursor, present: NDArray[np.bool_]) -> Floats:
         lookback = present.shape[1]

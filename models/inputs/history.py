@@ -49,6 +49,7 @@ class History:
             self.prefix_sums.sold,
         )
         self._compacted = panel.compacted.sums(panel.series, len(data.targets)) if panel.compacted else None
+        self._from_first_price = bool(preprocessor.inputs.pooled)
         self._cluster = {
             name: preprocessor.scalers.of(panel.series, config.clusters, name)[0]
             for name in (*data.targets, *data.price_columns)
@@ -99,12 +100,17 @@ class History:
         return scale.astype(np.float32)
 
     def reference_price(self, at: Cursor, column: str) -> Floats:
-        """[B]: the last regular price, or else the look-back's typical price, or else the cluster's."""
+        """[B]: the last regular price, or else the look-back's typical price, or else the cluster's.
+
+        Beside a pooled demand model, the series' first price stands in for the typical one.
+        """
         regular = self.panel.config.data.reference_price
         before = np.clip(at.row, at.start, at.stop)
+        first = np.minimum(at.start + 1, at.stop)
         if regular:
-            first = np.minimum(at.start + 1, at.stop)
             total, count = self._log_prices[regular](at.start, np.maximum(before, first), 1)
+        elif self._from_first_price:
+            total, count = self._log_prices[column](at.start, first, 1)
         else:
             total, count = self._log_prices[column](at.start, before, self.lookback)
         typical = np.where(count > 0, total / np.maximum(count, 1), self._cluster[regular or column][at.series])

@@ -17,6 +17,7 @@ from shelfcast.errors import DataError
 from shelfcast.stored import read_manifest, write_manifest
 
 from .catalogue import InputNames
+from .pooled import PooledModel, fit_pooled
 
 _MOST_LABELS = 32
 _DECILES = tuple(round(0.1 * step, 1) for step in range(1, 10))
@@ -49,22 +50,26 @@ class Preprocessor:
     static_numbers: dict[str, list[float]]
     """The mean and spread of asinh of each numeric attribute."""
     scalers: ClusterScalers
+    pooled: PooledModel | None = None
+    """For counts with a price."""
 
     @classmethod
-    def fit(cls, panel: Panel, span: Span) -> "Preprocessor":
+    def fit(cls, panel: Panel, span: Span, seconds: float = np.inf) -> "Preprocessor":
+        """`seconds` are for the pooled demand model."""
         config, series, covariates = panel.config, _trained_series(panel, span), _covariates(panel, span)
         days = (panel.origin - panel.timeline.first_tick) * config.period.minutes / (24 * 60)
         calendar = calendar_features(panel.clock, config.calendar, np.array([panel.origin]))
         season = _season(panel)
         lookback, horizon = _window_sizes(panel, span, season)
         years = int(days > 400) + int(days > 700)
+        inputs = InputNames.for_new_model(config, years)
         return cls(
             lookback=config.train.lookback or lookback,
             horizon=horizon,
             levels=sorted({*_DECILES, *config.quantiles}),
             season=season,
             years=years,
-            inputs=InputNames.for_new_model(config, years),
+            inputs=inputs,
             calendar={name: calendar[name].shape[1] for name in learnable(calendar, days)},
             labels={name: _commonest(covariates[name].counts, labels) for name, labels in panel.labels.items()},
             flags=[name for name, seen in covariates.items() if not seen.beyond_flag],
@@ -73,27 +78,33 @@ class Preprocessor:
             vocabularies={name: _values(series[name]) for name in _categories(series, panel)},
             static_numbers=_static_numbers(series, panel),
             scalers=ClusterScalers.fit(panel, span),
+            pooled=fit_pooled(panel, span, inputs, seconds) if inputs.pooled else None,
         )
 
-    def extended(self, panel: Panel, span: Span) -> "Preprocessor":
+    def extended(self, panel: Panel, span: Span, seconds: float = np.inf) -> "Preprocessor":
         """Refitted to newer data, with every code kept, so that a trained network can go on from where it was."""
         series = _trained_series(panel, span)
         vocabularies = {
             name: list(dict.fromkeys([*values, *_values(series[name])])) for name, values in self.vocabularies.items()
         }
-        return replace(self, vocabularies=vocabularies, scalers=ClusterScalers.fit(panel, span))
+        pooled = self.pooled and fit_pooled(panel, span, self.inputs, seconds, self.pooled)
+        return replace(self, vocabularies=vocabularies, scalers=ClusterScalers.fit(panel, span), pooled=pooled)
 
     def save(self, folder: Path) -> None:
-        manifest = {name: value for name, value in vars(self).items() if name != "scalers"}
+        manifest = {name: value for name, value in vars(self).items() if name not in ("scalers", "pooled")}
         write_manifest(folder / "preprocessor.json", manifest | {"inputs": asdict(self.inputs)})
         self.scalers.table.write_parquet(folder / "scalers.parquet")
+        if self.pooled:
+            self.pooled.save(folder)
 
     @classmethod
     def load(cls, folder: Path, manifest: dict[str, Any] | None = None) -> "Preprocessor":
         """`manifest` stands in for the folder's own, where that is in an older format."""
         manifest = dict(manifest or read_manifest(folder / "preprocessor.json"))
         scalers = ClusterScalers(pl.read_parquet(folder / "scalers.parquet"))
-        return cls(inputs=InputNames.from_stored(manifest.pop("inputs")), scalers=scalers, **manifest)
+        inputs = InputNames.from_stored(manifest.pop("inputs"))
+        pooled = PooledModel.load(folder) if inputs.pooled else None
+        return cls(inputs=inputs, scalers=scalers, pooled=pooled, **manifest)
 
 
 @dataclass(frozen=True)

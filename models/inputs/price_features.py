@@ -7,8 +7,10 @@ it also depends on earlier prices, as it must: a later cut leaves more of its sp
 |---|---|
 | `band:LOW:HIGH` | the part of the discount depth between two depths, so that its weight is the elasticity there |
 | `spike:DECAY` | the depth of each new lowest price, fading by a factor in each period |
+| `spike:DECAY:MOST` | the same, counting each cut up to a depth, as a share of that |
 | `cuts` | the number of such reductions so far |
 | `displacement` | for the other targets: minus the depth by which the stocked target is cheaper |
+| `displacement:LOW:HIGH` | the part of that between two depths |
 """
 
 from collections.abc import Callable, Sequence
@@ -30,9 +32,10 @@ class PriceFeatures:
 
     def __init__(self, names: Sequence[str], config: Config) -> None:
         data = config.data
-        self.names, self.bands = tuple(names), sum(name.startswith("band:") for name in names)
+        self.names, self.kinds = tuple(names), [name.partition(":")[0] for name in names]
+        self.numbers, self.bands = [[*map(float, name.split(":")[1:])] for name in names], self.kinds.count("band")
         self._stocked = data.targets.index(data.stocked_target) if data.stocked_target else 0
-        self._parts = [(look_up(_KINDS, name.split(":")[0]), [*map(float, name.split(":")[1:])]) for name in names]
+        self._parts = [(look_up(_KINDS, kind), own) for kind, own in zip(self.kinds, self.numbers, strict=True)]
 
     def __len__(self) -> int:
         return len(self.names)
@@ -62,15 +65,16 @@ class _Path:
     def band(self, low: float, high: float) -> Tensor:
         return self._depth.clamp(low, high) - max(low, 0.0)
 
-    def spike(self, decay: float) -> Tensor:
+    def spike(self, decay: float, most: float | None = None) -> Tensor:
+        cuts = self._cuts if most is None else (self._cuts / most).clamp(max=1)
         periods = torch.arange(self._depth.shape[-2], device=self._depth.device)
-        return torch.einsum("ts,...sc->...tc", (decay ** (periods[:, None] - periods).clamp(0, 200)).tril(), self._cuts)
+        return torch.einsum("ts,...sc->...tc", (decay ** (periods[:, None] - periods).clamp(0, 200)).tril(), cuts)
 
     def cuts(self) -> Tensor:
         return (self._cuts / _SMALLEST_FULL_CUT).clamp(max=1).cumsum(dim=-2)
 
-    def displacement(self) -> Tensor:
-        return -(self._depth[..., self._stocked, None] - self._depth).relu()
+    def displacement(self, low: float = 0.0, high: float | None = None) -> Tensor:
+        return low - (self._depth[..., self._stocked, None] - self._depth).clamp(low, high)
 
 
 _KINDS: dict[str, Callable[..., Tensor]] = {

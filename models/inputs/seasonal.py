@@ -38,10 +38,15 @@ class Seasonal:
         """[schedule, tick - first_tick + 1], with a closed period at each end for the ticks beyond it."""
         self._years_back = [self._same_time(ticks, years) for years in range(1, preprocessor.years + 1)]
 
-    def __call__(self, at: Cursor, ticks: Ints) -> Floats:
-        """[B, H, C, len(names)] in the user's units, NaN where unknown, for the ticks [B, H]."""
+    def __call__(self, at: Cursor, ticks: Ints, baseline: Floats | None = None) -> Floats:
+        """[B, H, C, len(names)] in the user's units, NaN where unknown, for the ticks [B, H].
+
+        `baseline` is the pooled demand model's mean.
+        """
         features = np.empty((len(self.names), *ticks.shape, self._history.sales.shape[1]), dtype=np.float32)
         ticks, views = np.ascontiguousarray(ticks.T), dict[str, Floats]()
+        if baseline is not None:
+            views["pooled_demand"] = baseline.swapaxes(0, 1)
         for group in dict.fromkeys(name.partition("_")[0] for name in self.names):
             if group in self._cycles:
                 views |= self._cyclic(at, ticks, group)

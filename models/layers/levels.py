@@ -9,13 +9,14 @@ from shelfcast.models.inputs.batch import Shape
 
 LEVEL_OF_SCALE = math.asinh(1)
 """What a period that sells the window's scale reads as."""
+STARTING_MEAN = 0.86
 
 
 def starting_levels(shape: Shape) -> Tensor:
     """[outputs]: a bias with which a network starts by forecasting its look-back's mean, with a modest spread."""
     bias = torch.zeros(shape.outputs)
     bias[: shape.levels - 1] = torch.linspace(0.5, 1.2, shape.levels - 1)
-    bias[shape.levels - 1] = 0.86
+    bias[shape.levels - 1] = STARTING_MEAN
     return bias
 
 

@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.nn import functional
 
-from shelfcast.models.inputs.batch import Prices, Tensors
+from shelfcast.models.inputs.batch import Batch, Prices, Tensors
 from shelfcast.models.inputs.price_features import PriceFeatures
 
+from .levels import STARTING_MEAN
 from .price_head import price_lift, price_weights
 
 _LARGEST_OUTPUT = 12.0
 MEAN_SHARPNESS = 3.0
 _NEARLY_ZERO = 0.05
 _PLAIN_SHAPE = 2.0
+_CORRECTION_GAIN = 0.4
 _SHAPE_RANGE = (0.3, 200.0)
 
 
@@ -29,7 +31,7 @@ class Prediction(Tensors):
     mean: Tensor
     """[B, H, C]."""
     price_weights: Tensor
-    """[B, H, C, W], non-negative."""
+    """[B, H or 1, C, W], non-negative."""
     shape: Tensor
     """[B, C], for count models: the negative binomial's shape."""
 
@@ -62,20 +64,28 @@ class Prediction(Tensors):
         return all(bool(tensor.isfinite().all()) for tensor in self._tensors().values())
 
 
-def decode(raw: Tensor, scale: Tensor, n_quantiles: int, features: PriceFeatures) -> Prediction:
-    """Outputs [B, H, C, quantiles + mean + price outputs + shape] and scales [B, C] to a prediction.
+def decode(raw: Tensor, batch: Batch, n_quantiles: int, features: PriceFeatures) -> Prediction:
+    """Outputs [B, H, C, quantiles + mean + price outputs + shape] to a prediction.
 
     Each output is first laid out on its own in memory, since arithmetic along a short last axis is not vectorised.
     """
+    if batch.baseline.numel():
+        return _corrected_baseline(raw, batch)
     sizes = [n_quantiles, 1, raw.shape[-1] - n_quantiles - 2, 1]
     quantiles, mean, prices, shape = raw.float().movedim(-1, 0).contiguous().split(sizes)
-    scale = scale.unsqueeze(1).expand(raw.shape[:-1]).contiguous()
+    scale = batch.scale.unsqueeze(1).expand(raw.shape[:-1]).contiguous()
     return Prediction(
         quantiles=(_bounded(quantiles).sinh() * scale).movedim(0, -1),
         mean=functional.softplus(_bounded(mean.squeeze(0)), beta=MEAN_SHARPNESS).sinh() * scale,
         price_weights=price_weights(prices.movedim(0, -1), features),
         shape=(shape.mean(dim=(0, 2)).clamp(-8, 8) + 1.5).exp().clamp(*_SHAPE_RANGE),
     )
+
+
+def _corrected_baseline(raw: Tensor, batch: Batch) -> Prediction:
+    """The one output, [B, H, C, 1], as a factor on a pooled demand model's mean."""
+    factor = (_CORRECTION_GAIN * (_bounded(raw.float()[..., 0]) - STARTING_MEAN)).exp()
+    return Prediction(raw.float()[..., :0], batch.baseline * factor, batch.price_weights, batch.count_shape)
 
 
 def _bounded(raw: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """Demand under any price plan, from one pass through a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,23 +47,46 @@ class Curves:
         return self.prediction.shape.numpy()
 
     def mean(self, prices: Floats, rows: slice | Ints = slice(None)) -> Floats:
-        horizons, future, periods = self.horizons, self.future, prices.shape[2]
-        index = torch.arange(len(horizons.origins))[rows]
-        prediction, shown = self.prediction[index], horizons.prices[index]
-        rewound = torch.from_numpy(horizons.rewound[rows])[:, None]
-        planned = discount_depth(
-            torch.tensor(prices, dtype=torch.float32), torch.from_numpy(future.reference_price[rows])[:, None, None]
+        index = torch.arange(len(self.horizons.origins))[rows]
+        span = min(self.horizons.dataset.shape.horizon, prices.shape[2] + int(self.horizons.rewound[rows].max()))
+        prediction, features = (
+            self.prediction[index],
+            self.horizons.dataset.price_features(self._paths(prices, rows, span)),
         )
-
-        span = min(horizons.dataset.shape.horizon, periods + int(rewound.max()))
-        since_origin = torch.arange(span) - rewound
-        depth = torch.where(
-            (since_origin < 0)[:, None, :, None], shown.depth[:, None, :span], _along_time(planned, since_origin)
-        )
-        features = horizons.dataset.price_features(Prices(depth, shown.last_depth[:, None]))
         lift = price_lift(prediction.price_weights[:, None, :span], features)
-        demand = _along_time(prediction.mean[:, None, :span] * lift, torch.arange(periods) + rewound)
-        return demand.numpy() * future.on_sale[rows][:, None, :periods, None]
+        return self._from_origin(prediction.mean[:, None, :span] * lift, rows, prices.shape[2])
+
+    def forecast_mean(self, prices: Floats) -> Floats:
+        paths = self._paths(prices, slice(None), self.horizons.dataset.shape.horizon)
+        plans = (Prices(depth, paths.last_depth[:, 0]) for depth in paths.depth.unbind(1))
+        demand = np.stack([self.horizons.with_recovery(self.prediction, plan) for plan in plans], axis=1)
+        return self._from_origin(torch.from_numpy(demand), slice(None), prices.shape[2])
+
+    def alternatives(self, rows: Ints) -> list["Curves"]:
+        """By draws of the pooled demand model, with the correction that networks make to it."""
+        dataset, prediction = self.horizons.dataset, self.prediction[torch.from_numpy(rows)]
+        if not dataset.pooled:
+            return []
+        horizons = ForecastHorizons(dataset, self.horizons.origins[rows])
+        at, correction = horizons.at, prediction.mean / dataset.baseline(horizons.at).mean
+        return [
+            Curves(horizons, replace(prediction, mean=correction * drawn.mean, price_weights=drawn.price_weights))
+            for drawn in dataset.pooled.drawn_baselines(at.series, at.slot, at.known, dataset.shape.horizon)
+        ]
+
+    def _paths(self, prices: Floats, rows: slice | Ints, span: int) -> Prices:
+        """Plans [n, P, T, C] from the origin on, over the first periods of the windows, after the prices shown."""
+        shown = self.horizons.prices[torch.arange(len(self.horizons.origins))[rows]]
+        reference = torch.from_numpy(self.future.reference_price[rows])[:, None, None]
+        planned = discount_depth(torch.tensor(prices, dtype=torch.float32), reference)
+        since_origin = torch.arange(span) - torch.from_numpy(self.horizons.rewound[rows])[:, None]
+        before = (since_origin < 0)[:, None, :, None]
+        depth = torch.where(before, shown.depth[:, None, :span], _along_time(planned, since_origin))
+        return Prices(depth, shown.last_depth[:, None])
+
+    def _from_origin(self, demand: torch.Tensor, rows: slice | Ints, periods: int) -> Floats:
+        ahead = _along_time(demand, torch.arange(periods) + torch.from_numpy(self.horizons.rewound[rows])[:, None])
+        return ahead.numpy() * self.future.on_sale[rows][:, None, :periods, None]
 
 
 def _along_time(values: torch.Tensor, periods: torch.Tensor) -> torch.Tensor:

@@ -18,6 +18,4 @@ def new_model(family: str, shape: Shape, options: Section) -> Model:
 
 def why_unsuited(family: str, config: Config) -> str | None:
     kind = implementation(family)
-    if config.data.counts and not issubclass(kind, Network) and not kind.models_counts:
-        return "it has no count distribution, which intervals and stock caps need"
-    return None
+    return None if issubclass(kind, Network) else kind.why_unsuited(config)

@@ -13,8 +13,10 @@ from shelfcast.demand import Floats
 from shelfcast.evaluation.metrics import quantile_column
 from shelfcast.models.inputs.batch import Prices
 from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.inputs.pooled.model import PERSISTENCE
+from shelfcast.models.inputs.pooled.regression import DISPLACEMENT
 from shelfcast.models.layers.prediction import Prediction
-from shelfcast.pricing.stock import expected_sales, sales_quantiles
+from shelfcast.pricing.stock import chance_in_stock, expected_sales, sales_quantiles
 
 Cells = tuple[Ints, Ints, Ints]
 """Positions by window, period and target."""
@@ -48,12 +50,27 @@ class ForecastHorizons:
         """[B, C]: demand before the window, where an interval is older than a window can reach."""
         return (demand[:, 0] * self._unseen[:, None]).astype(np.float32)
 
+    def with_recovery(self, prediction: Prediction, prices: Prices) -> Floats:
+        """Mean demand [B, H, C], where the other targets regain what the markdown took once its stock may be gone."""
+        dataset, data = self.dataset, self.dataset.config.data
+        features = dataset.price_features(prices)
+        mean = prediction.lifted(features).mean.numpy()
+        places = [place for place, kind in enumerate(dataset.price_features.kinds) if kind == DISPLACEMENT]
+        if not (dataset.pooled and places):
+            return mean
+        regained = (-(features[..., places] * prediction.price_weights[..., places]).sum(dim=-1)).expm1().numpy()
+        stocked = data.targets.index(str(data.stocked_target))
+        met = (self.unseen_demand(mean)[:, None] + mean.cumsum(axis=1) - mean / 2)[..., stocked]
+        gone = 1 - chance_in_stock(met, prediction.shape.numpy()[:, stocked, None], self.stock[:, stocked, None])
+        recovery = gone[..., None] * (1 - dataset.pooled.model.weights[:, PERSISTENCE]).clip(0, 1)
+        return (mean * (1 + recovery * regained)).astype(np.float32)
+
     def sales(
         self, prediction: Prediction, cells: Cells, levels: list[float], last: Ints | None = None
     ) -> pl.DataFrame:
         """The mean and quantiles of units sold in each cell or, for count models, from it to the period `last`."""
         demand = prediction.at(self.prices, self.dataset.price_features)
-        mean = demand.mean.numpy()
+        mean = self.with_recovery(prediction, self.prices) if self.dataset.pooled else demand.mean.numpy()
         if self.dataset.config.data.counts:
             means, quantiles = self._under_stock(
                 mean, prediction.shape.numpy(), cells, levels, cells[1] if last is None else last

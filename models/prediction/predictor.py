@@ -43,6 +43,7 @@ _FIXED_BY_TRAINING = (
 )
 _WRITTEN_AS = {"period": "frequency", "data.prices": "data.price"}
 _SERIES_AT_ONCE = 8192
+_FEWEST_UNITS = 300
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,19 @@ class Predictor:
     @property
     def monotone(self) -> bool:
         return self.config.train.monotone_price
+
+    @property
+    def why_unfit_to_plan(self) -> str | None:
+        pooled, more = self.preprocessor.pooled, "Raise `train.time_limit` or `train.steps`, and train again."
+        if pooled and not pooled.prices_vary:
+            return (
+                "Nearly all series in the history had the same prices at the same times, so the effect of price cannot "
+                "be told from that of time. Vary them for a while, as `pricing.trial.varied_share` does."
+            )
+        if pooled and pooled.units < _FEWEST_UNITS:
+            return f"The model learnt from only {pooled.units:,.0f} units sold. Give it more history."
+        untrained = sum(self.weights[family] for family, model in self.members.items() if model.is_barely_trained)
+        return f"The model is barely trained. {more}" if untrained > 0.5 or (pooled and not pooled.converged) else None
 
     def misfit(self, config: Config) -> str | None:
         """Why it cannot serve a config, if it cannot."""

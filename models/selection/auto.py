@@ -5,7 +5,7 @@ from shelfcast.data.panel import Panel
 from shelfcast.evaluation import BASELINE
 
 PAPER_FAMILIES = ("tft", "mqtransformer", "mrt", "inter_series", "slst_pknet")
-_PACE_SETTER = "mlp"
+_POOLED, _PACE_SETTER = "pooled", "mlp"
 _SECONDS_FOR_PAPER_FAMILIES = 900
 """With less, each would be too briefly trained to add anything to the two fast families."""
 _ROWS_FOR_THAT_TIME = 2_000_000
@@ -18,11 +18,14 @@ def time_shares(panel: Panel) -> dict[str, float]:
     config = panel.config
     wanted = _chosen(config, len(panel.values)) if config.models == "auto" else dict.fromkeys(config.models, 1.0)
     wanted.pop(BASELINE, None)
-    return {BASELINE: 0.0} | {family: share / sum(wanted.values()) for family, share in wanted.items()}
+    if _POOLED in wanted:
+        wanted[_POOLED] = 0.0  # it is fitted with the preprocessor
+    return {BASELINE: 0.0} | {family: share / (sum(wanted.values()) or 1) for family, share in wanted.items()}
 
 
 def _chosen(config: Config, rows: int) -> dict[str, float]:
-    shares = {_PACE_SETTER: 3.0}
+    shares = {_POOLED: 0.0} if config.pools_demand else {}
+    shares[_PACE_SETTER] = 3.0
     if not config.data.counts:
         shares["lightgbm"] = 3.0 if rows < _FEW_ROWS else 2.0
     seconds_needed = _SECONDS_FOR_PAPER_FAMILIES * max(1.0, rows / _ROWS_FOR_THAT_TIME) ** 0.5

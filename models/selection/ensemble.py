@@ -11,6 +11,7 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.evaluation import BASELINE, ENSEMBLE
 from shelfcast.models.inputs.batch import Prices, Truth
 from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.inputs.pooled.axes import Cells
 from shelfcast.models.layers.prediction import Prediction, blend
 from shelfcast.models.prediction.calibration import Calibration
 from shelfcast.models.training import losses
@@ -18,12 +19,15 @@ from shelfcast.stored import read_manifest, write_manifest
 
 from .backtest import Backtest
 from .calibration import fit_calibration
+from .price_paths import path_weights
 from .study import Study
 
 _ROUNDS = 10
 _CLOSE_TO_BEST = 1.03
 """Families this close to the best start with equal weights: a backtest cannot tell them apart."""
+_CLOSE_IN_LIKELIHOOD = 1.003
 _MOST_CELLS = 80_000
+_CELLS_IN_A_TOTAL = 4
 _MOST_STAGES = 3
 
 
@@ -45,6 +49,8 @@ class Ensemble:
                 f"{test.name} {test.problem}" for test in backtests if test.name in listed and test.problem
             )
             raise ShelfcastError(f"No model could be trained: {problems}")
+        if study.horizons_by_fold[0].dataset.pooled and len(predictions) > 1:
+            predictions.pop(BASELINE, None)  # it ignores price, and would water down the response
         if len(listed) == 1:
             return cls({listed[0]: 1.0}, {}, Backtest(ENSEMBLE, None, problem="skipped: one family was asked for"))
 
@@ -111,7 +117,8 @@ class _Evidence:
         if not len(self._scored):
             trained = [name for name in self.predictions if name != BASELINE]
             return dict.fromkeys(trained, 1 / len(trained)), None
-        stride = -(-len(self._scored) * self.truth.usable[0].numel() // _MOST_CELLS)
+        most = _MOST_CELLS * (_CELLS_IN_A_TOTAL if self.dataset.pooled else 1)
+        stride = -(-len(self._scored) * self.truth.usable[0].numel() // most)
         weights = self._weights(self._scored[::stride])
         return weights, self.calibration(weights)
 
@@ -134,10 +141,17 @@ class _Evidence:
     def _scored(self) -> torch.Tensor:
         return self.truth.usable.flatten(1).any(dim=1).nonzero()[:, 0]
 
+    def _life_spent(self, rows: torch.Tensor) -> torch.Tensor:
+        """[B, H]: the share of its life that a series has had; 0 for one that never expires."""
+        at, horizon = self.dataset.history.locate(self.windows[rows.numpy()]), self.dataset.shape.horizon
+        cells = Cells(self.dataset.panel, at.series[:, None], at.slot[:, None] + np.arange(horizon))
+        return torch.from_numpy(np.nan_to_num(cells.age() / (cells.age() + cells.periods_left().clip(min=1)))).float()
+
     def _weights(self, rows: torch.Tensor) -> dict[str, float]:
         """Greedy selection with replacement: add whichever family most improves the mean so far."""
         predictions = {name: prediction[rows] for name, prediction in self.predictions.items()}
         prices, truth = self.prices[rows], self.truth[rows]
+        by_path = path_weights(prices, truth, self._life_spent(rows)) if self.dataset.pooled else 1.0
 
         def shares(picks: list[str]) -> dict[str, float]:
             return {name: picks.count(name) / len(picks) for name in predictions if name in picks}
@@ -148,13 +162,14 @@ class _Evidence:
                 prices, self.dataset.price_features
             )
             if self.dataset.config.data.counts:
-                return float(losses.count_loss(demand, truth).sum())
+                return float((losses.interval_losses(demand, truth) * by_path).sum())
             return float(
                 losses.pinball(demand.quantiles, self.dataset.levels, truth, self.dataset.config.train.sold_out).sum()
             )
 
         alone = {name: loss([name]) for name in predictions}
-        picks = [name for name in predictions if alone[name] <= _CLOSE_TO_BEST * min(alone.values())]
+        close = _CLOSE_IN_LIKELIHOOD if self.dataset.pooled else _CLOSE_TO_BEST
+        picks = [name for name in predictions if alone[name] <= close * min(alone.values())]
         while len(picks) < _ROUNDS:
             picks.append(min(predictions, key=lambda name: loss([*picks, name])))
         return shares(picks)

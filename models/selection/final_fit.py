@@ -20,6 +20,7 @@ from .study import Study
 from .trial import Trial
 
 _PRICES_SAMPLED = 50_000
+_POOLED_SHARE = 0.7
 
 
 def backtest_fit(study: Study, trials: list[Trial], ensemble: Ensemble, board: Leaderboard) -> Predictor:
@@ -43,7 +44,7 @@ def backtest_fit(study: Study, trials: list[Trial], ensemble: Ensemble, board: L
 def warm_start(predictor: Predictor, panel: Panel, deadline: float, checkpoints: Path | None = None) -> Predictor:
     """Go on training a model, over everything before the panel's origin, with new stores and products given codes."""
     panel, span = predictor.as_trained(panel), Span.before(panel, panel.origin)
-    preprocessor = predictor.preprocessor.extended(panel, span)
+    preprocessor = predictor.preprocessor.extended(panel, span, _POOLED_SHARE * (deadline - time.time()))
     dataset, budget = WindowDataset(panel, preprocessor), Budget.of(panel.config, deadline - time.time())
     members, waiting = (
         {},

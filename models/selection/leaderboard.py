@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from shelfcast.config import Config
 from shelfcast.data.panel.windows import Windows
 from shelfcast.evaluation import BASELINE, ENSEMBLE
 from shelfcast.evaluation.metrics import METRICS, breakdown, score
@@ -65,7 +66,7 @@ class Leaderboard:
                 line = line.hstack(score(rows[test.name], levels))
             lines.append(line)
         table = pl.concat(lines, how="diagonal").sort("wql", "mae", nulls_last=True, maintain_order=True)
-        winner = _winner(table, ensemble, None if config.models == "auto" else config.models)
+        winner = _winner(table, ensemble, config)
         weights = ensemble.weights_of(winner)
         skill = 1 - pl.col("wql") / pl.col("wql").filter(pl.col("model") == BASELINE).first()
         table = table.select(
@@ -119,9 +120,12 @@ def _scored_rows(scorers: list[Scorer], prediction: Prediction) -> dict[str, pl.
     return rows
 
 
-def _winner(table: pl.DataFrame, ensemble: Ensemble, listed: tuple[str, ...] | None) -> str:
+def _winner(table: pl.DataFrame, ensemble: Ensemble, config: Config) -> str:
     if len(ensemble.weights) == 1:
         return next(iter(ensemble.weights))
+    if config.pools_demand:  # WQL is that of the prices that were charged, and the weights are chosen across paths
+        return ENSEMBLE
+    listed = None if config.models == "auto" else config.models
     eligible = table.filter(pl.col("status") == "ok", pl.col("model").is_in([*listed, ENSEMBLE]) if listed else True)
     loss = pl.col("wql") / pl.when(pl.col("model") == ENSEMBLE).then(_ENSEMBLE_MARGIN).otherwise(1)
     return str(eligible.sort(loss, nulls_last=True, maintain_order=True)["model"][0])

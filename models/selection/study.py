@@ -17,6 +17,8 @@ from .auto import time_shares
 
 _BACKTEST_SHARE = 0.62
 """Of the time for training; the rest scores the fits and brings the winner up to the newest data."""
+_POOLED_SHARE = 0.4
+"""Of that time: the most that a pooled demand model may take before the families share the rest."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,9 @@ class Study:
     @classmethod
     def design(cls, panel: Panel, deadline: float) -> "Study":
         folds = make_folds(panel)
-        preprocessor = Preprocessor.fit(panel, folds[0].train)
-        preprocessors = [preprocessor, *(preprocessor.extended(panel, fold.train) for fold in folds[1:])]
+        each = _POOLED_SHARE * (deadline - time.time()) / len(folds)
+        preprocessor = Preprocessor.fit(panel, folds[0].train, each)
+        preprocessors = [preprocessor, *(preprocessor.extended(panel, fold.train, each) for fold in folds[1:])]
         available = _BACKTEST_SHARE * max(0.0, deadline - time.time())
         seconds = {family: share * available for family, share in time_shares(panel).items()}
         return cls(panel, folds, preprocessors, seconds, deadline)

@@ -64,12 +64,17 @@ def interval_totals(values: Tensor, truth: Truth) -> Tensor:
 
 
 def count_loss(prediction: Prediction, truth: Truth) -> Tensor:
-    """Minus the log-likelihood of a window's interval totals, censored where the stock ran out.
+    return interval_losses(prediction, truth).sum(dim=1)
+
+
+def interval_losses(prediction: Prediction, truth: Truth) -> Tensor:
+    """[B, I, C]: minus the log-likelihood of each interval's total, allowing for the stock running out.
 
     Totals are Poisson given one gamma factor for the window, so each is negative binomial given those before it.
     The factor absorbs how well a series sells, which keeps deep cuts on slow sellers from hiding the price effect.
     """
-    expected = interval_totals(prediction.mean, truth) + _TINY
+    exposed = prediction.mean if truth.exposure is None else prediction.mean * truth.exposure
+    expected = interval_totals(exposed, truth) + _TINY
     sold = interval_totals(truth.target.clamp(min=0), truth)
     used = interval_totals(torch.ones_like(truth.target), truth) > 0
     censored = interval_totals(truth.sold_out.float(), truth) > 0
@@ -77,10 +82,10 @@ def count_loss(prediction: Prediction, truth: Truth) -> Tensor:
     shape = prediction.shape[:, None] + sold.cumsum(dim=1) - sold
     rate = prediction.shape[:, None] + expected.cumsum(dim=1) - expected
     log_likelihood = _log_negative_binomial(sold, shape, rate, expected)
-    if censored.any():
+    if truth.exposure is None and censored.any():
         at_least = _log_at_least(*(values[censored] for values in (sold, shape, rate, expected)))
         log_likelihood = log_likelihood.masked_scatter(censored, at_least)
-    return -(log_likelihood * used).sum(dim=1)
+    return -log_likelihood * used
 
 
 def _log_negative_binomial(units: Tensor, shape: Tensor, rate: Tensor, expected: Tensor) -> Tensor:

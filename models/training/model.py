@@ -70,6 +70,12 @@ class Model(ABC):
     def __init__(self, shape: Shape, options: Any) -> None:
         self.shape, self.options = shape, options
 
+    @classmethod
+    def why_unsuited(cls, config: Config) -> str | None:
+        if config.data.counts and not cls.models_counts:
+            return "it has no count distribution, which intervals and stock caps need"
+        return None
+
     @abstractmethod
     def fit(self, job: FitJob, earlier: Self | None = None) -> None:
         """Learn from the job's span. `earlier` is a fit on older data, whose vocabularies this shape extends."""
@@ -82,6 +88,10 @@ class Model(ABC):
 
     @abstractmethod
     def restore(self, folder: Path) -> None: ...
+
+    @property
+    def is_barely_trained(self) -> bool:
+        return False
 
     def reach(self, config: Config, preprocessor: Preprocessor) -> Reach:
         """How far back it reads, if that may be further than `WindowDataset.inputs` does."""

@@ -27,6 +27,7 @@ from .model import FitJob, Model
 from .schedule import EXPLORE_SHARE, TrainingSchedule
 
 _PREDICTED_AT_ONCE = 512
+_FEWEST_STEPS = 30
 _UPDATE_SHARE, _FEWEST_UPDATE_STEPS = 0.6, 60
 """Bringing a network that stopped early up to newer data takes this share of its first training's steps."""
 
@@ -88,6 +89,10 @@ class NeuralModel(Model):
         self.networks.append(network)
         return schedule
 
+    @property
+    def is_barely_trained(self) -> bool:
+        return self._steps < _FEWEST_STEPS
+
     def groups(self, network: Network, dataset: WindowDataset) -> Groups | None:
         return Groups(network.grouping, dataset, self._places) if network.grouping else None
 
@@ -111,9 +116,9 @@ class NeuralModel(Model):
         batches, index = self._batches(dataset, windows)
         parts = []
         for part in batches:
-            batch, scale = self.networks[0].inputs(dataset, part), dataset.scale(part)
+            batch = self.networks[0].inputs(dataset, part)
             copies = [
-                decode(network(batch), scale, len(dataset.levels), dataset.price_features).ordered()
+                decode(network(batch), batch, len(dataset.levels), dataset.price_features).ordered()
                 for network in self.networks
             ]
             parts.append(blend(copies, [1 / len(copies)] * len(copies)))

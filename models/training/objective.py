@@ -21,7 +21,8 @@ def objective(raw: Tensor, example: Example, dataset: WindowDataset, options: Ne
     """
     with torch.autocast(raw.device.type, enabled=False):
         truth, scale, sold_out = example.truth, example.batch.scale, dataset.config.train.sold_out
-        prediction = decode(raw, scale, len(dataset.levels), dataset.price_features).lifted(example.price_features)
+        at_reference = decode(raw, example.batch, len(dataset.levels), dataset.price_features)
+        prediction = at_reference.lifted(example.price_features)
 
         def averaged(by_window: Tensor) -> Tensor:
             return (by_window * (example.weights / len(raw))).sum()

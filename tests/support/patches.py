@@ -95,7 +95,7 @@ def record_first_steps(files):
 
 
 def shorten_the_demo(files):
-    settings = yaml.safe_load(simulate.DEMO_CONFIG) | {"models": ["dlinear"], "train": {"steps": 5}}
+    settings = yaml.safe_load(simulate.DEMO_CONFIG) | {"models": ["pooled"], "train": {"steps": 18}}
     simulate.DEMO_CONFIG = yaml.safe_dump(settings | {"backtest": {"origins": 1}})
 
 

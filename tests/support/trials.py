@@ -11,7 +11,7 @@ from support.markdowns import PaperModel, config_of, shown
 from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.panel.build import build_panel
 from shelfcast.pricing import optimise
-from shelfcast.pricing.trial import Enrolment, Ledger, TrialResult, tally
+from shelfcast.pricing.trial import Enrolment, TrialRecord, TrialResult, tally
 from shelfcast.storage.disk import DiskStorage
 
 LADDER = [0.1, 0.3, 0.5]
@@ -48,8 +48,8 @@ class Shop:
     """Settings in place of the usual ones."""
 
     @property
-    def ledger(self):
-        return Ledger(DiskStorage(str(self.folder)), ["item"])
+    def trial_record(self):
+        return TrialRecord(DiskStorage(str(self.folder)), ["item"])
 
     def laid_out(self, series, now, trial, **pricing):
         config = config_of(**{"current_policy": LADDER, "trial": {"control_share": 0.3} | trial} | pricing)
@@ -59,14 +59,14 @@ class Shop:
 
     def plan(self, series, hour=12, trial=None, model=None, read_only=False, **pricing):
         grid, panel = self.laid_out(series, datetime(2026, 3, 2, hour, 1), trial or {}, **pricing)
-        arms = Enrolment(panel, self.ledger, read_only)
+        arms = Enrolment(panel, self.trial_record, read_only)
         best = arms.labelled(optimise(model or UntilClosing(), grid, panel, arms))
         arms.record(best.plan, next(_STARTED))
         return best
 
     def tally(self, series, now=datetime(2026, 3, 3, 9)):
-        return tally(self.laid_out(series, now, {})[1], self.ledger.assignments(), self.ledger)
+        return tally(self.laid_out(series, now, {})[1], self.trial_record.assignments(), self.trial_record)
 
     def result(self, series, now=datetime(2026, 3, 3, 9), **pricing):
         config = self.laid_out(series, now, {}, **pricing)[1].config
-        return TrialResult.of(self.ledger.assignments(), self.tally(series, now), now, config)
+        return TrialResult.of(self.trial_record.assignments(), self.tally(series, now), now, config)

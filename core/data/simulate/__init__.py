@@ -32,7 +32,7 @@ horizon: 24                    # open half-hours
 calendar: {{timezone: Europe/London, opens: "07:00", closes: "22:00", country: GB}}
 clusters: [store_type, product_group]
 checks: {{ignore: [stale_data]}}   # the simulated records end on a fixed date
-models: [mlp, mrt]
+models: [pooled, mlp, mrt]
 train:
   time_limit: 75               # seconds for all of the training
 pricing:

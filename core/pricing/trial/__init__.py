@@ -1,8 +1,8 @@
 """A randomised trial of the markdown plans in a team's own stores."""
 
 from .enrolment import Enrolment
-from .ledger import TRIAL, Ledger
+from .record import TRIAL, TrialRecord
 from .result import TrialResult
 from .tallies import merged, tally
 
-__all__ = ["TRIAL", "Enrolment", "Ledger", "TrialResult", "merged", "tally"]
+__all__ = ["TRIAL", "Enrolment", "TrialRecord", "TrialResult", "merged", "tally"]

@@ -20,8 +20,8 @@ from shelfcast.pricing.tables import refuse_keys_named
 
 from .arms import ARMS, CONTROL, VARIED, draw_arms
 from .expectations import expectations
-from .ledger import Ledger
 from .periods import identities, ticks_of
+from .record import TrialRecord
 from .varied import random_prices, within_rules
 
 _EXPIRY_CORRECTED_BY = timedelta(days=14)
@@ -33,7 +33,7 @@ class Enrolment:
     """The `Arms` of one plan. Pass it to `optimise`, and then that plan to `labelled` and `record`."""
 
     panel: Panel
-    ledger: Ledger
+    trial_record: TrialRecord
     read_only: bool = False
     """For a named origin: those already enrolled keep their arms, and nothing is written."""
     _policy: str = field(default="", init=False)
@@ -48,7 +48,7 @@ class Enrolment:
         self._assigned = self._look_up(curves.future)
         new = np.flatnonzero(self._assigned["arm"].is_null().to_numpy() & ~np.isnan(rules.current))
         if len(new) and not self.read_only:
-            self.ledger.enrol(self._assignments(curves, rules, rival, new))
+            self.trial_record.enrol(self._assignments(curves, rules, rival, new))
             self._assigned = self._look_up(curves.future)
         control, varied = (self._assigned["arm"].eq_missing(arm).to_numpy() for arm in (CONTROL, VARIED))
         prices = np.where(control[:, None], rival, np.nan)
@@ -58,7 +58,7 @@ class Enrolment:
 
     def labelled(self, best: MarkdownPlan) -> MarkdownPlan:
         """With each series' `arm`, which is empty for one that is not enrolled."""
-        arms, keys = self._assigned.select("series", "arm").unnest("series"), list(self.ledger.keys)
+        arms, keys = self._assigned.select("series", "arm").unnest("series"), list(self.trial_record.keys)
         plan, summary = (
             table.join(arms, on=keys, how="left", maintain_order="left") for table in (best.plan, best.summary)
         )
@@ -73,22 +73,26 @@ class Enrolment:
         if self.read_only:
             return
         times = (wall_clock(plan[name]) for name in ("origin", "time"))
-        rows = plan.select(pl.struct(self.ledger.keys).alias("series"), *times, "price", "change", started=started)
+        rows = plan.select(
+            pl.struct(self.trial_record.keys).alias("series"), *times, "price", "change", started=started
+        )
         rows = rows.filter(pl.col("change") | pl.col("series").is_first_distinct())
-        self.ledger.add_plan(rows.join(self._assigned.select("series", "expiry"), on="series", maintain_order="left"))
+        self.trial_record.add_plan(
+            rows.join(self._assigned.select("series", "expiry"), on="series", maintain_order="left")
+        )
 
     def _usual_ladder(self, panel: Panel) -> Ladder | None:
         """Read from the history once, before the trial's own prices fill it."""
-        if not self.ledger.has_ladder:
+        if not self.trial_record.has_ladder:
             if self.read_only:
                 return Ladder.usual(panel)
-            self.ledger.keep_ladder(Ladder.usual(panel))
-        return self.ledger.ladder()
+            self.trial_record.keep_ladder(Ladder.usual(panel))
+        return self.trial_record.ladder()
 
     def _look_up(self, future: Future) -> pl.DataFrame:
         """The assignment of each row of the future, with nulls where there is none."""
         live, today = identities(self.panel)[future.series], self.panel.clock.start(self.panel.origin).date()
-        if (stored := self.ledger.assignments(today - _EXPIRY_CORRECTED_BY)) is None:
+        if (stored := self.trial_record.assignments(today - _EXPIRY_CORRECTED_BY)) is None:
             return live.with_columns(arm=pl.lit(None, pl.String))
         return live.join(stored, on="series", how="left", maintain_order="left")
 

@@ -1,4 +1,4 @@
-"""Finding the ledger's series and times in a panel."""
+"""Finding the trial_record's series and times in a panel."""
 
 from dataclasses import replace
 

@@ -7,8 +7,8 @@ from shelfcast.data.grid.lifetime import opening_stock
 from shelfcast.data.panel import Panel
 
 from .adherence import SUMS, adherence
-from .ledger import Ledger
 from .periods import identities, slots_between, ticks_of
+from .record import TrialRecord
 
 COLUMNS = (
     *("periods", "recorded_periods", "units", "recorded_revenue", "recorded_other", "left", "stock_periods"),
@@ -19,13 +19,13 @@ _NONE_LEFT = 1e-3
 _SERIES_AT_ONCE = 50_000
 
 
-def tally(panel: Panel, assignments: pl.DataFrame, ledger: Ledger | None = None) -> pl.DataFrame | None:
-    """One row for each assigned series that the panel holds, and whose expiry has passed. `ledger` gives the plans."""
+def tally(panel: Panel, assignments: pl.DataFrame, trial_record: TrialRecord | None = None) -> pl.DataFrame | None:
+    """One row for each assigned series in the panel whose expiry has passed. Plans come from the record."""
     due = assignments.join(identities(panel), on="series", maintain_order="left").drop_nulls("ends")
     due = due.filter(panel.end_tick[due["number"].to_numpy()] <= panel.origin).sort("expiry", maintain_order=True)
     parts = []
     for some in due.iter_slices(_SERIES_AT_ONCE):
-        periods, plans = _periods(panel, some), ledger.plans(some["expiry"].unique()) if ledger else None
+        periods, plans = _periods(panel, some), trial_record.plans(some["expiry"].unique()) if trial_record else None
         sums = _sums(periods).join(adherence(periods, some, plans, panel.config), on="place", maintain_order="left")
         parts.append(some.select("series")[sums["place"]].hstack(sums.select(COLUMNS)))
     return pl.concat(parts) if parts else None

@@ -11,7 +11,7 @@ from shelfcast.config import parse_config
 from shelfcast.config.pricing import PricingConfig, TrialConfig
 from shelfcast.errors import ConfigError, ShelfcastError
 from shelfcast.pricing.stock import capped_mean
-from shelfcast.pricing.trial import Ledger
+from shelfcast.pricing.trial import TrialRecord
 from shelfcast.pricing.trial.arms import draw_arms
 from shelfcast.storage.disk import DiskStorage
 
@@ -50,7 +50,7 @@ def test_an_arm_holds_through_new_shares_and_a_new_seed_which_only_new_series_ge
     later = arms_of(shop.plan(SERIES, 13, ALL_VARIED | {"seed": 7}))
     assert set(first.values()) == {"control", "optimised"}
     assert later == dict.fromkeys(later, "varied") | first
-    assert shop.ledger.assignments()["control_share"].to_list() == [0.3] * 12 + [0] * 12
+    assert shop.trial_record.assignments()["control_share"].to_list() == [0.3] * 12 + [0] * 12
 
 
 def test_an_arm_holds_when_the_expiry_date_is_corrected(shop):
@@ -82,7 +82,7 @@ def test_of_two_runs_at_once_the_first_to_write_decides_for_both(shop, monkeypat
 
     monkeypatch.setattr(DiskStorage, "write_if", overtaken)
     assert arms_of(shop.plan(SERIES[1:3], trial=ALL_VARIED)) == {"item 01": "control", "item 02": "varied"}
-    assert shop.ledger.assignments().height == 3 + len(earlier)
+    assert shop.trial_record.assignments().height == 3 + len(earlier)
 
 
 def test_the_usual_ladder_stays_as_the_trial_found_it(shop, tmp_path_factory):
@@ -127,17 +127,17 @@ def test_what_is_known_at_enrolment_is_the_same_in_every_arm(shop, tmp_path_fact
     series, other = [sold("a", {8: (9, 3, 1), 10: (8, 0, 0)}, until=None)], Shop(tmp_path_factory.mktemp("other"))
     for each, trial in ((shop, ALL_CONTROL), (other, {"control_share": 0})):
         each.plan(series, trial=trial, model=UntilClosing(diversion=0.5))
-    known = [each.ledger.assignments().drop("arm", "control_share") for each in (shop, other)]
+    known = [each.trial_record.assignments().drop("arm", "control_share") for each in (shop, other)]
     assert_frame_equal(*known)
     row, demand = known[0].row(0, named=True), 0.8 * (np.exp(1.2) + np.exp(2))
     assert (row["since"], row["sold_before"], row["baseline"]) == (datetime(2026, 3, 2, 10), 3, [10] * 8)
     assert row["expected_waste"] == pytest.approx(10 - capped_mean(demand, 3, 10), abs=1e-4)
 
 
-def test_a_ledger_that_cannot_be_trusted_is_refused(shop):
+def test_a_trial_record_that_cannot_be_trusted_is_refused(shop):
     shop.plan(SERIES[:1])
     with pytest.raises(ConfigError, match=r"began with `data.keys: \[item\]`"):
-        Ledger(shop.ledger.storage, ["sku"]).assignments()
+        TrialRecord(shop.trial_record.storage, ["sku"]).assignments()
     path = shop.folder / "trial/assignments/2026-03-02.parquet"
     pl.read_parquet(path.read_bytes()).write_parquet(path, metadata={"shelfcast": '{"format": 99}'})
     with pytest.raises(ShelfcastError, match="format 99"):

@@ -22,7 +22,7 @@ _RACES = 20
 
 
 @dataclass(frozen=True)
-class Ledger:
+class TrialRecord:
     """Its tables hold the keys in one struct, `series`. A file for each expiry date keeps a plan's writes small."""
 
     storage: Storage

@@ -1,0 +1,101 @@
+"""What a pooled model says of a panel: the demand in its windows, and when its series ran out of stock."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shelfcast.bounded import cuts
+from shelfcast.data.panel import Panel
+from shelfcast.data.time.timeline import Ints
+from shelfcast.models.inputs.batch import Baseline
+from shelfcast.models.inputs.price_features import PriceFeatures
+
+from .axes import Cells
+from .design import Coefficients
+from .model import PooledModel
+from .records import Records
+from .regression import Regression, responses_in
+from .scans import on_shelf, situations
+from .windows import PooledWindows
+
+_ROWS_AT_ONCE = 300_000
+
+
+@dataclass(frozen=True)
+class _Past:
+    """By row of the panel, for the series that are `done`. The others take no memory, as they are never touched."""
+
+    done: NDArray[np.bool_]
+    shape: NDArray[np.float32]
+    rate: NDArray[np.float32]
+    """[row, C]: the gamma posterior of the series' luck once the row's interval has ended."""
+    exposure: NDArray[np.float32]
+
+
+class PooledDemand:
+    def __init__(self, model: PooledModel, panel: Panel, features: PriceFeatures) -> None:
+        self.model, self._panel, self._features = model, panel, features
+        self._layout = Coefficients(model.terms, model.levels, panel)
+
+    def baseline(self, series: Ints, slot: Ints, known: Ints, horizon: int) -> Baseline:
+        """For windows from these slots, whose series' totals are known before the rows `known`."""
+        past = self._past_of(series)
+        return self._windows(series, slot, known, horizon).baseline(
+            self.model, past.shape[known - 1], past.rate[known - 1]
+        )
+
+    def drawn_baselines(self, series: Ints, slot: Ints, known: Ints, horizon: int) -> Iterator[Baseline]:
+        """The same by each of the model's draws, for a few distinct series. Each infers their luck anew."""
+        windows, regression = self._windows(series, slot, known, horizon), self._regression(series)
+        records = regression.records
+        chances = self.model.scans.record_chances(records, situations(records))
+        last = records.interval[
+            np.cumsum(np.diff(self._panel.offsets)[series]) - (self._panel.offsets[series + 1] - known) - 1
+        ]
+        for model in self.model.draws():
+            evidence = regression.evidence(
+                regression.rates(model.coefficients, model.weights, records.in_stock), model.dispersion, chances
+            )
+            yield windows.baseline(model, evidence.shape.numpy()[last], evidence.rate.numpy()[last])
+
+    def exposure(self, series: Ints, rows: Ints) -> NDArray[np.float32]:
+        """[..., C], for rows of these series: the demand that their sales stand for, as a multiple of that with stock.
+
+        As a sell-out grows likely it falls for the stocked target, and rises for those that it displaced.
+        """
+        return self._past_of(series).exposure[rows]
+
+    def _windows(self, series: Ints, slot: Ints, known: Ints, horizon: int) -> PooledWindows:
+        cells = Cells(self._panel, series, slot)
+        return PooledWindows(cells, known > self._panel.offsets[series], horizon, self._layout, self._features)
+
+    def _regression(self, series: Ints) -> Regression:
+        records = Records(self._panel, series, self._panel.offsets[series + 1])
+        return Regression(records, self._layout, responses_in(records, self._features), self.model.centre)
+
+    @cached_property
+    def _past(self) -> _Past:
+        size = len(self._panel.values), len(self.model.weights)
+        return _Past(np.diff(self._panel.offsets) == 0, *(np.zeros(size, dtype=np.float32) for _ in range(3)))
+
+    def _past_of(self, series: Ints) -> _Past:
+        past, model, panel = self._past, self.model, self._panel
+        new = np.unique(series[~past.done[series]])
+        for part in np.split(new, cuts(np.diff(panel.offsets)[new], _ROWS_AT_ONCE)[1:-1]) if len(new) else ():
+            regression = self._regression(part)
+            records = regression.records
+            chances = model.scans.record_chances(records, situations(records))
+            stocked = records.in_stock
+            for _ in range(2):  # luck and the time at which the stock ran out depend on each other
+                rates = regression.rates(model.coefficients, model.weights, stocked)
+                evidence = regression.evidence(rates, model.dispersion, chances)
+                stocked = on_shelf(records, evidence.runs_out, chances)
+            rates.recovered[records.stocked] = stocked
+            past.exposure[records.rows] = rates.recovered.T
+            past.shape[records.rows] = evidence.shape.numpy()[records.interval]
+            past.rate[records.rows] = evidence.rate.numpy()[records.interval]
+            past.done[part] = True
+        return past
