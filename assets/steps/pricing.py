@@ -5,8 +5,10 @@ import polars as pl
 from shelfcast.assets.runtime.display import as_text, markdown_table
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import StepResult, step
+from shelfcast.data_checks import Check, CheckResult
 from shelfcast.pricing import MarkdownPlan, implied_elasticity, optimise
-from shelfcast.pricing.trial import Enrolment, Ledger
+from shelfcast.pricing.optimiser import KEPT_POLICY
+from shelfcast.pricing.trial import Enrolment, TrialRecord
 from shelfcast.storage import Archive
 
 from .forecasting import edition, forecast
@@ -15,23 +17,29 @@ from .promotion import champion, serving
 
 MARKDOWN_PLANS = "markdown_plans"
 _ROWS_SHOWN = 50
+_CAN_PLAN = Check("model_can_plan", "The model's response to price is sound enough to set prices.")
 
 
-@step(after=[forecast, champion, quantised_sales])
+@step(after=[forecast, champion, quantised_sales], checks=[_CAN_PLAN])
 def markdown_plan(run: Run) -> StepResult[MarkdownPlan]:
     """For each live series, the prices that earn the most, less waste and displaced sales, within the team's rules."""
     version, predictor = serving(run)
-    ledger = Ledger(run.storage, run.config.data.keys)
-    trial = Enrolment(run[panel], ledger, read_only=bool(run.as_of)) if run.config.pricing.trial else None
+    trial_record = TrialRecord(run.storage, run.config.data.keys)
+    trial = Enrolment(run[panel], trial_record, read_only=bool(run.as_of)) if run.config.pricing.trial else None
     best = optimise(predictor, run[quantised_sales], run[panel], trial)
     best = trial.labelled(best) if trial else best
+    kept = [note.message for note in best.notes if note.code == KEPT_POLICY]
+    run.check([CheckResult(_CAN_PLAN.name, not kept, False, kept[0] if kept else _CAN_PLAN.description)])
     rows = best.plan.with_columns(model_version=pl.lit(version, pl.Int64))
     written = Archive(run.storage, MARKDOWN_PLANS).publish(rows, edition(run))
     if trial:
         trial.record(best.plan, run.started)
     gains = best.summary.sort("gain", descending=True).head(_ROWS_SHOWN)
     metadata = {"dagster/row_count": rows.height, "path": written[-1], "by origin": written[0]}
-    metadata |= {"notes": [note.message for note in best.notes], "largest gains": markdown_table(as_text(gains))}
+    metadata |= {
+        "notes": [note.message for note in best.notes if note.code != KEPT_POLICY],
+        "largest gains": markdown_table(as_text(gains)),
+    }
     return StepResult(best, best.headline(), metadata)
 
 

@@ -4,24 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from shelfcast.config import Config
 from shelfcast.data.grid import NEVER, Grid
 from shelfcast.data.panel import Panel
 from shelfcast.data.time.timeline import Ints
-from shelfcast.demand import DemandCurves, Future, Predicts
+from shelfcast.demand import DemandCurves, Future, KnowsItsLimits, Predicts
 from shelfcast.errors import ConfigError, DataError, suggestion
 from shelfcast.notes import Note
 
-from .policy import Arms, current_policy
+from .gain import GainError
+from .policy import HOLDING, Arms, current_policy
 from .rules import Rules
-from .search import best_changes
+from .search import best_prices
 from .stock import Doubles
 from .tables import keyed, outside_training
-from .value import Valuer
+from .value import Valuer, Worth
 
+KEPT_POLICY = "kept_policy"
 _PERIODS_AT_ONCE = 2048
 _FIGURES = ("units", "revenue", "lost_revenue", "waste", "value")
+_GAINS = ("gain", "gain_low", "gain_high", "gain_over_holding")
 _NEEDS_MONOTONE = (
     "the optimiser needs `train.monotone_price: true`, since it would exploit a model in which demand can rise with "
     "price. Set it and train again"
@@ -39,13 +43,14 @@ class MarkdownPlan:
     notes: tuple[Note, ...]
 
     def headline(self) -> str:
-        total = self.summary.select(pl.col("changes", "value", "gain", "waste").sum()).row(0, named=True)
-        rival = total["value"] - total["gain"]
-        share = f" ({total['gain'] / rival:+.1%})" if rival > 0 else ""
+        total = self.summary.select(pl.col("changes", "value", "waste", *_GAINS).sum()).row(0, named=True)
+        ranged = self.summary["gain_low"].count() and total["gain_high"] > total["gain_low"]
+        span = f" (90% range {total['gain_low']:+,.2f} to {total['gain_high']:+,.2f})" if ranged else ""
+        held = "" if self.policy == HOLDING else f", and {total['gain_over_holding']:+,.2f} against {HOLDING}"
         return (
             f"{total['changes']:,} price changes for {self.summary.height:,} series. The model expects a value of "
-            f"{total['value']:,.2f} and {total['waste']:,.0f} wasted units: {total['gain']:+,.2f}{share} against "
-            f"{self.policy}."
+            f"{total['value']:,.2f} and {total['waste']:,.0f} wasted units: {total['gain']:+,.2f}{span} against "
+            f"{self.policy}{held}."
         )
 
 
@@ -74,17 +79,28 @@ def optimise(model: Predicts, grid: Grid, panel: Panel, arms: Arms | None = None
     policy, rival = arms.current_policy(future, rules) if arms else current_policy(panel, future, rules)
     imposed = arms.imposed_prices(curves, rules, rival) if arms else np.full(rival.shape, np.nan)
 
-    prices, figures = np.full(rival.shape, np.nan), {name: np.zeros((*rival.shape, 2)) for name in _FIGURES}
+    notes = []
+    if isinstance(model, KnowsItsLimits) and (reason := model.why_unfit_to_plan):
+        notes.append(Note(KEPT_POLICY, f"The plan keeps to the current policy. {reason}"))
+        imposed = np.where(np.isnan(imposed), rival, imposed)
+
+    # The plan, the current policy and holding the price.
+    paths = np.stack([imposed, rival, np.broadcast_to(rules.current[:, None], rival.shape)], axis=1)
+    figures = {name: np.zeros(paths.shape) for name in _FIGURES}
     for rows in _alike(priced, rules):
         length = int(rules.periods[rows].max())
-        prices[rows, :length], both = _plan(curves, config, rows, rules[rows], rival[rows, :length], imposed[rows])
-        for name, values in both.items():
-            figures[name][rows, :length] = values
+        worth = _plan(curves, config, rows, rules[rows], own := paths[rows, :, :length])
+        paths[rows] = np.pad(own, ((0, 0), (0, 0), (0, rival.shape[1] - length)), mode="edge")
+        for name, values in figures.items():
+            values[rows, :, :length] = getattr(worth, name)
+    paths[np.isnan(rules.current)] = np.nan
 
-    plan = _table(panel, future, rules, prices, rival, figures)
-    sums = pl.col("change").sum().alias("changes"), pl.col(*_FIGURES, "gain").sum()
-    summary = plan.group_by(config.data.keys, maintain_order=True).agg(*sums)
-    return MarkdownPlan(plan, summary, policy, _notes(model, panel, future, rules, prices))
+    searched = np.isnan(imposed[:, 0]) & ~np.isnan(rules.current)
+    gains = _gains(curves, config, rules, paths, figures["value"], searched)
+    plan = _table(panel, future, rules, paths, {name: values[:, 0] for name, values in figures.items()}, gains)
+    sums = (pl.when(pl.col(name).count() > 0).then(pl.sum(name)) for name in (*_FIGURES, *_GAINS))
+    summary = plan.group_by(config.data.keys, maintain_order=True).agg(pl.sum("change").alias("changes"), *sums)
+    return MarkdownPlan(plan, summary, policy, (*notes, *_notes(model, panel, future, rules, paths[:, 0])))
 
 
 def _check(model: Predicts, panel: Panel) -> None:
@@ -104,30 +120,39 @@ def _alike(rows: Ints, rules: Rules) -> list[Ints]:
     return np.split(rows, np.flatnonzero(np.diff(batch) | np.diff(rules.changes_left[rows])) + 1)
 
 
-def _plan(
-    curves: DemandCurves, config: Config, rows: Ints, rules: Rules, rival: Doubles, imposed: Doubles
-) -> tuple[Doubles, dict[str, Doubles]]:
-    """The prices [n, T], imposed or else the best, and each figure [n, T, 2] under them and under the rival's."""
+def _plan(curves: DemandCurves, config: Config, rows: Ints, rules: Rules, paths: Doubles) -> Worth:
+    """Fill in the best prices where the first of the paths [n, 3, T] has none, and value all three."""
     valuer = Valuer(curves, config, rows, rules.regular.astype(np.float32))
-    changes = best_changes(rules, valuer, rival, max(int(rules.changes_left.max()), 1))
-    prices = rules.paths(changes, rival.shape[1])[:, 0]
-    prices = np.where(np.isnan(imposed[:, :1]), prices, imposed[:, : rival.shape[1]])
-    worth = valuer.worth(np.stack([prices, rival], axis=1).astype(np.float32), np.arange(len(rows)))
-    return prices, {name: getattr(worth, name).swapaxes(1, 2) for name in _FIGURES}
+    if (free := np.isnan(paths[:, 0, 0])).any():
+        paths[free, 0] = best_prices(rules, valuer, paths[:, 1])[free]
+    return valuer.worth(paths.astype(np.float32), np.arange(len(rows)))
+
+
+def _gains(
+    curves: DemandCurves, config: Config, rules: Rules, paths: Doubles, values: Doubles, searched: NDArray[np.bool_]
+) -> dict[str, Doubles]:
+    """Each of `_GAINS`, [N, T]. The series whose prices the search chose share the errors by the size of their gain."""
+    over_policy, over_holding = values[:, 0] - values[:, 1], values[:, 0] - values[:, 2]
+    claimed = np.where(searched[:, None], over_policy, np.nan)
+    error = GainError.of(curves, config, rules, paths[:, :2], claimed.sum(axis=1))
+    shares = error.shares(claimed)
+    gain, margin = over_policy - error.optimism * shares, error.margin * shares
+    return dict(zip(_GAINS, (gain, gain - margin, gain + margin, over_holding - error.optimism * shares), strict=True))
 
 
 def _table(
-    panel: Panel, future: Future, rules: Rules, prices: Doubles, rival: Doubles, figures: dict[str, Doubles]
+    panel: Panel, future: Future, rules: Rules, paths: Doubles, figures: dict[str, Doubles], gains: dict[str, Doubles]
 ) -> pl.DataFrame:
+    prices = paths[:, 0]
     cells = np.nonzero(future.on_sale & ~np.isnan(prices))
     columns = {
         "time": panel.clock.labels(future.ticks[cells]),
         "price": prices[cells],
         "discount": np.round(1 - prices / rules.regular[:, None], 4)[cells],
         "change": (np.diff(prices, prepend=rules.current[:, None]) != 0)[cells],
-        **{name: values[cells][:, 0] for name, values in figures.items()},
-        "policy_price": rival[cells],
-        "gain": figures["value"][cells] @ [1, -1],
+        **{name: values[cells] for name, values in figures.items()},
+        "policy_price": paths[:, 1][cells],
+        **{name: pl.Series(values[cells], nan_to_null=True) for name, values in gains.items()},
         "origin": panel.clock.labels(np.full(len(cells[0]), panel.origin)),
     }
     return keyed(panel, future.series[cells[0]], pl.DataFrame(columns))

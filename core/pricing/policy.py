@@ -15,6 +15,7 @@ from .rules import Rules, price_steps, rounded
 from .stock import Doubles
 from .tables import as_written
 
+HOLDING = "holding the current prices"
 _MOST_SERIES = 20_000
 """A seeded sample of this many settles a ladder's medians. All their rows are read."""
 
@@ -85,5 +86,5 @@ def current_policy(
     if choice == "usual" and (usual := usual_ladder(panel)):
         return f"the usual {usual}", usual.paths(rules, future.ticks.shape[1], config)
     planned = future.prices[..., config.data.targets.index(str(config.data.stocked_target))]
-    name = "`data.plan`" if config.data.plan else "holding the current prices"
+    name = "`data.plan`" if config.data.plan else HOLDING
     return name, np.where(np.isnan(planned), rules.current[:, None], as_written(planned))

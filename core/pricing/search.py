@@ -20,6 +20,12 @@ _WORTH_A_CHANGE = 1e-3
 """The share of one unit's price that a change must gain, so that no label is printed for a rounding error."""
 
 
+def best_prices(rules: Rules, valuer: Valuer, rival: Doubles) -> Doubles:
+    """[n, T]."""
+    changes = best_changes(rules, valuer, rival, max(int(rules.changes_left.max()), 1))
+    return rules.paths(changes, rival.shape[1])[:, 0]
+
+
 def best_changes(rules: Rules, valuer: Valuer, rival: Doubles, most_changes: int) -> Changes:
     """One plan [n, 1] for each series. `rival` [n, T] holds prices to start from, beside plain ladders."""
     moving = np.arange(len(rival))

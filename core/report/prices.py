@@ -76,6 +76,7 @@ def markdown_section(facts: Facts) -> Section | None:
         "Units wasted": amount(plan.select(pl.sum("waste")).item()),
         "Price changes": f"{plan['change'].sum():,}",
         "Gain over the current policy": amount(plan.select(pl.sum("gain")).item(), "+"),
+        **_gain_range(plan),
     }
     caution = (
         "Value is revenue, less the cost of waste and the full-price sales that are lost. "
@@ -83,6 +84,16 @@ def markdown_section(facts: Facts) -> Section | None:
     )
     blocks: list[Table | Chart] = [_progress(facts, plan), _gains(facts, plan)]
     return Section("markdowns", "Markdown plan", [*facts.markdowns.remarks, caution], blocks, figures)
+
+
+def _gain_range(plan: pl.DataFrame) -> dict[str, str]:
+    """A plan that an earlier release published has none of these columns."""
+    if "gain_low" not in plan:
+        return {}
+    low, high, held = (
+        amount(each, "+") for each in plan.select(pl.sum("gain_low", "gain_high", "gain_over_holding")).row(0)
+    )
+    return ({"Its 90% range": f"{low} to {high}"} if low != high else {}) | {"Gain over holding the prices": held}
 
 
 def _progress(facts: Facts, plan: pl.DataFrame) -> Chart:

@@ -131,9 +131,11 @@ def test_plans_of_prices_and_promotions_for_periods(monotone, tmp_path):
 def test_a_seasonal_clearance_in_daily_periods_gets_a_plan(tmp_path):
     random, days = np.random.default_rng(0), [date(2026, 1, 1) + timedelta(day) for day in range(40)]
     items = pl.DataFrame({"item": list("abcd"), "ends": [date(2026, 2, 19)] * 3 + [None], "stock": 900})
-    table = items.join(pl.DataFrame({"day": days, "price": [19.99] * 30 + [14.99] * 10}), how="cross")
+    table = items.join(pl.DataFrame({"day": days}), how="cross", maintain_order="left_right")
+    table = table.with_columns(price=np.where(np.arange(40) < np.c_[[5, 20, 30, 35]], 19.99, 14.99).ravel())
     data = {"keys": "item", "time": "day", "targets": "units", "price": "price", "expires": "ends"}
     settings = {"data": data | {"stock": {"units": "stock"}}, "frequency": "1d", "horizon": 3, **QUICK}
+    settings |= {"models": ["pooled"], "train": {"steps": 18}}
     settings["pricing"] = {"waste_cost": 1000, "discounts": [0.1, 0.5]}
     model, grid = trained(settings, table.with_columns(units=random.poisson(3, 160)), tmp_path)
     best = optimise(model, grid, build_panel(grid, None, model.config))
