@@ -1,11 +1,14 @@
 """The `data` section: where the sales are and what each column means."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from .reading import ReadConfig
-from .section import Names, Section
+from .section import Added, Names, Section
+
+_ONLY_SERIES = {"series": "all"}
 
 
 class DataConfig(Section):
@@ -18,9 +21,9 @@ class DataConfig(Section):
     kind: Literal["periods", "transactions", "intervals"] = "periods"
     """What one row is: a period's total, a till line, or the total while one price was displayed."""
     keys: Names = Field(min_length=1)
-    """The columns that identify a series."""
-    time: Names = Field(min_length=1, max_length=2)
-    """The time column, or a date and a time-of-day column. For intervals, the start."""
+    """The columns that identify a series. `[]` makes one series, whose key `series` is `all`."""
+    time: Names = Field(min_length=1, max_length=3)
+    """The time column; or date and time of day; year and week; year, month and perhaps day. For intervals, the start."""
     end: str | None = None
     """For intervals: the end. It is empty in the row still on display."""
     expires: str | None = None
@@ -37,6 +40,8 @@ class DataConfig(Section):
     """The product's name. It may also be a key."""
     price: str | dict[str, str] | None = None
     """The price column, or `{target: column}`. A target's demand never rises with its price."""
+    revenue: Annotated[str | None, Added(before=None)] = None
+    """A row's total in money. Where the sales have no `price`, it is this divided by the target."""
     regular_price: str | None = None
     """What discounts are measured from. Default for markdowns: the price of the target that has no `stock`."""
     follows_price: Names = ()
@@ -48,9 +53,17 @@ class DataConfig(Section):
     store: str | None = None
     """For transactions: the key that tells stores apart, since a store's silent day is unknown. Default: guessed."""
     missing_rows: Literal["unknown", "zero"] | None = None
-    """What an open period with no row means. Default: `zero` for transactions, else `unknown`."""
+    """What an open period with no row means. Default: `unknown`; for transactions, zero but for unlikely silences."""
     duplicates: Literal["error", "sum", "first", "last"] = "error"
     """What to do with rows of periods that share their keys and time."""
+    exclude: Annotated[dict[str, Names], Added(before={})] = Field(default={})
+    """`{column: values}`: rows to leave out, such as voided lines. `"*"` is any value, and `""` an empty cell."""
+    fill_down: Annotated[dict[str, Names], Added(before={})] = Field(default={})
+    """`{order's column: columns}`: those that only an order's first line fills. Its other lines get the same values."""
+    unpivot: Annotated[Names, Added(before=())] = ()
+    """Columns that each hold one product's sales. Their headers become the last key, and their cells the target."""
+    constants: Annotated[dict[str, str], Added(before={})] = Field(default={})
+    """`{column: value}` for columns that the files lack. With `{units: 1}` as the target, lines are counted."""
     read: ReadConfig = ReadConfig()
     """Settings for files that can be read in more than one way."""
 
@@ -100,6 +113,15 @@ class DataConfig(Section):
         """Whether demand is modelled as counts, which interval totals and a stock cap both need."""
         return self.kind == "intervals" or bool(self.stock)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_series_gets_a_key(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or given.get("keys") not in ([], ()):
+            return given
+        constants = given.get("constants", {})
+        constants = {**_ONLY_SERIES, **constants} if isinstance(constants, Mapping) else constants
+        return {**given, "keys": list(_ONLY_SERIES), "constants": constants}
+
     @model_validator(mode="after")
     def _roles_fit_together(self) -> Self:
         if (self.kind == "intervals") != bool(self.end):
@@ -112,6 +134,12 @@ class DataConfig(Section):
         ):
             if strays := [name for name in names if name not in allowed]:
                 raise ValueError(f"`{setting}` names '{strays[0]}', which is not in `{among}`.")
+        if self.revenue and len(self.prices) != 1:
+            raise ValueError("`revenue` gives the price of one target. Name that price in `price`, such as unit_price.")
+        if self.unpivot and (len(self.targets) > 1 or self.keys[-1] in self.constants):
+            raise ValueError("`unpivot` needs a last key to name its headers, and one target to name its cells.")
+        if bare := [name for name, values in self.exclude.items() if not values]:
+            raise ValueError(f"`exclude` lists no value of '{bare[0]}'. Write \"\" for an empty cell, or \"*\" for any.")
         return self
 
 

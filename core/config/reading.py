@@ -1,10 +1,11 @@
 """The `data.read` section: settles what a file leaves ambiguous."""
 
-from typing import Literal
+from datetime import date
+from typing import Annotated, Literal
 
 from pydantic import PositiveFloat, PositiveInt, field_validator
 
-from .section import Names, Section
+from .section import Added, Names, Section
 
 
 class ReadConfig(Section):
@@ -18,6 +19,8 @@ class ReadConfig(Section):
     """The sheet to read in a workbook that has it. Default: the one sheet that holds the columns."""
     categories: Names = ()
     """Known or observed columns whose values are categories although most look like numbers."""
+    period_one: Annotated[date | None, Added(before=None)] = None
+    """The date on which period 1 starts, where the periods are numbered and not dated."""
     max_unpacked_gb: PositiveFloat = 2
     """The limit on the unpacked size of one text file, archive or workbook. Parquet has none."""
     max_columns: PositiveInt = 20_000

@@ -110,4 +110,9 @@ class Config(OperationsConfig):
                 if column in reserved:
                     raise ValueError(f"'{column}' in {role} is the name of an output column. Rename it.")
                 seen[column] = role
+        if unused := [name for name in data.constants if name not in seen]:
+            raise ValueError(f"'{unused[0]}' in data.constants has no role. List it in `data.keys` or another role.")
+        for setting, columns in (("unpivot", data.unpivot), ("revenue", distinct(data.revenue))):
+            if clash := [name for name in columns if name in (*data.keys, *data.time, *data.price_columns)]:
+                raise ValueError(f"'{clash[0]}' is in {seen[clash[0]]} and again in data.{setting}. Give it one role.")
         return self

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from shelfcast.config.frequency import Frequency
 from shelfcast.config.reading import ReadConfig
 
 FILE = "_file"
@@ -47,7 +48,9 @@ class ColumnSpec:
     """Those that every file must have."""
     keys: tuple[str, ...] = ()
     time: tuple[str, ...] = ()
-    """The time column, or a date and a time of day."""
+    """The time column, a date and a time of day, or the parts of a date."""
+    period: Frequency | None = None
+    """What a numbered period stands for."""
     timezone: str | None = None
     monthly: bool = False
     """Periods are months, so 202401 and Jan-24 can only be months."""
@@ -57,6 +60,10 @@ class ColumnSpec:
     """What the cells hold if a file has one column per period."""
     period_names: Mapping[str, str] = field(default_factory=dict)
     """The date that a header such as `d_1` stands for."""
+    unpivot: tuple[str, ...] = ()
+    """Columns whose headers are values of the last key, and whose cells hold `wide_value`."""
+    fill_down: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By the column that names an order: those that only its first line fills."""
     integer_ids: tuple[str, ...] = ()
     """Ids and labels that may stay integers, for a caller that has a cheaper way to make text of them."""
     sample: int | None = None

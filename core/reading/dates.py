@@ -18,10 +18,13 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name: str(month) for month, names in enumerate(_MONTH_NAMES, 1) for name in (names[:3], *names.split())}
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "jst": 9, "aest": 10, "aedt": 11}
+_ZONES |= {"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 _CLOCK = (
     r"(?P<hour>[0-9]{1,2})(?:[:h](?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]+)?))?"
     r" ?(?P<half>[ap]\.?m\.?)?| ?(?P<bare_half>[ap]m))"
-    r" ?(?P<zone>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone_hours>[01][0-9]):?(?P<zone_minutes>[0-5][0-9])?)?"
+    rf" ?(?P<zone>{'|'.join(_ZONES)})? ?"
+    r"(?:(?P<sign>[-+])(?P<zone_hours>[01][0-9]):?(?P<zone_minutes>[0-5][0-9])?)?"
 )
 _Y, _N, _WORD, _GAP = "(?P<year>[0-9]{4})", "[0-9]{1,2}", "[a-zà-ü]{3,}", "[-/., ]+"
 _ANY_YEAR = "(?P<year>[0-9]{4}|[0-9]{2})"
@@ -62,6 +65,11 @@ def readings(texts: pl.Series, monthly: bool) -> pl.DataFrame:
 def look_like_dates(texts: pl.Series, monthly: bool) -> pl.Series:
     values = readings(texts.str.strip_chars(), monthly)
     return values["day_first"].is_not_null() | values["month_first"].is_not_null()
+
+
+def month_numbers(texts: pl.Series) -> pl.Series:
+    """The texts, with each month's name as its number."""
+    return texts.str.to_lowercase().str.strip_chars(".").replace(_MONTHS)
 
 
 def may_be_year_first(values: pl.DataFrame) -> bool:
@@ -153,4 +161,4 @@ def _since_midnight() -> pl.Expr:
 def _offset() -> pl.Expr:
     minutes = _whole("zone_hours") * 60 + _whole("zone_minutes").fill_null(0)
     signed = pl.when(pl.col("sign") == "-").then(-minutes).otherwise(minutes)
-    return signed.fill_null(pl.when(pl.col("zone").is_not_null()).then(0))
+    return signed.fill_null(60 * pl.col("zone").replace_strict(_ZONES, default=None, return_dtype=pl.Int64))

@@ -6,6 +6,7 @@ _NEVER_AN_ID = ("", "null", "#n/a", "\\n", "(null)", "<na>")
 _NOT_A_LABEL = (*_NEVER_AN_ID, "n/a", "nan", "-", "--", "\u2013", "\u2014")
 _NOT_A_VALUE = (*_NOT_A_LABEL, "na", "n.a.", "none", "nat", "#nv")
 _SPACE = r"^[\s\u200b]+|[\s\u200b]+$"
+_MARKS = r"[\p{P}\p{Sk}\s]+"
 ROUNDED_ID = r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"
 """What a spreadsheet makes of a long id, such as 1.029E+14. Its last digits are gone."""
 
@@ -51,6 +52,14 @@ def parse_labels(texts: pl.Series, key: bool) -> pl.Series:
 def as_number(ids: pl.Expr) -> pl.Expr:
     """Ids as a spreadsheet would leave them: 0042 becomes 42."""
     return ids.str.replace("^0+([0-9]+)$", "$1")
+
+
+def skeleton(ids: pl.Expr) -> pl.Expr:
+    """Ids without what a typist or a keyboard may vary. A mark between digits counts: 1.5 l is not 15 l."""
+    plain = ids.str.normalize("NFKC").str.to_lowercase()
+    for _ in range(2):  # matches cannot overlap, as those of 1-2-3 would
+        plain = plain.str.replace_all(rf"([0-9]){_MARKS}([0-9])", "${1}~$2")
+    return as_number(plain.str.replace(r"^-([0-9])", "~$1").str.replace_all(_MARKS, ""))
 
 
 def respellings(ids: pl.Series, known: pl.Series) -> dict[str, str]:

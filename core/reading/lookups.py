@@ -35,6 +35,12 @@ def period_names(lookups: list[RawTable], time: str) -> dict[str, str]:
     return names
 
 
+def gives_time(lookup: RawTable, columns: list[str], spec: ColumnSpec) -> bool:
+    """Whether it can date the rows of a table with these columns, as a table of orders or a calendar of weeks can."""
+    links = (name for name in own_columns(lookup) if name in columns and spec.columns.get(name) is Kind.RAW)
+    return bool(time_columns(lookup.frame.columns, spec)) and any(links)
+
+
 def join_lookup(frame: pl.DataFrame, lookup: RawTable, spec: ColumnSpec, log: Log, first: bool) -> pl.DataFrame:
     """Add the requested columns that a typed table lacks.
 
@@ -42,6 +48,10 @@ def join_lookup(frame: pl.DataFrame, lookup: RawTable, spec: ColumnSpec, log: Lo
     """
     theirs = [name for name in own_columns(lookup) if name not in (*spec.time, TIME)]
     supplied = [name for name in theirs if name in spec.columns and name not in frame.columns]
+    if TIME not in frame.columns and time_columns(lookup.frame.columns, spec):
+        if not gives_time(lookup, frame.columns, spec):
+            return frame
+        supplied.append(TIME)
     if not supplied:
         return frame
     table, on = _joinable(frame, lookup, theirs, supplied, spec, log if first else Log())
@@ -91,11 +101,11 @@ def _joinable(
     """The lookup, typed, and what to join on: the shared keys and time, and other shared ids if those are too few."""
     shared = [name for name in theirs if name in frame.columns]
     on = [name for name in shared if name in spec.keys]
-    on += [TIME] if time_columns(lookup.frame.columns, spec) else []
+    on += [TIME] if time_columns(lookup.frame.columns, spec) and TIME not in supplied else []
     ids = [name for name in shared if name not in on and spec.columns[name] in (Kind.RAW, Kind.LABEL)]
     if ids and not (on and typed(lookup.frame, _as_links(spec, on), Log()).select(on).is_unique().all()):
         on += ids
-    kinds = {name: spec.columns[name] for name in supplied} | dict(_as_links(spec, on).columns)
+    kinds = {name: spec.columns[name] for name in supplied if name != TIME} | dict(_as_links(spec, on).columns)
     return typed(lookup.frame, replace(spec, columns=kinds), log), on
 
 

@@ -12,13 +12,14 @@ from shelfcast.filesystem import locate
 
 from .column_spec import FILE, PROBLEM, ROW, ColumnSpec
 from .delimited import read_delimited
+from .fill_down import filled_down
 from .headers import Part, check_width, fold, match, missing_column
 from .log import Log
 from .merge import stack
 from .sources import SourceFile, find_files, partition_values, reaching
 from .tidy import tidy
 from .unpack import ZIP, check_size, unpack
-from .wide import lengthen, numbered_headers, period_columns
+from .wide import lengthen, numbered_headers, period_columns, unpivoted
 from .workbook import OLD_EXCEL, read_workbook
 
 _PARQUET = b"PAR1"
@@ -167,8 +168,10 @@ def _cut(part: Part, spec: ColumnSpec, log: Log) -> pl.LazyFrame:
     made = (*spec.time[:1], spec.wide_value)
     may_be_wide = spec.wide_value is not None and not any(name in found for name in (*spec.time, *made))
     periods = period_columns(part, set(found.values()), spec) if may_be_wide else {}
+    by_product = bool(spec.unpivot) and not (spec.wide_value in found and spec.keys[-1] in found)
+    supplied = (spec.keys[-1], spec.wide_value) if by_product else made if periods else ()
     for name in spec.required:
-        if name not in found and not (periods and name in made):
+        if name not in found and name not in supplied:
             raise _missing(part, name, may_be_wide and name in made)
     if spec.others:
         taken = {*found.values(), *periods}
@@ -179,6 +182,12 @@ def _cut(part: Part, spec: ColumnSpec, log: Log) -> pl.LazyFrame:
     schema = part.body.collect_schema()
     kept = [pl.col(str(position)).alias(name) for name, position in found.items()]
     kept += [pl.col(name) for name in (ROW, PROBLEM) if name in schema]
+    if spec.fill_down:
+        places = {name: str(position) for name, position in found.items()}
+        filled = filled_down(part.body.select(kept).collect(), spec.fill_down, part.name, log)
+        part = replace(part, body=part.body.with_columns(filled[name].alias(place) for name, place in places.items()))
+    if by_product:
+        return unpivoted(part, kept, spec, log).lazy()
     if periods:
         return lengthen(part, kept, periods, spec, log).lazy()
     return (part.body.head(spec.sample) if spec.sample else part.body).select(kept)
@@ -189,7 +198,8 @@ def _missing(part: Part, name: str, may_be_wide: bool) -> DataError:
     if may_be_wide and len(numbered) > 2:
         return DataError(
             f"{part.name} has no column '{name}'. If '{numbered[0]}' to '{numbered[-1]}' are periods, add a table "
-            "to `data.lookups` that lists those names beside their dates, in the column that `data.time` names."
+            "to `data.lookups` that lists those names beside their dates, in the column that `data.time` names, "
+            "or set `data.read.period_one` to the date on which number 1 starts."
         )
     return missing_column(part.name, name, part.headers)
 

@@ -4,13 +4,16 @@ import math
 
 import polars as pl
 
+from shelfcast.errors import DataError
+
 from . import numbers
 from .cells import Cells
 from .column_spec import FILE, NUMERIC, PROBLEM, ROW, TIME, ColumnSpec, Kind
 from .habits import Habits
-from .labels import ROUNDED_ID, as_number, as_text, parse_labels
+from .labels import ROUNDED_ID, as_text, parse_labels, skeleton
 from .log import AmbiguityError, Log
 from .moments import Moments
+from .period_numbers import as_dates
 
 _FIT_FLOAT32 = (pl.Boolean, pl.Int8, pl.UInt8, pl.Int16, pl.UInt16, pl.Float32)
 
@@ -20,8 +23,15 @@ def typed(
 ) -> pl.DataFrame:
     """The requested columns that a raw table has, with its time in one column. `keep_bad` adds PROBLEM."""
     cells = Cells(frame, spec, log, keep_bad, habits)
-    typer = Typer(cells)
     time = time_columns(frame.columns, spec)
+    if time and (written := as_dates(cells, time)) is not None:
+        cells = Cells(frame.with_columns(written.alias(time[0])), spec, log, keep_bad, habits)
+        time = time if len(time) == 2 and spec.period and spec.period.sub_daily else time[:1]
+    elif len(time) > 2:
+        if frame[time[0]].count():
+            raise DataError(f"'{time[0]}' holds no years. Three columns in `data.time` are a year, a month and a day.")
+        time = time[:1]
+    typer = Typer(cells)
     columns = [
         typer.column(name, kind)
         for name, kind in spec.columns.items()
@@ -100,9 +110,12 @@ class Typer:
 
     def _note_twins(self, name: str, ids: pl.Series) -> None:
         """Ids that a spreadsheet or a typist may have split in two are kept apart, but not without a word."""
-        plain = as_number(pl.col("id")).str.to_lowercase()
+        plain = skeleton(pl.col("id"))
         twins = ids.to_frame("id").select(pl.col("id").n_unique().over(plain) > 1).to_series()
-        what = f"Rows whose '{name}' differs from another only in letter case or leading zeros, and is kept apart"
+        what = (
+            f"Rows whose '{name}' differs from another only in letter case, leading zeros, width or punctuation, "
+            "and is kept apart"
+        )
         self.cells.note("similar_ids", what, name, twins, warning=True)
 
     def _numbers(self, name: str, kind: Kind) -> pl.Series:

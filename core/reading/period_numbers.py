@@ -1,0 +1,68 @@
+"""Times that are written as numbers: week 1, 2, 3, or a year beside a month or a week."""
+
+import polars as pl
+
+from shelfcast.config.frequency import WEEK
+
+from .cells import Cells
+from .column_spec import ColumnSpec
+from .dates import month_numbers
+from .log import AmbiguityError
+
+NUMBERED = r"(?i)^(?:d|day|w|wk|week|m|month|p|period|t)?[ _-]?([0-9]{1,4})(?:\.0)?$"
+_YEAR = r"^((?:19|20)[0-9]{2})(?:\.0)?$"
+_YEAR_AND_WEEK = r"^((?:19|20)[0-9]{2})[-/ ]?([0-9]{2})$"
+
+
+def as_dates(cells: Cells, names: tuple[str, ...]) -> pl.Series | None:
+    """The time columns as one column of written dates, or None if that is what the first one is already.
+
+    A value that makes no date stays as it is, for the reader of dates to refuse.
+    """
+    first, spec = cells.distinct(names[0]), cells.spec
+    if spec.period is None or first.column.dtype.is_temporal() or first.missing.all():
+        return None
+    texts = first.texts.filter(~first.missing)
+    if names[1:] and 2 * texts.str.contains(_YEAR).sum() > len(texts):
+        return _from_parts(cells, names)
+    if spec.settings.period_one:
+        return first.spread(numbered_dates(first.texts, spec).fill_null(first.texts))
+    if spec.period.minutes == WEEK and _are_years_and_weeks(texts):
+        return first.spread(first.texts.str.replace(_YEAR_AND_WEEK, "${1}-W$2"))
+    if texts.str.contains(NUMBERED).all() and not texts.str.contains(_YEAR).all():
+        raise AmbiguityError(
+            f"{cells.example(names[0], ~first.missing)} is not a date. If the periods are numbered, set "
+            "`data.read.period_one` to the date on which number 1 starts, or add a calendar to `data.lookups`.",
+            "period_one",
+            "2024-01-01",
+        )
+    return None
+
+
+def numbered_dates(texts: pl.Series, spec: ColumnSpec) -> pl.Series:
+    """The start of each numbered period, as text, and null for what is no such number."""
+    assert spec.period and spec.settings.period_one
+    later = texts.str.extract(NUMBERED).cast(pl.Int64) - 1
+    offsets = later.cast(pl.String) + "mo" if spec.period.monthly else (later * spec.period.minutes).cast(str) + "m"
+    starts = pl.repeat(spec.settings.period_one, len(texts), eager=True).cast(pl.Datetime("us")).dt.offset_by(offsets)
+    return starts.dt.to_string("%Y-%m-%d %H:%M")
+
+
+def _are_years_and_weeks(texts: pl.Series) -> bool:
+    """202405 is no date in any other way. 2024-05 is a month, unless others of its form cannot be."""
+    if not texts.str.contains(_YEAR_AND_WEEK).all():
+        return False
+    return bool((texts.str.len_bytes() == len("202405")).all() or (texts.str.tail(2).cast(pl.Int32) > 12).any())
+
+
+def _from_parts(cells: Cells, names: tuple[str, ...]) -> pl.Series:
+    """A year, a month and a day; or a year and the month or ISO week that `frequency` stands for."""
+
+    def part(name: str) -> pl.Series:
+        texts = cells.distinct(name).texts
+        return cells.distinct(name).spread(month_numbers(texts.str.extract(NUMBERED).fill_null(texts)))
+
+    year, second, *day = map(part, names)
+    if day:
+        return year + "-" + second + "-" + day[0]
+    return year + ("-" if cells.spec.monthly else "-W") + second
