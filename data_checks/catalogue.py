@@ -70,6 +70,7 @@ CHECKS: dict[str, tuple[Check, ...]] = {
         Check("forecast_finite", "The mean and every quantile are finite.", error=True),
         Check("forecast_non_negative", "No value is negative.", error=True),
         Check("forecast_ordered", "Quantiles do not cross.", error=True),
+        Check("forecast_total", "The forecast's total is near what such a stretch has sold."),
         Check("forecast_shift", "The forecast is near the previous one."),
     ),
     "accuracy": (Check("accuracy_decay", "Recent forecasts were about as accurate as the backtest."),),

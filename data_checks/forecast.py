@@ -7,10 +7,12 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.large.shards import Shards
+from shelfcast.data.panel import Panel
 from shelfcast.data.time.clock import wall_clock
 from shelfcast.evaluation.metrics import quantile_column, score
 
 from .catalogue import CheckResult
+from .forecast_total import total_measures
 from .newest import factor
 from .rows import RowRule, any_of, row_measures
 from .suite import Measure, validate
@@ -21,9 +23,16 @@ _FEWEST_SCORED_ROWS = 20
 
 
 def check_forecast(
-    forecast: pl.DataFrame, expected: pl.DataFrame, config: Config, previous: pl.DataFrame | None = None
+    forecast: pl.DataFrame,
+    expected: pl.DataFrame,
+    config: Config,
+    previous: pl.DataFrame | None = None,
+    panel: Panel | None = None,
 ) -> list[CheckResult]:
-    """`expected` has the keys and `time` of each period to forecast; `previous` is the forecast now published."""
+    """`expected` has the keys and `time` of each period to forecast.
+
+    `previous` is the forecast now published, and `panel` what this one was made from.
+    """
     values = ["mean", *map(quantile_column, config.quantiles)]
     missing = [name for name in (*_identity(config), *values, "origin", "model_version") if name not in forecast]
     message = f"The forecast has no column {', '.join(missing)}. {_RETRAIN}"
@@ -34,9 +43,11 @@ def check_forecast(
     forecast = _comparable(forecast, dates, config)
     measures += _completeness(forecast, _comparable(expected, dates, config), config)
     measures += row_measures(Shards(forecast), "The forecast", _value_rules(values), _identity(config))
+    if panel is not None:
+        measures += total_measures(forecast, panel)
     if previous is not None and all(name in previous for name in (*_identity(config), "mean")):
         measures += _shift(forecast, _comparable(previous, dates, config), config)
-    return validate("forecast", measures, config, "There is no earlier forecast to compare with.")
+    return validate("forecast", measures, config, "There is nothing earlier to compare with.")
 
 
 def check_accuracy(recent: pl.DataFrame, backtest_wql: float | None, config: Config) -> list[CheckResult]:

@@ -28,7 +28,7 @@ def check_grid(
     notes = [note for note in grid.notes if note.code not in _SAID_BY_OTHER_CHECKS]
     measures = [_unknown_targets(grid, config), note_measure("grid", notes), _age(grid, config, now)]
     if grid.shards.height:
-        measures += [_silent_days(grid) if config.data.absent_means_zero else _gaps(grid, config)]
+        measures += [_silent_days(grid, config) if config.data.absent_means_zero else _gaps(grid, config)]
         measures += newest_measures(grid, config)
         if profiles and profiles[0].layout == profiles[1].layout:
             measures += _changes(*profiles, grid, config)
@@ -63,10 +63,12 @@ def _gaps(grid: Grid, config: Config) -> Measure:
     return Measure("grid_gaps", "periods with unknown sales", count, explain)
 
 
-def _silent_days(grid: Grid) -> Measure:
+def _silent_days(grid: Grid, config: Config) -> Measure:
     """Where no row means no sales, a gap shows only as a whole day on which nothing at all has a row."""
     if note := next((note for note in grid.notes if note.code == "silent_days"), None):
         return Measure("grid_gaps", "days with no row", note.count, lambda: note.message)
+    if config.data.kind == "transactions":  # gridding has judged every such day
+        return Measure("grid_gaps", "days with no row", 0, str)
 
     def by_period(cells: pl.DataFrame) -> pl.DataFrame:
         return cells.group_by(TICK).agg(pl.col(FILLED).all())

@@ -12,10 +12,13 @@ from shelfcast.data.ingest import FILE, PROBLEM, ROW, Table
 from shelfcast.data.large.shards import Shards
 from shelfcast.errors import DataError
 from shelfcast.notes import Note
+from shelfcast.reading.log import BadRowError
 from shelfcast.run_lengths import run_starts
 
 from .suite import Measure
 from .wording import EXAMPLES, counted, with_examples
+
+_SET_ASIDE = "To go on without a few such rows, set `checks.quarantine_share`."
 
 
 @dataclass(frozen=True)
@@ -62,18 +65,22 @@ def bad_row_rules(stage: str, schema: pl.Schema, config: Config) -> list[RowRule
     infinite = any_of(column.is_infinite() for column in numbers)
     keyless = any_of(pl.col(name).is_null() for name in (*data.keys, "time")) & ~unread
     negative = any_of(price < 0 for price in numeric(schema, data.price_columns))
+    aside = f" {_SET_ASIDE}" if stage == "sales" and not config.checks.quarantine_share else ""
     return [
-        RowRule(f"{stage}_types", "a value that cannot be read", unread, "Correct it, or leave it empty."),
-        RowRule(f"{stage}_types", "an infinite number", infinite, "Correct it, or leave it empty."),
-        RowRule(f"{stage}_keys", "an empty key or time", keyless, "Fill it in, or remove the row."),
-        RowRule(f"{stage}_negative_prices", "a negative price", negative, "Correct the price, or leave it empty."),
+        RowRule(f"{stage}_types", "a value that cannot be read", unread, f"Correct it, or leave it empty.{aside}"),
+        RowRule(f"{stage}_types", "an infinite number", infinite, f"Correct it, or leave it empty.{aside}"),
+        RowRule(f"{stage}_keys", "an empty key or time", keyless, f"Fill it in, or remove the row.{aside}"),
+        RowRule(
+            f"{stage}_negative_prices", "a negative price", negative, f"Correct the price, or leave it empty.{aside}"
+        ),
     ]
 
 
 def reading_failure(stage: str, error: DataError) -> Measure:
     """An error of the reader. One that points at a row is about a value; any other, about a file or its columns."""
     kind = "types" if re.search(r"\b(row|line) \d", str(error)) else "columns"
-    return Measure(f"{stage}_{kind}", "errors in reading", 1, lambda: str(error))
+    aside = f" {_SET_ASIDE}" if stage == "sales" and isinstance(error, BadRowError) else ""
+    return Measure(f"{stage}_{kind}", "errors in reading", 1, lambda: str(error) + aside)
 
 
 def missing_columns(stage: str, table: Table, needed: Iterable[str], remedy: str) -> Measure:

@@ -52,7 +52,7 @@ def _publish(run: Run, as_latest: bool) -> StepResult[pl.DataFrame]:
         "The forecast is left out of accuracy monitoring. For a fair one, train with `shelfcast run --as-of`."
     )
     unseen = CheckResult(_UNSEEN.name, not stamp.in_sample, False, seen if stamp.in_sample else _UNSEEN.description)
-    run.check([*check_forecast(rows, _expected(data), run.config, previous), unseen])
+    run.check([*check_forecast(rows, _expected(data), run.config, previous, data), unseen])
     plot = forecast_plot(rows, data)
     written = archive.publish(rows, stamp, as_latest)
     metadata = {"dagster/row_count": rows.height, "origin": origin_text(data), "model version": version}

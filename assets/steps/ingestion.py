@@ -11,6 +11,7 @@ from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.data.grid import Grid
 from shelfcast.data.grid.as_of import plan_as_of
 from shelfcast.data.grid.quantise import quantise
+from shelfcast.data.grid.summary import describe, left_out
 from shelfcast.data.ingest import Table, read_plan, read_sales
 from shelfcast.data.large.shards import Shards
 from shelfcast.data.panel import Panel
@@ -69,7 +70,8 @@ def quantised_sales(run: Run) -> StepResult[Grid]:
     origin = origin_text(grid)
     summary = f"{grid.series.height:,} series, {grid.shards.height:,} periods, origin {origin}"
     metadata = {"dagster/row_count": grid.shards.height, "series": grid.series.height, "origin": origin}
-    return StepResult(grid, summary, metadata | _remarks(grid.notes))
+    understood = [] if run.nightly else [Note("summary", text, warning=False) for text in describe(grid, run.config)]
+    return StepResult(grid, summary, metadata | _remarks((*understood, *grid.notes)))
 
 
 @step(after=[quantised_sales], checks=CHECKS["plan"], load=lambda folder, run: Table.load(folder))
@@ -117,7 +119,8 @@ def panel(run: Run) -> StepResult[Panel]:
     notes = "\n".join(note.message for note in built.notes)
     run.check([CheckResult(_PLANNED.name, not notes, False, notes or _PLANNED.description)])
     live = int(built.live.sum())
-    return StepResult(built, f"{live:,} series to forecast", {"live series": live})
+    unlisted = left_out(built.series.filter(~built.live), planned is not None, run.config)
+    return StepResult(built, f"{live:,} series to forecast", {"live series": live, **_remarks(unlisted)})
 
 
 def remember_profile(run: Run) -> None:

@@ -139,7 +139,7 @@ class DataConfig(Section):
         if self.unpivot and (len(self.targets) > 1 or self.keys[-1] in self.constants):
             raise ValueError("`unpivot` needs a last key to name its headers, and one target to name its cells.")
         if bare := [name for name, values in self.exclude.items() if not values]:
-            raise ValueError(f"`exclude` lists no value of '{bare[0]}'. Write \"\" for an empty cell, or \"*\" for any.")
+            raise ValueError(f'`exclude` lists no value of \'{bare[0]}\'. Write "" for an empty cell, or "*" for any.')
         return self
 
 

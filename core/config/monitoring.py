@@ -4,13 +4,20 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat
 
-from .section import Names, Section
+from .section import Added, Names, Section
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Factor = Annotated[float, Field(gt=1)]
 Variable = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 Monitor = Literal[
-    "stale_data", "row_drop", "missing_groups", "level_jump", "new_categories", "forecast_shift", "accuracy_decay"
+    "stale_data",
+    "row_drop",
+    "missing_groups",
+    "level_jump",
+    "new_categories",
+    "forecast_total",
+    "forecast_shift",
+    "accuracy_decay",
 ]
 Event = Literal["failure", "warning", "promotion"]
 
@@ -28,6 +35,8 @@ class ChecksConfig(Section):
     """`row_drop`: the share by which rows may fall, in all or in the newest periods."""
     max_level_jump: Factor = 5
     """`level_jump`: the factor by which a target or a price may rise or fall."""
+    max_total_factor: Annotated[Factor, Added(before=2)] = 2
+    """`forecast_total`: the factor by which the forecast's total may differ from what such a stretch has sold."""
     max_forecast_shift: PositiveFloat = 0.5
     """`forecast_shift`: how far the forecast may move from the previous one, as a share of its volume."""
     max_accuracy_decay: Factor = 1.5

@@ -11,7 +11,7 @@ from shelfcast.run_lengths import run_starts
 from .column_spec import FILE, PROBLEM, ColumnSpec
 from .habits import Habits
 from .labels import are_missing, as_text, trimmed
-from .log import Log, first_true, place, quoted
+from .log import BadRowError, Log, first_true, place, quoted
 
 
 @dataclass(frozen=True)
@@ -115,4 +115,4 @@ class Cells:
             return
         index, count = first_true(bad), int(bad.sum())
         others = f" {count:,} rows have this fault." if count > 1 else ""
-        raise DataError(f"{place(self.frame, index)}: {reasons[index]}{others}")
+        raise BadRowError(f"{place(self.frame, index)}: {reasons[index]}{others}")

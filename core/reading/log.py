@@ -10,6 +10,10 @@ from shelfcast.notes import Note
 from .column_spec import FILE, ROW
 
 
+class BadRowError(DataError):
+    """A fault of single rows, which a reader that keeps bad rows would only mark."""
+
+
 class UnsettledError(DataError):
     """A fault of some rows that other rows of the same export might put right."""
 

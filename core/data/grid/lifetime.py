@@ -10,6 +10,7 @@ from shelfcast.config import Config
 from shelfcast.config.calendar import minute_of_day
 from shelfcast.config.frequency import DAY, WEEK
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
+from shelfcast.data.large.compacted import CELLS, FIRST, LAST
 from shelfcast.data.time.clock import Clock
 from shelfcast.data.time.timeline import Ints, Timeline
 from shelfcast.errors import DataError
@@ -18,6 +19,7 @@ from .grid import NEVER
 
 _QUIET_WEEKS = 4
 _QUIET_WEEKS_IF_ONLY_SALES_HAVE_ROWS = 13
+_TOO_UNLIKELY = 0.01
 
 
 def end_ticks(series: pl.DataFrame, clock: Clock, config: Config) -> Ints:
@@ -46,15 +48,14 @@ def opening_stock(series: pl.DataFrame, config: Config) -> NDArray[np.float64]:
 
 
 def lives(grid: Grid, config: Config) -> pl.DataFrame:
-    """By series with cells: its `first`, `last` and last `recorded` tick, what it `sold`, and its `shard`."""
+    """By series with cells: its `first`, `last` and last `recorded` tick, its `records`, what it `sold`, its `shard`."""
 
     def summary(cells: pl.DataFrame) -> pl.DataFrame:
         tick, sums = pl.col(TICK), pl.col(config.data.targets).sum().cast(pl.Float64).name.prefix("sold_")
-        recorded = pl.when(~pl.col(FILLED)).then(tick).max()
-        found = (
-            cells.set_sorted(SERIES).group_by(SERIES).agg(sums, first=tick.min(), last=tick.max(), recorded=recorded)
-        )
-        return found.select(SERIES, "first", "last", "recorded", sold=pl.concat_arr(pl.selectors.starts_with("sold_")))
+        facts = {"first": tick.min(), "last": tick.max(), "recorded": pl.when(~pl.col(FILLED)).then(tick).max()}
+        facts["records"] = (~pl.col(FILLED)).sum()
+        found = cells.set_sorted(SERIES).group_by(SERIES).agg(sums, **facts)
+        return found.select(SERIES, *facts, sold=pl.concat_arr(pl.selectors.starts_with("sold_")))
 
     summaries = grid.shards.map(summary, [SERIES, TICK, FILLED, *config.data.targets])
     return pl.concat(part.with_columns(shard=number) for number, part in enumerate(summaries))
@@ -76,10 +77,29 @@ def still_trading(
         if grid.on_display is not None:
             trading[grid.on_display[SERIES].to_numpy()] = True
         return trading & in_stock
-    return (last_tick >= grid.origin - quiet_ticks(config)) & in_stock
+    trading = last_tick >= grid.origin - quiet_ticks(config)
+    if data.absent_means_zero and not data.expires:
+        trading |= _are_slow(grid, seen, config)
+    return trading & in_stock
+
+
+def _are_slow(grid: Grid, seen: pl.DataFrame, config: Config) -> NDArray[np.bool_]:
+    """Which series sell so seldom that their silence, of up to a year, may be chance.
+
+    If one were still on sale, each of its rows after the first would be as likely in the silence as at any other time.
+    """
+    everyone = pl.int_range(grid.series.height, dtype=seen.schema[SERIES], eager=True).to_frame(SERIES)
+    own = everyone.join(seen, on=SERIES, how="left", maintain_order="left")
+    first, last, records = pl.col("first"), pl.col("recorded"), pl.col("records").fill_null(0).cast(pl.Int64)
+    if grid.compacted:
+        own = own.hstack(grid.compacted.of_series(grid.series).select(FIRST, LAST, CELLS))
+        first, last, records = pl.coalesce(FIRST, first), pl.coalesce(last, LAST), records + pl.col(CELLS).fill_null(0)
+    chance = ((last + 1 - first) / (grid.origin - first)) ** (records - 1)
+    slow = (chance >= _TOO_UNLIKELY) & (last >= grid.origin - config.period.per_year)
+    return own.select(slow.fill_null(False)).to_series().to_numpy()
 
 
 def quiet_ticks(config: Config) -> int:
-    """How long a series must have had no row to count as discontinued."""
+    """How long a series must have had no row, at the least, to count as discontinued."""
     weeks = _QUIET_WEEKS_IF_ONLY_SALES_HAVE_ROWS if config.data.absent_means_zero else _QUIET_WEEKS
     return max(weeks * WEEK // config.period.minutes, 3)

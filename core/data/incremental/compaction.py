@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
 from shelfcast.data.grid.lifetime import lives, quiet_ticks
-from shelfcast.data.grid.quantise.survey import period_of, typed_time
-from shelfcast.data.grid.quantise.transactions import store_column
-from shelfcast.data.large.compacted import CELLS, SINCE, CompactedHistory, Reach, sum_columns
+from shelfcast.data.grid.quantise.rows import RowsByShard
+from shelfcast.data.grid.quantise.silence import TRADING_DAY
+from shelfcast.data.grid.quantise.survey import Survey, period_of, typed_time
+from shelfcast.data.grid.quantise.transactions import lines_by_day, store_column, trading_day
+from shelfcast.data.large.compacted import CELLS, FIRST, LAST, SINCE, CompactedHistory, Reach, sum_columns
 from shelfcast.data.table import Table
 from shelfcast.data.time.timeline import Timeline
 from shelfcast.reading.column_spec import FILE
@@ -36,10 +39,19 @@ def compact(sales: Table, grid: Grid, config: Config, reach: Reach) -> Table:
     kept, files = _without_old_rows(sales, series.select(*config.data.keys, SINCE), grid, config)
     rows = sales.shards.height - kept.shards.height
     if before:
-        added = pl.exclude(*config.data.keys, SINCE).sum()
-        series = pl.concat([before.series, series]).group_by(config.data.keys).agg(pl.max(SINCE), added)
+        merged = [pl.max(SINCE), pl.min(FIRST), pl.max(LAST), pl.exclude(*config.data.keys, SINCE, FIRST, LAST).sum()]
+        series = pl.concat([before.series, series]).group_by(config.data.keys).agg(merged)
         rows, files = rows + before.rows, files | set(before.files)
-    return replace(kept, compacted=CompactedHistory(series, grid.clock, until, reach.known, rows, sorted(files)))
+    lines = _old_lines(sales, grid, config, until)
+    return replace(kept, compacted=CompactedHistory(series, grid.clock, until, reach.known, rows, sorted(files), lines))
+
+
+def _old_lines(sales: Table, grid: Grid, config: Config, until: int) -> pl.DataFrame | None:
+    if config.data.kind != "transactions" or not config.data.absent_means_zero:
+        return None
+    survey = Survey.of(sales.shards, config, None, grid.clock)
+    days = lines_by_day(RowsByShard(survey, sales.compacted), store_column(grid.series, config))
+    return days.filter(pl.col(TRADING_DAY) <= trading_day(np.array(until - 1), survey))
 
 
 def _cell_columns(config: Config) -> list[str]:
@@ -75,7 +87,9 @@ def _since(grid: Grid, config: Config, until: int, known: int) -> pl.Series:
 
 def _sums(cells: pl.DataFrame, since: pl.Series, config: Config) -> pl.DataFrame:
     old = cells.with_columns(since.gather(cells[SERIES]).alias(SINCE)).filter(pl.col(TICK) < pl.col(SINCE))
-    sums = [pl.first(SINCE), (~pl.col(FILLED)).sum().cast(pl.Int64).alias(CELLS)]
+    recorded = pl.when(~pl.col(FILLED)).then(TICK)
+    sums = [pl.first(SINCE), recorded.min().alias(FIRST), recorded.max().alias(LAST)]
+    sums += [recorded.count().cast(pl.Int64).alias(CELLS)]
     for place, target in enumerate(config.data.targets):
         sizes, (size, count) = _known_sizes(target, config), sum_columns(place)
         sums += [sizes.sum().alias(size), sizes.count().cast(pl.Int64).alias(count)]

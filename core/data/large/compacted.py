@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from shelfcast.data.time.clock import Clock
 from shelfcast.stored import read_manifest, write_manifest
 
-SINCE, CELLS = "_since", "_cells"
+SINCE, CELLS, FIRST, LAST = "_since", "_cells", "_first", "_last"
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class CompactedHistory:
     """One row for each series that has compacted periods.
 
     It holds the keys, `SINCE` (the first tick that is not compacted), `CELLS` (how many compacted periods had an input
-    row), and for each target its `sum_columns`: the sum of its known sizes, and their number.
+    row), `FIRST` and `LAST` (the ticks of the first and last of those), and for each target its `sum_columns`: the
+    sum of its known sizes, and their number.
     """
     clock: Clock
     until: int
@@ -41,6 +42,8 @@ class CompactedHistory:
     """How many input rows were left out."""
     files: list[str]
     """Where those came from."""
+    lines_by_day: pl.DataFrame | None = None
+    """For till lines: how many each store had on each day before `until`, which tells how usual a silent day is."""
 
     def serves(self, reach: Reach, origin: int) -> bool:
         return origin - reach.ticks >= self.until and reach.known <= self.known
@@ -56,15 +59,18 @@ class CompactedHistory:
         return self.of_series(series).select(columns.cast(pl.Float64).fill_null(0)).to_numpy().T.reshape(targets, 2, -1)
 
     def save(self, folder: Path) -> None:
-        facts = {name: value for name, value in vars(self).items() if name != "series"}
+        facts = {name: value for name, value in vars(self).items() if name not in ("series", "lines_by_day")}
         write_manifest(folder / "compacted.json", facts | {"clock": asdict(self.clock)})
         self.series.write_parquet(folder / "compacted.parquet")
+        if self.lines_by_day is not None:
+            self.lines_by_day.write_parquet(folder / "lines_by_day.parquet")
 
     @classmethod
     def load(cls, folder: Path) -> "CompactedHistory":
         manifest = read_manifest(folder / "compacted.json")
         series = pl.read_parquet(folder / "compacted.parquet", glob=False)
-        return cls(series, Clock(**manifest.pop("clock")), **manifest)
+        lines = pl.read_parquet(path, glob=False) if (path := folder / "lines_by_day.parquet").exists() else None
+        return cls(series, Clock(**manifest.pop("clock")), **manifest, lines_by_day=lines)
 
 
 def sum_columns(target: int) -> tuple[str, str]:

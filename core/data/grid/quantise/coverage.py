@@ -11,7 +11,19 @@ from shelfcast.data.time.timeline import Ints, Timeline
 
 from .layout import Layout
 from .naming import Tally
-from .survey import minutes
+from .survey import Survey, minutes
+
+_NEARLY_ALL = 0.9
+
+
+def labels_months(survey: Survey) -> bool:
+    """Whether the rows are dated by their month, as its 1st, 15th or last, and not by the day of the sale."""
+    if not survey.config.period.monthly:
+        return False
+    time = pl.col("time")
+    day = pl.when(time.dt.day() < time.dt.month_end().dt.day()).then(time.dt.day())
+    rows = survey.times.group_by(day).agg(pl.sum("count"))["count"].to_numpy()
+    return bool(len(survey.ticks) > 1 and rows.max() >= _NEARLY_ALL * rows.sum())
 
 
 def without_partial_ends(cells: pl.DataFrame, layout: Layout, by_day: bool) -> tuple[pl.DataFrame, tuple[Tally, ...]]:

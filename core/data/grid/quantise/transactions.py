@@ -12,24 +12,37 @@ from shelfcast.data.grid.grid import FILLED, SERIES, TICK
 from shelfcast.data.time.timeline import Ints
 
 from .cells import SLOT, carried_forward, filled, merged, zero_where
-from .coverage import without_partial_ends
+from .coverage import labels_months, without_partial_ends
 from .layout import Layout
 from .naming import Tally, rows_count
 from .part import Part
 from .rows import Rows, RowsByShard
+from .silence import LINES, STORE, TRADING_DAY, quiet_days
+from .survey import Survey
 
 _NAMES_A_STORE = re.compile("store|shop|branch|outlet|site|location", re.IGNORECASE)
-_STORE, _DAY = "_store", "_day"
 
 
 def quantise_transactions(sales: RowsByShard) -> tuple[list[Part], list[Tally]]:
     config = sales.survey.config
     if not config.data.absent_means_zero:
         return [part for part, _ in sales.each(lambda rows: _part(rows, None, None))], []
-    column = store_column(pl.concat(sales.each(lambda rows: rows.series)), config)
-    traded = pl.concat(sales.each(lambda rows: _days_with_lines(rows, column))).unique()
-    parts, silent = zip(*sales.each(lambda rows: _part(rows, column, traded)), strict=True)
-    return list(parts), _silent_days(pl.concat(silent).n_unique(), column, config)
+    series = pl.concat(sales.each(lambda rows: rows.series))
+    column, survey = store_column(series, config), sales.survey
+    traded = lines_by_day(sales, column)
+    stop = int(trading_day(np.array(survey.after_newest - 1), survey)) + 1
+    quiet = quiet_days(traded, series.with_columns(_stores(series, column)), stop, survey)
+    explained = pl.concat([traded.drop(LINES), quiet])
+    parts, silent = zip(*sales.each(lambda rows: _part(rows, column, explained)), strict=True)
+    return list(parts), _silent_days(pl.concat(silent).n_unique(), quiet.height, column, config)
+
+
+def lines_by_day(sales: RowsByShard, column: str | None) -> pl.DataFrame:
+    """The `LINES` of each `STORE` and `TRADING_DAY` that has any, compacted days included."""
+    days = pl.concat(sales.each(lambda rows: _days_with_lines(rows, column))).group_by(STORE, TRADING_DAY).sum()
+    if sales.compacted is None or sales.compacted.lines_by_day is None:
+        return days
+    return pl.concat([days, sales.compacted.lines_by_day]).group_by(STORE, TRADING_DAY).max()
 
 
 def store_column(series: pl.DataFrame, config: Config) -> str | None:
@@ -43,24 +56,23 @@ def store_column(series: pl.DataFrame, config: Config) -> str | None:
     return min(keys, key=lambda key: series[key].n_unique()) if len(keys) > 1 else None
 
 
-def _part(rows: Rows, column: str | None, traded: pl.DataFrame | None) -> tuple[Part, pl.DataFrame]:
-    """The cells, and the days on which their stores are silent. On the days in `traded`, no line means zero."""
+def _part(rows: Rows, column: str | None, explained: pl.DataFrame | None) -> tuple[Part, pl.DataFrame]:
+    """The cells, and their stores' silent days: those that are not `explained` by having lines or by being quiet."""
     config, data = rows.config, rows.config.data
     layout = Layout.around(rows, rows.survey.after_newest)
     lines, tallies = _in_open_periods(rows, layout)
     cells, silent = merged(lines, (SERIES, SLOT), config, whole=False), pl.DataFrame()
-    if traded is None:
+    if explained is None:
         cells = filled(cells, layout)
     else:
         cells = filled(cells, layout, until=layout.origin)
         days, day_of = _store_days(cells[SERIES], cells[TICK].to_numpy(), rows, column)
-        has_lines = days.join(traded.with_columns(_has=True), on=(_STORE, _DAY), how="left", maintain_order="left")[
-            "_has"
-        ]
-        cells = zero_where(cells, pl.col(FILLED) & pl.lit(has_lines.is_not_null().gather(day_of)), config)
+        marked = days.join(explained.with_columns(_is=True), on=(STORE, TRADING_DAY), how="left", maintain_order="left")
+        is_known = marked["_is"].is_not_null() | (data.missing_rows == "zero")
+        cells = zero_where(cells, pl.col(FILLED) & pl.lit(is_known.gather(day_of)), config)
         since = rows.compacted.until if rows.compacted else rows.survey.ticks[0]
-        silent = days.filter(has_lines.is_null(), pl.col(_DAY) >= _trading_day(np.array(since), rows))
-    if config.period.minutes > DAY:
+        silent = days.filter(marked["_is"].is_null(), pl.col(TRADING_DAY) >= trading_day(np.array(since), rows.survey))
+    if config.period.minutes > DAY and not labels_months(rows.survey):
         cells, partial = without_partial_ends(cells, layout, by_day=True)
         tallies += partial
     cells = carried_forward(cells, (*data.known_columns, *(name for name in data.observed if name != data.stockout)))
@@ -89,33 +101,46 @@ def _in_open_periods(rows: Rows, layout: Layout) -> tuple[pl.DataFrame, tuple[Ta
 def _days_with_lines(rows: Rows, column: str | None) -> pl.DataFrame:
     layout = Layout.around(rows, rows.survey.after_newest)
     lines = _in_open_periods(rows, layout)[0]
-    return _store_days(lines[SERIES], layout.timeline.ticks[lines[SLOT].to_numpy()], rows, column)[0]
+    days, day_of = _store_days(lines[SERIES], layout.timeline.ticks[lines[SLOT].to_numpy()], rows, column)
+    return days.with_columns(pl.Series(LINES, np.bincount(day_of)))
+
+
+def _stores(series: pl.DataFrame, column: str | None) -> pl.Series:
+    return (series[column] if column else pl.repeat("", series.height, eager=True)).alias(STORE)
 
 
 def _store_days(series: pl.Series, ticks: Ints, rows: Rows, column: str | None) -> tuple[pl.DataFrame, Ints]:
     """The distinct stores and days of some periods, and each period's place among them. A day is at least a period."""
-    names = rows.series[column] if column else pl.repeat("", rows.series.height, eager=True)
-    day = _trading_day(ticks, rows)
+    names, day = _stores(rows.series, column), trading_day(ticks, rows.survey)
     first, width = day.min(), np.ptp(day) + 1
     store_day = (names.rank("dense").to_numpy().astype(np.int64) - 1)[series.to_numpy()] * width + day - first
     occurs = np.bincount(store_day) > 0
     stores, days = np.divmod(np.flatnonzero(occurs), width)
-    distinct = pl.DataFrame({_STORE: names.unique().sort().gather(stores), _DAY: days + first})
+    distinct = pl.DataFrame({STORE: names.unique().sort().gather(stores), TRADING_DAY: days + first})
     return distinct, (np.cumsum(occurs) - 1)[store_day]
 
 
-def _silent_days(count: int, column: str | None, config: Config) -> list[Tally]:
+def _silent_days(silent: int, quiet: int, column: str | None, config: Config) -> list[Tally]:
     who = f"one '{column}'" if column else "the store"
     spans = "periods" if config.period.minutes > DAY else "days"
-    message = f"On {count:,} open {spans} {who} sold nothing at all. They are taken as unknown, not as zero demand."
+    usual = f"On {quiet:,} open {spans} {who} sold nothing, which is usual for it. They are taken as zero demand."
+    message = f"On {silent:,} open {spans} {who} sold nothing at all, which is unlike it. "
+    if config.data.missing_rows:
+        message += "They are taken as zero, as `data.missing_rows` says. List closures in `calendar.closed_dates`."
+    else:
+        message += "They are taken as unknown. If demand was zero, set `data.missing_rows: zero`."
     if len(config.data.keys) > 1 and not config.data.store:
         message += " If another key tells stores apart, set `data.store`."
-    return [Tally("silent_days", count, lambda _: message)] if count else []
+    tallies = (
+        Tally("silent_days", silent, lambda _: message),
+        Tally("quiet_days", quiet, lambda _: usual, warning=False),
+    )
+    return [tally for tally in tallies if tally.count]
 
 
-def _trading_day(ticks: Ints, rows: Rows) -> Ints:
-    period, calendar = rows.config.period, rows.config.calendar
+def trading_day(ticks: Ints, survey: Survey) -> Ints:
+    period, calendar = survey.config.period, survey.config.calendar
     if not period.sub_daily:
         return ticks
     opens, closes = minute_of_day(calendar.opens), minute_of_day(calendar.closes)
-    return (ticks * period.minutes + rows.clock.offset - (closes if closes <= opens else 0)) // DAY
+    return (ticks * period.minutes + survey.clock.offset - (closes if closes <= opens else 0)) // DAY
