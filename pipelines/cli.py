@@ -80,6 +80,10 @@ def _parser() -> argparse.ArgumentParser:
     init = command("init", "starter", "write a starter config for a sales file", help="where to write the config")
     init.add_argument("file", help="the sales: a file, folder, glob or s3:// address")
     init.add_argument("--plan-template", type=Path, metavar="FILE", help=f"also write a plan to fill in, as {_TABLE}")
+    init.add_argument("--keys", nargs="*", metavar="COLUMN", help="what identifies a series; none for one series")
+    init.add_argument("--time", nargs="+", metavar="COLUMN", help="when the sale was made")
+    init.add_argument("--target", metavar="COLUMN", help="what to forecast")
+    init.add_argument("--price", metavar="COLUMN", help="the price of a unit, or a line's total")
 
     for name, summary, exported in (
         ("check", "read and check the data, and train nothing", "the gridded sales"),

@@ -15,7 +15,7 @@ def filled_down(frame: pl.DataFrame, columns: Mapping[str, Sequence[str]], sourc
         number = order_numbers(frame[order])
         for name in (name for name in names if name in frame.columns):
             given = _given(frame[name])
-            frame = frame.with_columns(pl.lit(given).forward_fill().over(number).alias(name))
+            frame = frame.with_columns(given).with_columns(pl.col(name).forward_fill().over(number))
             count = given.null_count() - frame[name].null_count()
             log.add("filled_down", f"Empty cells of '{name}' filled from the line above", count, source)
     return frame

@@ -1,21 +1,30 @@
 """What `shelfcast init` does: looks at a sales file and writes a config to start from."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import yaml
 
-from shelfcast.config import parse_config
+from shelfcast.config import Config, parse_config
 from shelfcast.errors import ConfigError, DataError
 from shelfcast.export import check_table_address, write_table
 
-from .guess import guess
-from .render import render, sentences
-from .sample import read_sample
+from .choices import Choices
+from .guess import Guess, guesses
+from .render import render
+from .sample import Sample, read_sample
+from .sentences import sentences
 from .template import plan_rows
+from .trial import Trial
+
+__all__ = ["Choices", "write_starter"]
+
+_WORTH_A_COLUMN = 0.02
+"""The share of the rows that a column which a forecast can do without may send to quarantine."""
 
 
-def write_starter(file: str, out: Path, plan_template: Path | None = None) -> list[str]:
+def write_starter(file: str, out: Path, plan_template: Path | None = None, choices: Choices | None = None) -> list[str]:
     """Write a commented config for a sales file, and a plan to fill in if asked. Returns the guesses, as sentences."""
     for path in filter(None, (out, plan_template)):
         if os.path.lexists(path):
@@ -23,16 +32,23 @@ def write_starter(file: str, out: Path, plan_template: Path | None = None) -> li
     if plan_template:
         check_table_address(plan_template)
     folder = out.absolute().parent
-    sample = read_sample(file if "://" in file else os.path.abspath(os.path.expanduser(file)))
-    guessed = guess(sample)
-    plan = _seen_from(folder, str(plan_template)) if plan_template else None
-    text = render(guessed, sample, _seen_from(folder, sample.address), plan)
-    config = parse_config(yaml.safe_load(text), folder, f"The config guessed for {file}")
-    said = sentences(guessed, sample)
+    sample = read_sample(file if "://" in file else os.path.abspath(os.path.expanduser(file)), choices or Choices())
+    places = {"sales": sample.address, "plan": plan_template, "lookup": sample.lookup}
+    addresses = {role: _seen_from(folder, str(place)) if place else None for role, place in places.items()}
+
+    def config_of(guess: Guess) -> Config:
+        settings = yaml.safe_load(render(guess, sample, addresses))
+        settings["data"]["read"] = sample.settings
+        return parse_config(settings, folder, f"The config guessed for {file}")
+
+    guessed, trial, passed_over = _first_that_works(sample, config_of)
+    _drop_needless_doubts(sample, guessed, trial, config_of)
+    text = render(guessed, sample, addresses, trial.quarantine_share)
+    said = [*passed_over, *sentences(guessed, sample, trial)]
     if plan_template:
         if sample.undecided:
             raise DataError(f"{sample.doubts[sample.undecided[0]]} Run `init` without a plan template to get a config.")
-        rows = plan_rows(config)
+        rows = plan_rows(config_of(guessed))
         write_table(rows, plan_template)
         said.append(f"The plan template {plan_template} has {rows.height:,} rows. Put your future values in it.")
     try:
@@ -42,6 +58,34 @@ def write_starter(file: str, out: Path, plan_template: Path | None = None) -> li
     except OSError as error:
         raise ConfigError(f"Cannot write {out}: {error.strerror}. Name another file with -c.") from None
     return said
+
+
+def _first_that_works(sample: Sample, config_of: Callable[[Guess], Config]) -> tuple[Guess, Trial, list[str]]:
+    """With its trial, and why it is not the best guess. If none works, the best is kept: the fault is in the file."""
+    candidates = guesses(sample)
+    first = Trial.of(config_of(best := next(candidates)), sample)
+    if first.failure is None:
+        if first.bad_share > _WORTH_A_COLUMN and not sample.choices.price:
+            trial = Trial.of(config_of(bare := best.bare()), sample)
+            if trial.failure is None and trial.bad_share < first.bad_share - _WORTH_A_COLUMN:
+                dropped = ", ".join(name for name in best.used if name not in bare.used)
+                return bare, trial, [f"Without {dropped}, fewer rows are bad: with it, {first.bad_share:.0%} are."]
+        return best, first, []
+    for guess in candidates:
+        if (trial := Trial.of(config_of(guess), sample)).failure is None:
+            dropped = ", ".join(name for name in best.used if name not in guess.used)
+            return guess, trial, [f"A first guess, with {dropped}, did not work. {first.failure}"]
+    return best, first, []
+
+
+def _drop_needless_doubts(sample: Sample, guess: Guess, trial: Trial, config_of: Callable[[Guess], Config]) -> None:
+    """An ambiguous number or date may be in a column that the config does not use."""
+    for setting in sample.undecided if trial.failure is None else ():
+        value = sample.settings.pop(setting)
+        if Trial.of(config_of(guess), sample) == trial:
+            del sample.doubts[setting]
+        else:
+            sample.settings[setting] = value
 
 
 def _seen_from(folder: Path, address: str) -> str:

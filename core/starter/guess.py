@@ -1,178 +1,219 @@
 """Guessing each column's role from its name and its values."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from shelfcast.config.frequency import Frequency
-from shelfcast.config.root import OUTPUT_COLUMNS
+from shelfcast.config.calendar import WEEKDAYS
+from shelfcast.config.frequency import DAY, WEEK, Frequency
 from shelfcast.errors import DataError
 
 from . import words
+from .attributes import Attributes, guess_attributes
+from .choices import Choices
+from .gaps import closed_weekdays, filled_share, only_sales_have_rows
 from .keys import KeyFinder
+from .kinds import blank_share
+from .lines import Lines, free_name, sale_lines
+from .measures import Measures, Pricing
 from .sample import Sample
-from .timing import Timing, guess_timing
+from .timing import Timing
 from .words import says
 
-_MOST_CATEGORIES = 300
 _STRAY_REPEATS = 0.02
 """Up to this share of repeated rows are mistakes in a table of periods. More make it a list of till lines."""
+_SPARSE = 0.5
+_MOST_BLANK_KEYS = 0.05
+_ALTERNATIVES = 2
 
 
 @dataclass(frozen=True)
 class Guess:
+    lines: Lines
     kind: str
     keys: list[str]
-    series: int
-    timing: Timing
+    target: str
     frequency: str
     horizon: int
-    hours: tuple[str, str] | None
-    target: str
-    price: str | None
-    stockout: str | None
-    text: str | None
-    static: list[str]
-    planned: list[str]
-    """Columns that change and sound as if they are decided ahead, such as promotions."""
-    unused: list[str]
-    repeats: int
+    pricing: Pricing
+    attributes: Attributes
+    exclude: dict[str, list[str]]
+    store: str | None = None
+    missing_rows: str | None = None
+    duplicates: str | None = None
+    repeats: int = 0
+    hours: tuple[str, str] | None = None
+    closed: list[str] = field(default_factory=list)
+    week_starts: str | None = None
+    runners_up: dict[str, str] = field(default_factory=dict)
+    """By flag: the second choice, where it was a close call."""
+    alternatives: list[Choices] = field(default_factory=list)
+    """What to try if this does not work."""
+
+    @property
+    def timing(self) -> Timing:
+        return self.lines.timing
+
+    @property
+    def counts_lines(self) -> bool:
+        return self.target not in self.lines.frame
+
+    @property
+    def price(self) -> str | None:
+        """The price's column, or a name for the price that `revenue` gives."""
+        return free_name("unit_price", self.lines.frame) if self.pricing.revenue else self.pricing.price
+
+    @property
+    def used(self) -> list[str]:
+        roles = (self.target, self.pricing.price, self.pricing.revenue, self.timing.end, self.timing.expires)
+        return [*self.keys, *self.timing.columns, *filter(None, roles), *self.attributes.columns, *self.exclude]
+
+    @property
+    def fill_down(self) -> dict[str, list[str]]:
+        needed = {order: [name for name in names if name in self.used] for order, names in self.lines.filled.items()}
+        return {order: names for order, names in needed.items() if names}
+
+    @property
+    def unused(self) -> list[str]:
+        return [name for name in self.lines.frame.columns if name not in (*self.used, *self.fill_down)]
+
+    def bare(self) -> "Guess":
+        """With only the columns that a forecast cannot do without."""
+        return replace(self, pricing=Pricing(), attributes=Attributes(text=self.attributes.text))
 
 
-def guess(sample: Sample) -> Guess:
-    timing = guess_timing(sample.frame)
-    dated = timing.moments.is_not_null()
-    frame = sample.frame.drop(*timing.columns, *filter(None, [timing.end])).filter(dated)
-    finder = KeyFinder(frame, timing.moments.filter(dated))
-    names = [name for name in frame.columns if frame[name].null_count() < frame.height and name != "time"]
-    numeric = [name for name in names if frame[name].dtype.is_numeric()]
-    target = _target(sample, frame, numeric, timing)
-    kind, keys = _kind_and_keys(sample, finder, [name for name in names if name != target], timing)
-
-    free = [name for name in names if name not in (*keys, target) and not says(name, words.INDEX)]
-    series = finder.series(keys)
-    steady = [name for name in free if finder.series([*keys, name]) == series]
-    price = _price(frame, [name for name in free if name in numeric])
-    shares = (name for name in free if name in numeric and frame[name].is_between(0, 1).all())
-    stockout = next((name for name in shares if says(name, words.STOCKOUT) and name != price), None)
-    text = _text(frame, keys, steady)
-    taken = (price, stockout, text, timing.expires)
-    static = [name for name in steady if name not in taken and _is_category(frame[name], series)]
-    planned = [
-        name
-        for name in free
-        if name not in (*taken, *steady) and kind != "transactions" and not frame[name].dtype.is_temporal()
-        if says(name, f"{words.PROMOTION} {words.PRICE}") and not says(name, f"{words.UNITS} {words.SALES}")
-    ]
-    frequency = _frequency(kind, timing)
-    period = Frequency.parse(frequency)
-    hours = timing.hours(60 if timing.end else period.minutes) if period.sub_daily else None
-    return Guess(
-        kind=kind,
-        keys=keys,
-        series=series,
-        timing=timing,
-        frequency=frequency,
-        horizon=_horizon(period, timing),
-        hours=hours,
-        target=target,
-        price=price,
-        stockout=stockout,
-        text=text,
-        static=static,
-        planned=planned,
-        unused=[name for name in frame.columns if name not in (*keys, target, *taken, *static, *planned)],
-        repeats=finder.repeats(keys) if kind == "periods" else 0,
-    )
+def guesses(sample: Sample) -> Iterator[Guess]:
+    """The best guess, and then those that differ from it in one role. What the user chose is the same in all."""
+    yield (best := _guess(sample, sample.choices))
+    if not sample.choices.price:
+        yield best.bare()
+    if best.timing.end:
+        yield _guess(sample, sample.choices, intervals=False)
+    for choices in best.alternatives:
+        yield _guess(sample, choices)
 
 
-def _target(sample: Sample, frame: pl.DataFrame, numeric: list[str], timing: Timing) -> str:
-    """Units before sales before money; with no telling name, the numbers that vary most."""
-    if sample.wide:
-        return frame.columns[-1]
-    if not numeric:
+def _guess(sample: Sample, choices: Choices, intervals: bool = True) -> Guess:
+    lines = sale_lines(sample, choices, intervals)
+    frame, timing, measures = lines.frame, lines.timing, lines.measures
+    targets = measures.targets(choices.columns, bool(timing.end))
+    target = choices.target or lines.cells or targets.best
+    taken = (*timing.columns, *filter(None, (timing.end, lines.order, choices.price)))
+    finder = KeyFinder(frame, timing.moments, [name for name in frame.columns if name not in (*taken, target)])
+    store, products = finder.store(lines), finder.products(lines)
+    kind, keys = _kind_and_keys(lines, finder, choices, store, products.best)
+
+    series = finder.numbers(keys)
+    if not (choices.target or lines.cells) and _has_no_quantity(lines, finder, kind, keys, target):
+        kind, target = "transactions", free_name("units", frame)
+    if target is None:
         raise DataError(f"No column of {sample.address} holds numbers to forecast. Add one, such as the units sold.")
+    pricing = Pricing() if lines.cells else measures.pricing(target, series, (*taken, *keys), choices.price)
+    if kind == "intervals" and pricing.revenue:
+        pricing = Pricing()
+    exclude = lines.exclude | {key: [""] for key in keys if _is_often_blank(frame[key], choices)}
+    roles = (*taken, *keys, target, *exclude, *filter(None, (pricing.price, pricing.revenue, timing.expires)))
+    attributes = guess_attributes(lines, finder, keys, [name for name in frame.columns if name not in roles], kind)
 
-    def merit(name: str) -> tuple[int, ...]:
-        other = says(name, f"{words.PRICE} {words.INDEX} {words.STOCKOUT} cost size stock")
-        if timing.end and says(name, words.UNITS):
-            other = says(name, words.OTHER_PRICE)
-        rank = [says(name, vocabulary) for vocabulary in (words.UNITS, words.SALES, words.MONEY)]
-        distinct = frame[name].n_unique()
-        return (
-            distinct > 1,
-            not other,
-            *rank[:2],
-            not says(name, words.PROMOTION),
-            rank[2],
-            says(name, words.TOTAL),
-            distinct,
-        )
-
-    return max(numeric, key=merit)
-
-
-def _kind_and_keys(sample: Sample, finder: KeyFinder, names: list[str], timing: Timing) -> tuple[str, list[str]]:
-    frame = finder.frame
-    receipts = [name for name in names if says(name, words.RECEIPT) and frame[name].dtype == pl.String]
-    measures = f"{words.PRICE} {words.PROMOTION} {words.UNITS} {words.SALES} {words.MONEY} {words.INDEX}"
-    candidates = [
-        name
-        for name in names
-        if name not in receipts and frame[name].null_count() <= frame.height / 2
-        if frame[name].dtype == pl.String or (_is_whole(frame[name]) and not says(name, measures))
+    plausible = [name for name in targets.names if targets.merits[name] > 0]
+    others = {
+        "time": [] if choices.time else lines.other_times,
+        "keys": [] if choices.keys is not None or products.best not in keys else products.names[1:],
+        "target": [] if choices.target or lines.cells else [name for name in plausible if name != target],
+    }
+    rival = products.runner_up
+    runners_up = {
+        "time": lines.time_runner_up,
+        "keys": rival if others["keys"] and rival and not _is_alike(rival, products.best, keys, finder) else None,
+        "target": (targets.runner_up if target in frame else targets.best) if others["target"] else None,
+        "price": pricing.runner_up,
+    }
+    alternatives = [
+        *(replace(choices, keys=_swapped(keys, products.best, name)) for name in others["keys"][:_ALTERNATIVES]),
+        *(replace(choices, time=(name,)) for name in others["time"][:_ALTERNATIVES]),
+        *(replace(choices, target=name) for name in others["target"][:1] if measures.says_quantity(name)),
     ]
-    named = finder.named(candidates)
-    texts = [name for name in candidates if frame[name].dtype == pl.String]
+    guess = Guess(lines, kind, keys, target, "1d", 1, pricing, attributes, exclude, alternatives=alternatives)
+    guess = replace(guess, runners_up={flag: name for flag, name in runners_up.items() if name})
+    return _with_periods(guess, finder, store, sample)
+
+
+def _is_alike(name: str, product: str | None, keys: list[str], finder: KeyFinder) -> bool:
+    """Whether it would make the same series as the product does."""
+    return name in keys or finder.series(list(_swapped(keys, product, name))) == finder.series(keys)
+
+
+def _swapped(keys: list[str], old: str | None, new: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(new if key == old else key for key in keys))
+
+
+def _is_often_blank(key: pl.Series, choices: Choices) -> bool:
+    """Lines that name no product, such as shipping and tips, are then no mistake."""
+    return _MOST_BLANK_KEYS < blank_share(key) < (1 if choices.keys else 0.5) and key.null_count() > 2
+
+
+def _kind_and_keys(
+    lines: Lines, finder: KeyFinder, choices: Choices, store: str | None, product: str | None
+) -> tuple[str, list[str]]:
+    timing, stray = lines.timing, _STRAY_REPEATS * lines.frame.height
+    events = bool(lines.order or timing.irregular)
+    if choices.keys is not None:
+        keys = [*choices.keys, *filter(None, [lines.product])]
+        events = events or finder.repeats(keys) > stray
+        return "intervals" if timing.end else "transactions" if events else "periods", keys
+    sure = lines.product or (product if product and finder.names_product(product, lines) else None)
+    named = [*filter(None, (store, sure)), *finder.variation(sure, lines)]
     if timing.end:
-        kind, keys = "intervals", [*(named or texts[:1]), *filter(None, [timing.expires])]
-    else:
-        kind, keys = "periods", finder.completed(named, candidates)
-        many_receipts = any(finder.cells([name]) > finder.cells([]) for name in receipts) and finder.repeats(named) > 0
-        if timing.irregular or many_receipts or finder.repeats(keys) > _STRAY_REPEATS * frame.height:
-            kind, keys = "transactions", named or [name for name in keys if name in texts]
-    keys = keys or [name for name in texts if 2 * finder.series([name]) <= frame.height][:1]
-    if not keys:
-        raise DataError(f"No column of {sample.address} names a series. Add one, such as the store or the product.")
-    for key in keys:
-        if key in OUTPUT_COLUMNS:
-            raise DataError(f"Column '{key}' of {sample.address} has the name of an output column. Rename it.")
-    return kind, keys
+        return "intervals", [*(named or finder.texts[:1]), *filter(None, [timing.expires])]
+    keys = named if events else finder.completed(named)
+    if not events and finder.repeats(keys) <= stray:
+        period = Frequency.parse(timing.frequency())
+        if keys == named or filled_share(finder.numbers(keys), timing.moments, period) >= _SPARSE:
+            return "periods", keys
+    return "transactions", named if sure else [*named, *filter(None, [product])]
 
 
-def _price(frame: pl.DataFrame, numeric: list[str]) -> str | None:
-    """The price that the customer paid for one unit."""
-    prices = [
-        name
-        for name in numeric
-        if says(name, words.PRICE) and not says(name, words.NOT_OUR_PRICE) and not (frame[name] < 0).any()
-    ]
-    return min(prices, key=lambda name: (says(name, words.OTHER_PRICE), frame[name].null_count()), default=None)
+def _has_no_quantity(lines: Lines, finder: KeyFinder, kind: str, keys: list[str], target: str | None) -> bool:
+    """Whether each line is one unit: there is no amount at all, or the amount is the product's price."""
+    measures, frame = lines.measures, lines.frame
+    if kind == "intervals" or (target and measures.says_quantity(target)):
+        return False
+    if target is None:
+        return frame.height > 2 and (kind == "transactions" or bool(keys))
+    if kind == "periods":
+        return says(target, words.PRICE) and bool(keys)
+    if says(target, words.PRICE, words.NOT_DEMAND) or frame[target].n_unique() == 1:
+        return True
+    alone = Measures(frame.select(target), lines.system)
+    return bool(keys) and says(target, words.MONEY, words.SALES) and alone.sets_price(finder.numbers(keys))
 
 
-def _text(frame: pl.DataFrame, keys: list[str], steady: list[str]) -> str | None:
-    """The product's name: a column that says it is one, or a key that is made of words."""
-    texts = [name for name in (*steady, *keys) if frame[name].dtype == pl.String and not says(name, words.STORE)]
-    named = [name for name in texts if says(name, words.NAME) and not says(name, words.GROUPING)]
-    wordy = [
-        key
-        for key in keys
-        if key in texts and says(key, words.PRODUCT)
-        if 2 * frame[key].unique().str.contains(r"^\p{L}{2}[^_0-9]*$|\p{L}{3} ").sum() > frame[key].n_unique()
-    ]
-    return max(named, key=lambda name: frame[name].n_unique(), default=next(iter(wordy), None))
-
-
-def _is_category(column: pl.Series, series: int) -> bool:
-    distinct = column.n_unique()
-    if column.dtype == pl.String:
-        return distinct > 1 and (distinct < series or series <= _MOST_CATEGORIES)
-    measures = f"{words.PROMOTION} {words.PRICE} {words.MONEY}"
-    return _is_whole(column) and 1 < distinct <= min(_MOST_CATEGORIES, series / 2) and not says(column.name, measures)
-
-
-def _is_whole(column: pl.Series) -> bool:
-    return column.dtype.is_numeric() and (column % 1 == 0).all()
+def _with_periods(guess: Guess, finder: KeyFinder, store: str | None, sample: Sample) -> Guess:
+    """The frequency, the opening hours, and what repeated and missing rows mean."""
+    timing, kind, frame = guess.timing, guess.kind, guess.lines.frame
+    frequency = sample.parts.frequency if sample.parts else _frequency(kind, timing)
+    period, series = Frequency.parse(frequency), finder.numbers(guess.keys)
+    guess = replace(guess, frequency=frequency, horizon=_horizon(period, timing))
+    if period.sub_daily:
+        guess = replace(guess, hours=timing.hours(60 if timing.end else period.minutes))
+    if kind == "intervals":
+        return guess
+    if period.minutes <= DAY:
+        guess = replace(guess, closed=closed_weekdays(timing.moments))
+    if kind == "transactions":
+        weekday = WEEKDAYS[timing.moments.dt.weekday().mode()[0] - 1]
+        return replace(
+            guess,
+            store=store if len(guess.keys) > 1 and store in guess.keys else None,
+            week_starts=weekday if period.minutes % WEEK == 0 and not period.monthly and weekday != "mon" else None,
+        )
+    if only_sales_have_rows(frame[guess.target], filled_share(series, timing.moments, period)):
+        guess = replace(guess, missing_rows="zero")
+    if repeats := finder.repeats(guess.keys):
+        copies = finder.cells(frame.columns) == finder.cells(guess.keys)
+        guess = replace(guess, repeats=repeats, duplicates="first" if copies else "sum")
+    return guess
 
 
 def _frequency(kind: str, timing: Timing) -> str:

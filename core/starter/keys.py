@@ -1,22 +1,47 @@
 """Guessing which columns identify a series."""
 
+import re
+
 import polars as pl
 
+from shelfcast.config.root import OUTPUT_COLUMNS
+
 from . import words
-from .words import says
+from .choices import Ranking
+from .kinds import blank_share, is_whole
+from .lines import Lines
+from .orders import numbers_lines
+from .systems import present
+from .words import is_id, says, says_only
 
 _MOMENT = "\0moment"
 _STEADINESS = 0.25
 """A key's series must have rows at this share of the times, at least, that they had before it split them."""
+_STRAY_BLANKS = 0.01
+_FEW_ROWS = 20
+_NEVER_A_KEY = "payment tender status"
+_MEASURES = (words.PRICE, words.PROMOTION, words.UNITS, words.SALES, words.MONEY, words.NOT_DEMAND)
 
 
 class KeyFinder:
-    def __init__(self, frame: pl.DataFrame, moments: pl.Series) -> None:
+    def __init__(self, frame: pl.DataFrame, moments: pl.Series, free: list[str]) -> None:
+        """Keys are chosen among the `free` columns."""
         self.frame = frame
         self._codes = pl.DataFrame([column.hash() for column in (*frame, moments.alias(_MOMENT))])
+        self.candidates = [
+            name
+            for name in free
+            if name not in OUTPUT_COLUMNS and blank_share(frame[name]) <= 0.5 and not says(name, words.INDEX)
+            if frame[name].dtype == pl.String or (is_whole(frame[name]) and not says(name, *_MEASURES))
+        ]
+        self.texts = [name for name in self.candidates if frame[name].dtype == pl.String]
+
+    def numbers(self, keys: list[str]) -> pl.Series:
+        """For each row, a number that stands for its series."""
+        return self._codes.select(keys).hash_rows() if keys else pl.zeros(self.frame.height, pl.UInt64, eager=True)
 
     def series(self, keys: list[str]) -> int:
-        return self._codes.select(keys).hash_rows().n_unique() if keys else 1
+        return self.numbers(list(dict.fromkeys(keys))).n_unique()
 
     def cells(self, keys: list[str]) -> int:
         return self.series([*keys, _MOMENT])
@@ -25,22 +50,70 @@ class KeyFinder:
         """The rows that share their keys and time with an earlier one."""
         return self.frame.height - self.cells(keys)
 
-    def named(self, candidates: list[str]) -> list[str]:
-        """The store and the product, as far as names tell. A code is preferred to a description."""
-        keys: list[str] = []
-        for vocabulary in (words.STORE, words.PRODUCT):
-            fitting = [
-                name
-                for name in candidates
-                if says(name, vocabulary) and not says(name, words.GROUPING) and name not in keys
-            ]
-            if fitting:
-                keys.append(max(fitting, key=lambda name: (not says(name, words.NAME), self.series([name]))))
-        return keys
+    def store(self, lines: Lines) -> str | None:
+        """A code is preferred to a description. A column that some sales lack would lose them."""
+        filled = [name for names in lines.filled.values() for name in names]
+        fitting = [
+            name
+            for name in self.texts
+            if says(name, words.STORE) and not says(name, words.GROUPING, words.NOT_A_SERIES, words.PRODUCT, "revenue")
+            if self._recurs(name) and blank_share(self.frame[name]) <= _STRAY_BLANKS * (name not in filled)
+            if self.frame[name].drop_nulls().n_unique() > 1 or not (self.frame[name].has_nulls() or name in filled)
+        ]
 
-    def completed(self, keys: list[str], candidates: list[str]) -> list[str]:
+        def merit(name: str) -> tuple[bool, bool, bool, int]:
+            bare = says_only(name, words.STORE, words.ID, words.NAME)
+            return bare, is_id(name), not says(name, words.NAME), self.series([name])
+
+        return max(fitting, key=merit, default=None)
+
+    def products(self, lines: Lines) -> Ranking:
+        """By name, then by whether a column fixes the price. The finest that recurs and is nearly always there."""
+        known = present(lines.system.product, self.texts)
+        names = [name for name in self.texts if name in known or self._may_be_product(name, lines)]
+        named = [self.series([name]) for name in names if self.names_product(name, lines)]
+        merits = {}
+        for name in names:
+            distinct, blank = self.series([name]), blank_share(self.frame[name])
+            if name in known:
+                merit = 30.0 - 2 * known.index(name)
+            elif self.names_product(name, lines):
+                merit = 10 - 3 * (2 * distinct < max(named)) - 0.5 * says(name, words.NAME)
+            else:
+                merit = 4 if says(name, words.NAME, words.MAYBE_PRODUCT) else 2 * says(name, words.GROUPING)
+                merit += says(name, words.PRODUCT) + 3 * lines.measures.sets_price(self.frame[name])
+            if self.frame[name].null_count() > 1 and blank > _STRAY_BLANKS:
+                merit -= 5 + blank
+            merits[name] = merit + 0.4 * distinct / (distinct + _FEW_ROWS)
+        return Ranking(merits)
+
+    def names_product(self, name: str, lines: Lines) -> bool:
+        known = name in present(lines.system.product, self.texts)
+        return known or (says(name, words.PRODUCT) and not says(name, words.GROUPING))
+
+    def variation(self, product: str | None, lines: Lines) -> list[str]:
+        """The column that tells apart the sizes of one product, if a system has one and it does."""
+        whole = (name for name in present(lines.system.variation, self.texts) if not self.frame[name].has_nulls())
+        return [name for name in whole if product and self.series([product, name]) > self.series([product])][:1]
+
+    def _may_be_product(self, name: str, lines: Lines) -> bool:
+        own = name if not says(name, words.PRODUCT) else re.sub("(?i)vendor|supplier", "", name)
+        if says(own, words.NOT_A_SERIES, words.CALENDAR, words.PROMOTION) or not self._recurs(name):
+            return False
+        if says(name, words.STORE, words.RECEIPT) and not says(name, words.PRODUCT):
+            return False
+        if lines.order and numbers_lines(self.frame[name], self.frame[lines.order]):
+            return False
+        return self.series([name]) > 1 or says(name, words.PRODUCT)
+
+    def _recurs(self, name: str) -> bool:
+        """Unlike the id of a row."""
+        return self.frame.height < _FEW_ROWS or self.series([name]) <= 0.8 * self.frame.height
+
+    def completed(self, keys: list[str]) -> list[str]:
         """Add the columns that tell rows of one time apart and that stay the same from time to time."""
         added: list[str] = []
+        candidates = [name for name in self.candidates if not says(name, _NEVER_A_KEY, words.CALENDAR)]
         while self.repeats(chosen := [*keys, *added]):
             cells, series = self.cells(chosen), self.series(chosen)
             gains = {name: self.cells([*chosen, name]) / cells for name in candidates if name not in chosen}

@@ -9,6 +9,7 @@ from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.ingest import read_sales
 from shelfcast.data.panel.build import build_panel
 
+from .trial import usable
 from .words import PRICE, says
 
 
@@ -18,7 +19,7 @@ def plan_rows(config: Config) -> pl.DataFrame:
     A markdown plan lists only changes, so there each series gets one row.
     """
     data = config.data
-    grid = quantise(read_sales(config).shards, config)
+    grid = quantise(usable(read_sales(config, keep_bad=True), config), config)
     panel = build_panel(grid, None, config)
     periods = 1 if data.kind == "intervals" else config.horizon
     series = np.repeat(np.flatnonzero(panel.live), periods)

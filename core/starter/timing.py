@@ -1,6 +1,6 @@
 """Guessing which columns tell the time, and how long a period is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -9,23 +9,35 @@ from shelfcast.errors import DataError
 from shelfcast.reading.moments import naive
 
 from . import words
-from .words import says
+from .choices import Ranking
+from .kinds import blank_share
+from .systems import System, present
+from .words import says, words_of
+
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
 class Timing:
     columns: tuple[str, ...]
-    """The time column, or a date and a time of day."""
+    """The time column, or a date and a time of day, or the parts of a date."""
     end: str | None
     expires: str | None
     moments: pl.Series
     """Each row's wall-clock time."""
 
+    def of(self, frame: pl.DataFrame) -> "Timing":
+        """The same columns, for other rows."""
+        return replace(self, moments=_moments(frame, self.columns))
+
     @property
     def step(self) -> int:
-        """The usual number of minutes from one time to the next."""
+        """The usual number of minutes from one time to the next. Dates that keep no rhythm are a day apart."""
         gaps = self.moments.drop_nulls().unique().sort().diff().drop_nulls().dt.total_minutes()
-        return min(gaps.mode(), default=DAY)
+        step = min(gaps.mode(), default=DAY)
+        if step <= DAY or (gaps % step == 0).sum() >= _NEARLY_ALL * len(gaps):
+            return step
+        return step if (gaps >= 27 * DAY).sum() >= _NEARLY_ALL * len(gaps) else DAY
 
     @property
     def irregular(self) -> bool:
@@ -54,26 +66,50 @@ class Timing:
         return "{:02}:{:02}".format(*divmod(opens, 60)), "{:02}:{:02}".format(*divmod(closes, 60))
 
 
-def guess_timing(frame: pl.DataFrame) -> Timing:
-    dated = [name for name, dtype in frame.schema.items() if dtype in (pl.Date, pl.Datetime)]
-    time = max(
-        dated,
-        key=lambda name: (
-            not says(name, f"{words.END} {words.EXPIRY}"),
-            frame[name].null_count() < frame.height / 2,
-            says(name, words.TIME),
-            frame[name].n_unique(),
-        ),
-    )
-    others = [name for name in dated if name != time]
+def rank_times(frame: pl.DataFrame, system: System) -> Ranking:
+    """The time of the sale is named so, is on every line, and is never after the order's other dates."""
+    dated = [name for name, dtype in frame.schema.items() if dtype in (pl.Date, pl.Datetime) and frame[name].count()]
+    days, known = {name: naive(frame[name]).dt.date() for name in dated}, present(system.time, dated)[:1]
+    most = max((each.n_unique() for each in days.values()), default=0)
+    fine = [name for name in dated if days[name].n_unique() >= 0.3 * most]
+
+    def merit(name: str) -> float:
+        points = 20 * (name in known) + says(name, words.TIME) + 2 * says(name, words.SALE_TIME)
+        points -= 6 * says(name, words.OTHER_TIME, words.END, words.EXPIRY) + 5 * (name not in fine)
+        points -= 2.5 * any(_follows(days[name], days[other]) for other in fine if not says(other, words.OTHER_TIME))
+        return points - 8 * blank_share(frame[name]) + 0.5 * frame[name].n_unique() / frame.height
+
+    return Ranking({name: merit(name) for name in dated})
+
+
+def _follows(days: pl.Series, others: pl.Series) -> bool:
+    """Whether some dates are never before the others, and often a little after."""
+    delay = (days - others).dt.total_days().drop_nulls()
+    return (delay < 0).sum() <= 0.01 * len(delay) and delay.is_between(1, 60).sum() > 0.2 * len(delay)
+
+
+def timing_by(frame: pl.DataFrame, columns: tuple[str, ...], intervals: bool) -> Timing:
+    """With the end, the expiry and the time of day that go with a time column."""
+    time = columns[0]
+    others = [name for name, dtype in frame.schema.items() if dtype in (pl.Date, pl.Datetime) and name != time]
     expires = next((name for name in others if says(name, words.EXPIRY)), None)
     moments = naive(frame[time])
-    ends = (name for name in others if says(name, words.END) and name != expires)
+    ends = (name for name in others if intervals and says(name, words.END) and name != expires)
     end = next((name for name in ends if _lengths_vary(moments, naive(frame[name]))), None)
-    clocks = [name for name, dtype in frame.schema.items() if dtype == pl.Duration]
-    if clocks and not end and (moments == moments.dt.truncate("1d")).all():
-        return Timing((time, clocks[0]), None, expires, moments + frame[clocks[0]])
-    return Timing((time,), end, expires, moments)
+    clocks = [
+        column.name
+        for column in frame
+        if column.dtype == pl.Duration and column.n_unique() > 1 and column.null_count() <= moments.null_count()
+        if not says(column.name, words.OTHER_TIME, words.END, "duration wait prep")
+    ]
+    if clocks and not columns[1:] and not end and (moments == moments.dt.truncate("1d")).all():
+        columns = time, max(clocks, key=lambda name: len({*words_of(name)} & {*words_of(time)}))
+    return Timing(columns, end, expires, _moments(frame, columns))
+
+
+def _moments(frame: pl.DataFrame, columns: tuple[str, ...]) -> pl.Series:
+    moments, last = naive(frame[columns[0]]), frame[columns[-1]]
+    return moments.dt.truncate("1d") + last if last.dtype == pl.Duration else moments
 
 
 def _lengths_vary(starts: pl.Series, ends: pl.Series) -> bool:
