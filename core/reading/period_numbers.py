@@ -1,4 +1,4 @@
-"""Times that are written as numbers: week 1, 2, 3, or a year beside a month or a week."""
+"""Times that are written as numbers: week 1, 2, 3, a year beside a month or a week, or Unix time."""
 
 import polars as pl
 
@@ -10,6 +10,8 @@ from .dates import month_numbers
 from .log import AmbiguityError
 
 NUMBERED = r"(?i)^(?:d|day|w|wk|week|m|month|p|period|t)?[ _-]?([0-9]{1,4})(?:\.0)?$"
+UNIX_TIME = r"^(1[0-9]{9})(?:[0-9]{3})?$"
+"""Seconds or milliseconds, from 2001 to 2033."""
 _YEAR = r"^((?:19|20)[0-9]{2})(?:\.0)?$"
 _YEAR_AND_WEEK = r"^((?:19|20)[0-9]{2})[-/ ]?([0-9]{2})$"
 
@@ -25,6 +27,9 @@ def as_dates(cells: Cells, names: tuple[str, ...]) -> pl.Series | None:
     texts = first.texts.filter(~first.missing)
     if names[1:] and 2 * texts.str.contains(_YEAR).sum() > len(texts):
         return _from_parts(cells, names)
+    if 2 * texts.str.contains(UNIX_TIME).sum() > len(texts):
+        stamps = pl.from_epoch(first.texts.str.extract(UNIX_TIME).cast(pl.Int64), "s")
+        return first.spread(stamps.dt.to_string("%Y-%m-%d %H:%M:%SZ").fill_null(first.texts))
     if spec.settings.period_one:
         return first.spread(numbered_dates(first.texts, spec).fill_null(first.texts))
     if spec.period.minutes == WEEK and _are_years_and_weeks(texts):

@@ -47,7 +47,7 @@ def guess_attributes(lines: Lines, finder: KeyFinder, keys: list[str], free: lis
         name
         for name in free
         if name not in (stockout, text, *steady, *totals) and not frame[name].dtype.is_temporal()
-        if says(name, words.PROMOTION, words.PRICE) and not says(name, words.UNITS, words.SALES)
+        if says(name, words.PROMOTION, words.PRICE) and not says(name, words.UNITS, words.SALES, words.BULK)
         if not (lines.unpivot and any(map(str.isdigit, name)))
     ]
     return Attributes(text, stockout, static, planned)

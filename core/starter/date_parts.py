@@ -7,7 +7,7 @@ import polars as pl
 
 from shelfcast.reading.dates import month_numbers
 from shelfcast.reading.labels import as_text
-from shelfcast.reading.period_numbers import NUMBERED
+from shelfcast.reading.period_numbers import NUMBERED, UNIX_TIME
 
 from . import words
 from .kinds import mostly
@@ -34,6 +34,8 @@ def date_parts(raw: pl.DataFrame, names: list[str]) -> DateParts | None:
                 return name
         return None
 
+    if stamp := holding(f"{words.TIME} created ts", UNIX_TIME):
+        return DateParts((stamp,), "1d")
     year, month = holding(words.YEAR, "^(19|20)[0-9]{2}$"), holding(words.MONTH, "^(0?[1-9]|1[0-2])$")
     day, week = holding(words.DAY, "^[0-3]?[0-9]$"), holding(words.WEEK, "^(w|wk|week)? ?[0-5]?[0-9]$")
     if year and month and day:

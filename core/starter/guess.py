@@ -8,6 +8,7 @@ import polars as pl
 from shelfcast.config.calendar import WEEKDAYS
 from shelfcast.config.frequency import DAY, WEEK, Frequency
 from shelfcast.errors import DataError
+from shelfcast.reading.moments import naive
 
 from . import words
 from .attributes import Attributes, guess_attributes
@@ -165,7 +166,8 @@ def _kind_and_keys(
     sure = lines.product or (product if product and finder.names_product(product, lines) else None)
     named = [*filter(None, (store, sure)), *finder.variation(sure, lines)]
     if timing.end:
-        return "intervals", [*(named or finder.texts[:1]), *filter(None, [timing.expires])]
+        keys, expires = named or finder.texts[:1], [timing.expires] if timing.expires else []
+        return "intervals", finder.without_overlaps([*keys, *expires], timing.moments, naive(lines.frame[timing.end]))
     keys = named if events else finder.completed(named)
     if not events and finder.repeats(keys) <= stray:
         period = Frequency.parse(timing.frequency())
@@ -179,11 +181,10 @@ def _has_no_quantity(lines: Lines, finder: KeyFinder, kind: str, keys: list[str]
     measures, frame = lines.measures, lines.frame
     if kind == "intervals" or (target and measures.says_quantity(target)):
         return False
-    if target is None:
-        return frame.height > 2 and (kind == "transactions" or bool(keys))
     if kind == "periods":
-        return says(target, words.PRICE) and bool(keys)
-    if says(target, words.PRICE, words.NOT_DEMAND) or frame[target].n_unique() == 1:
+        filled = filled_share(finder.numbers(keys), lines.timing.moments, Frequency.parse(lines.timing.frequency()))
+        return filled < _SPARSE and (target is None or says(target, words.PRICE))
+    if target is None or says(target, words.PRICE, words.NOT_DEMAND) or frame[target].n_unique() == 1:
         return True
     alone = Measures(frame.select(target), lines.system)
     return bool(keys) and says(target, words.MONEY, words.SALES) and alone.sets_price(finder.numbers(keys))

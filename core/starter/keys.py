@@ -12,7 +12,7 @@ from .kinds import blank_share, is_whole
 from .lines import Lines
 from .orders import numbers_lines
 from .systems import present
-from .words import is_id, says, says_only
+from .words import is_id, says, says_only, words_of
 
 _MOMENT = "\0moment"
 _STEADINESS = 0.25
@@ -57,7 +57,7 @@ class KeyFinder:
             name
             for name in self.texts
             if says(name, words.STORE) and not says(name, words.GROUPING, words.NOT_A_SERIES, words.PRODUCT, "revenue")
-            if self._recurs(name) and blank_share(self.frame[name]) <= _STRAY_BLANKS * (name not in filled)
+            if self._recurs(name, 0.2) and blank_share(self.frame[name]) <= _STRAY_BLANKS * (name not in filled)
             if self.frame[name].drop_nulls().n_unique() > 1 or not (self.frame[name].has_nulls() or name in filled)
         ]
 
@@ -96,6 +96,19 @@ class KeyFinder:
         whole = (name for name in present(lines.system.variation, self.texts) if not self.frame[name].has_nulls())
         return [name for name in whole if product and self.series([product, name]) > self.series([product])][:1]
 
+    def without_overlaps(self, keys: list[str], starts: pl.Series, ends: pl.Series) -> list[str]:
+        """Add the column that best keeps a series from having two intervals at once, if it has."""
+
+        def overlaps(keys: list[str]) -> int:
+            rows = pl.DataFrame({"series": self.numbers(keys), "start": starts, "end": ends}).sort("series", "start")
+            same = pl.col("series") == pl.col("series").shift()
+            return int(rows.select((same & (pl.col("start") < pl.col("end").shift())).sum()).item())
+
+        others = [name for name in self.texts if name not in keys]
+        if not others or (keys and overlaps(keys) <= _STRAY_BLANKS * self.frame.height):
+            return keys
+        return [*keys, min(others, key=lambda name: (overlaps([*keys, name]), self.series([name])))]
+
     def _may_be_product(self, name: str, lines: Lines) -> bool:
         own = name if not says(name, words.PRODUCT) else re.sub("(?i)vendor|supplier", "", name)
         if says(own, words.NOT_A_SERIES, words.CALENDAR, words.PROMOTION) or not self._recurs(name):
@@ -104,16 +117,22 @@ class KeyFinder:
             return False
         if lines.order and numbers_lines(self.frame[name], self.frame[lines.order]):
             return False
-        return self.series([name]) > 1 or says(name, words.PRODUCT)
+        return says(name, words.PRODUCT) or (self.series([name]) > 1 and not self._gives_line_type(name))
 
-    def _recurs(self, name: str) -> bool:
-        """Unlike the id of a row."""
-        return self.frame.height < _FEW_ROWS or self.series([name]) <= 0.8 * self.frame.height
+    def _gives_line_type(self, name: str) -> bool:
+        """Whether it tells sales from returns, which belong to one series."""
+        values = self.frame[name].drop_nulls().unique().cast(pl.String)
+        return len(values) < _FEW_ROWS and any(says_only(value, "return refund void") and words_of(value) for value in values)
+
+    def _recurs(self, name: str, most: float = 0.8) -> bool:
+        """Whether it has at most so many values for each row, unlike the id of a row or a customer's town."""
+        return self.frame.height < _FEW_ROWS or self.series([name]) <= most * self.frame.height
 
     def completed(self, keys: list[str]) -> list[str]:
         """Add the columns that tell rows of one time apart and that stay the same from time to time."""
         added: list[str] = []
         candidates = [name for name in self.candidates if not says(name, _NEVER_A_KEY, words.CALENDAR)]
+        candidates = [name for name in candidates if not self._gives_line_type(name)]
         while self.repeats(chosen := [*keys, *added]):
             cells, series = self.cells(chosen), self.series(chosen)
             gains = {name: self.cells([*chosen, name]) / cells for name in candidates if name not in chosen}

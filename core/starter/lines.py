@@ -20,6 +20,9 @@ from .timing import Timing, rank_times, timing_by
 from .voids import exclusions
 from .words import says
 
+_MOST_IN_A_BASKET = 0.6
+"""The share of all products that a receipt may hold. Columns that are fuller are the measures of one line."""
+
 
 @dataclass(frozen=True)
 class Lines:
@@ -90,6 +93,9 @@ def _one_product_a_row(lines: Lines, choices: Choices) -> Lines:
     columns = [name for name in lines.measures.product_columns() if name not in choices.columns]
     texts = [name for name in frame.columns if frame[name].dtype == pl.String]
     if len(columns) < 2 or any(says(name, words.PRODUCT) for name in texts):
+        return lines
+    sold = frame.select(pl.sum_horizontal(pl.col(columns) > 0)).to_series().sum() / (frame.height * len(columns))
+    if (lines.order or lines.timing.irregular) and sold > _MOST_IN_A_BASKET:
         return lines
     stores = [name for name in texts if says(name, words.STORE) or name in (choices.keys or ())]
     if frame.select(*stores, lines.timing.moments.alias("")).n_unique() < 0.9 * frame.height:

@@ -11,9 +11,10 @@ from . import words
 from .choices import Ranking
 from .kinds import blank_share, is_whole
 from .systems import System, present
-from .words import is_all_known, says, says_only
+from .words import is_all_known, is_units_at_a_price, says, says_only
 
 _PROBE, _MOST_COLUMNS = 2_000, 30
+_FEWEST_SERIALS = 20
 _MOST_NEGATIVE = 0.02
 _NEVER_A_PRODUCT = "cost profit tax discount promo promotion holiday temperature temp humidity weekday is"
 _STEADY = 0.25
@@ -35,7 +36,10 @@ class Measures:
         self.names = [
             column.name
             for column in frame
-            if column.dtype.is_numeric() and column.count() and not says(column.name, words.INDEX)
+            if column.dtype.is_numeric()
+            and column.count()
+            and not says(column.name, words.INDEX)
+            and not _is_serial(column)
             if column.name != "time" and not says_only(column.name, words.CALENDAR, words.ID, "of is")
         ]
 
@@ -78,7 +82,9 @@ class Measures:
         if says(name, words.UNITS, words.SALES, words.COUNT) and says(name, "value amount revenue dollars usd eur gbp"):
             merit -= 1
         priced = words.OTHER_PRICE if intervals and says(name, words.UNITS) else words.PRICE
+        priced = "" if not intervals and is_units_at_a_price(name) else priced
         merit -= 12 * says(name, priced, words.NOT_DEMAND, words.STOCKOUT) + 2 * says(name, words.PROMOTION)
+        merit += 1.5 * _is_mostly_ones(column)
         merit += 5 * any(name == units for units, _, _ in self.products)
         merit -= 3 * any(name in others for _, *others in self.products)
         if distinct == 1 and self.frame.height > 1 and not (says(name, words.UNITS) and column.max() == 1):
@@ -86,8 +92,9 @@ class Measures:
         return merit - 3 * blank_share(column) * (not intervals) + 0.2 * distinct / self.frame.height
 
     def says_quantity(self, name: str) -> bool:
-        counted = says(name, words.UNITS, words.COUNT, words.BULK, "sold demand")
-        return (counted and not says(name, words.PRICE, words.NOT_DEMAND)) or name in self._factors
+        counted = says(name, words.UNITS, words.COUNT, words.BULK, "sold demand") or _is_mostly_ones(self.frame[name])
+        other = says(name, words.PRICE, words.NOT_DEMAND) and not is_units_at_a_price(name)
+        return (counted and not other) or name in self._factors
 
     @property
     def _factors(self) -> list[str]:
@@ -104,16 +111,19 @@ class Measures:
                 return own if len(own) == len(named) > 1 else []
         names = [name for name in names if not is_all_known(name)]
         names = [name for name in names if self.frame[name].drop_nulls().n_unique() > 2 or self.frame[name].has_nulls()]
-        names = [name for name in names if not self._is_sum(name, names)]
-        named_total = any(says(name, words.SALES, words.UNITS, words.MONEY) for name in self.names if name not in names)
-        return names if len(names) > 1 + named_total else []
+        for total in self.names[-_MOST_COLUMNS:] + self.names[:1]:
+            if len(parts := [name for name in names if name != total]) > 1 and self._is_sum(total, parts):
+                return parts
+        others = [name for name in self.names if name not in names]
+        has_total = any(says(name, words.SALES, words.UNITS, words.MONEY) for name in others)
+        return names if len(names) > 1 + has_total else []
 
-    def _is_sum(self, name: str, names: list[str]) -> bool:
-        rows = self.frame.head(_PROBE).select(names).cast(pl.Float64).fill_null(0)
-        return len(names) > 2 and bool(np.allclose(2 * rows[name], rows.sum_horizontal(), rtol=1e-3))
+    def _is_sum(self, total: str, parts: list[str]) -> bool:
+        rows = self.frame.head(_PROBE).select(total, *parts).cast(pl.Float64).fill_null(0)
+        return bool(np.allclose(rows[total], rows.select(parts).sum_horizontal(), rtol=1e-3))
 
     def pricing(self, target: str, series: pl.Series, taken: tuple[str, ...], chosen: str | None) -> Pricing:
-        """What one unit cost the customer. `series` numbers the products; `target` is no column if lines are counted."""
+        """What one unit cost the customer. `series` numbers the products; counted lines have no column."""
         units = self.frame[target] if target in self.frame else pl.repeat(1.0, self.frame.height, eager=True)
         names = [name for name in self.names if name not in (*taken, target)]
         known_totals = present(self.system.revenue, names)
@@ -146,8 +156,8 @@ class Measures:
             return 0
         totals = [total for units, price, total in self.products if (units, price) == (target, name)]
         multiplies = any(not says(total, words.NOT_DEMAND) for total in totals)
-        merit = 5 * says(name, words.PRICE) + 3 * multiplies
-        if not merit or (says(name, words.UNITS) and says(name, "units")):
+        merit = 5.0 * says(name, words.PRICE) + 3 * multiplies
+        if not merit or is_units_at_a_price(name):
             return 0
         merit += says(name, "unit each selling sale") - 2.5 * says(name, words.OTHER_PRICE)
         return merit - blank_share(column)
@@ -171,11 +181,26 @@ class Measures:
         """Whether a column's value all but fixes what a unit costs, as a product's does."""
         prices = [self.frame[price] for _, price, _ in self.products[:1]]
         prices += [self.frame[name] for name in self.names if says(name, words.PRICE) or _is_money(name)]
-        for price in prices[:3]:
+        for price in prices[:3] or [self.frame[name] for name in self.names[:3]]:
             overall = _spread(price, pl.zeros(len(price), eager=True))
             if 0.01 < overall < np.inf and _spread(price, column) < 0.35 * overall:
                 return True
         return False
+
+
+def _is_serial(column: pl.Series) -> bool:
+    """Whether it holds the numbers of receipts or rows: many, and all close together or one after the other."""
+    if column.n_unique() < _FEWEST_SERIALS or not is_whole(column) or says(column.name, words.UNITS):
+        return False
+    values = column.drop_nulls().to_numpy()
+    in_turn = np.isin(np.diff(values), (0, 1)).all() and not says(column.name, words.SALES, words.MONEY)
+    return bool(in_turn or np.ptp(values) < 0.01 * values.min())
+
+
+def _is_mostly_ones(column: pl.Series) -> bool:
+    """As the quantities of till lines are: more ones than twos, more twos than fours, and hardly a zero."""
+    zeros, ones, twos, fours = ((column == value).sum() for value in (0, 1, 2, 4))
+    return ones > 0.35 * len(column) and ones > twos > fours and 20 * zeros < ones and is_whole(column)
 
 
 def _is_no_product(name: str) -> bool:

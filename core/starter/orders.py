@@ -21,12 +21,13 @@ def order_column(frame: pl.DataFrame, moments: pl.Series, system: System) -> str
         name, orders = column.name, column.drop_nulls().n_unique()
         if not (column.dtype == pl.String or is_whole(column)) or orders < max(3, frame.height / 200):
             continue
-        if says(name, words.RECEIPT) and column.dtype == pl.String and not says(name, words.CALENDAR):
-            if blank_share(column) < 0.9 and _each_has_one(column, moments.dt.date()):
-                found[name] = (0, orders)
-        elif times < orders == column.rle_id().n_unique() < _NEARLY_ALL * frame.height:
-            if times > 2 and _each_has_one(column, moments):
-                found[name] = (1, orders)
+        if named := says(name, words.RECEIPT) and column.dtype == pl.String and not says(name, words.CALENDAR):
+            fits = blank_share(column) < 0.9 and _each_has_one(column, moments.dt.date())
+        else:
+            together = 2 < times < orders == column.rle_id().n_unique() < _NEARLY_ALL * frame.height
+            fits = together and _each_has_one(column, moments)
+        if fits:
+            found[name] = (not named, orders)
     return min(found, key=found.__getitem__, default=None)
 
 

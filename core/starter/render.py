@@ -23,7 +23,7 @@ Value = str | float | bool | list[str] | list[Mapping[str, "Value"]] | Mapping[s
 def render(
     guess: Guess, sample: Sample, addresses: Mapping[str, str | None], quarantine_share: float | None = None
 ) -> str:
-    """`addresses` are those of the sales, the plan and the lookup. Any one commented setting can be switched on alone."""
+    """`addresses` are those of the sales, the plan and the lookup. Each commented setting can be switched on alone."""
     sales, plan, lookup = addresses["sales"] or "", addresses["plan"], addresses["lookup"]
     timing, attributes, checks = guess.timing, guess.attributes, {"quarantine_share": quarantine_share}
 

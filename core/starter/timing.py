@@ -74,7 +74,7 @@ def rank_times(frame: pl.DataFrame, system: System) -> Ranking:
     fine = [name for name in dated if days[name].n_unique() >= 0.3 * most]
 
     def merit(name: str) -> float:
-        points = 20 * (name in known) + says(name, words.TIME) + 2 * says(name, words.SALE_TIME)
+        points = 20.0 * (name in known) + says(name, words.TIME) + 2 * says(name, words.SALE_TIME)
         points -= 6 * says(name, words.OTHER_TIME, words.END, words.EXPIRY) + 5 * (name not in fine)
         points -= 2.5 * any(_follows(days[name], days[other]) for other in fine if not says(other, words.OTHER_TIME))
         return points - 8 * blank_share(frame[name]) + 0.5 * frame[name].n_unique() / frame.height

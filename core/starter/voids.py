@@ -19,10 +19,10 @@ def exclusions(frame: pl.DataFrame, units: str | None, system: System) -> dict[s
     """A refunded order was still demand, and stays. So does a line that takes its units back by their sign."""
     rules = {}
     for name, types in system.sale_lines.items():
-        for column in present([name], frame.columns):
-            seen = frame[column].drop_nulls().unique().sort().cast(pl.String).to_list()
+        for header in present([name], frame.columns):
+            seen = frame[header].drop_nulls().unique().sort().cast(pl.String).to_list()
             if present(types, seen) and (others := [value for value in seen if not present(types, [value])]):
-                rules[column] = others
+                rules[header] = others
     for column in frame:
         if column.name not in rules and column.name != units:
             values = _void_values(column)

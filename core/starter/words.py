@@ -27,17 +27,17 @@ OTHER_TIME = (
 
 UNITS = (
     "units unit quantity quantities qty qnty qte pieces pcs cnt bottles boxes cups menge anzahl stuck quantite "
-    "quantita cantidad unidades quantidade qtd qtde aantal antal ilosc adet количество 销量 数量"
+    "quantita cantidad unidades quantidade qtd qtde aantal antal ilosc adet количество 销量 数量 個数"
 )
 COUNT = "count orders items products cases packs tickets transactions"
 BULK = "volume kg weight lbs liters litres gallons tons"
-SALES = "sales sale sold demand y target absatz verkauf verkaufs ventes ventas vendas vendite"
+SALES = "sales sale sold demand y target absatz verkauf verkaufs ventes venta ventas venda vendas vendite"
 MONEY = (
-    "revenue turnover amount amt value spend spent total subtotal money dollars usd eur gbp gross net gmv umsatz "
-    "betrag gesamt montant importe valor totale сумма 销售额 金额"
+    "revenue turnover amount amt value spend spent total tot subtotal money dollars usd eur gbp gross net gmv "
+    "umsatz betrag gesamt montant importe valor totale сумма 销售额 金额 売上"
 )
 TOTAL = "total 总"
-PRICE = "price prices pricing prix preis precio preco prezzo prijs pris cena fiyat harga цена 单价 价格 售价"
+PRICE = "price prices pricing prix preis precio preco prezzo prijs pris cena fiyat harga цена 单价 価格 単価 价格 售价"
 MAYBE_PRICE = "retail rate mrp msrp each"
 OTHER_PRICE = "base regular list full normal original rrp msrp mrp compare min max 正常 打折"
 NOT_OUR_PRICE = (
@@ -45,11 +45,12 @@ NOT_OUR_PRICE = (
     "discount change lag index einkaufs 批发"
 )
 NOT_DEMAND = (
-    "cost cogs profit margin tax taxes vat discount discounts fee fees tip shipping freight refund refunded refunds "
-    "return returns returned void voided cancelled canceled stock inventory hand available reorder remaining waste "
-    "forecast predicted budget lag size pack per rate ratio percent pct avg average rating score age income "
-    "temperature temp rain precipitation humidity wind cpi unemployment customers visitors footfall latitude "
-    "longitude lat lon zip postal postcode phone line flag is open"
+    "cost cogs profit margin tax taxes vat gst tva iva mwst impuesto commission discount discounts fee fees tip "
+    "shipping freight refund refunded refunds return returns returned void voided cancelled canceled stock "
+    "inventory hand available reorder remaining waste forecast predicted budget lag size pack per rate ratio "
+    "percent pct avg average rating score age income temperature temp rain precipitation rainfall snow sunshine "
+    "cloud clouds weather pressure humidity wind cpi unemployment customers visitors footfall latitude longitude "
+    "lat lon zip postal postcode phone line flag is open"
 )
 PROMOTION = (
     "promo promotion onpromotion feature featured display discount holiday event campaign offer deal markdown "
@@ -59,14 +60,16 @@ STOCKOUT = "stockout outofstock oos"
 
 STORE = (
     "store shop branch outlet site location warehouse restaurant mall center centre dealer retailer magasin filiale "
-    "tienda sucursal loja negozio winkel магазин 门店"
+    "tienda sucursal loja negozio winkel plant магазин 门店 店舗"
 )
 PRODUCT = (
-    "product item sku upc ean gtin asin barcode plu article stockcode artikel produit produkt producto produto "
+    "product prod item sku upc ean gtin asin barcode plu article stockcode artikel produit produkt producto produto "
     "prodotto articulo urun товар 单品 商品"
 )
-MAYBE_PRODUCT = "products items goods model style meal dish menu drug medicine part material variant flavor flavour"
-ID = "id code no nr nbr num number nummer key codigo dept department 编码 编号"
+MAYBE_PRODUCT = (
+    "products items goods model style meal dish menu drug medicine part material variant flavor flavour particulars"
+)
+ID = "id ref reference referencia code no nr nbr num number nummer key codigo dept department 编码 编号"
 GROUPING = (
     "type group category subcategory class family format size brand segment count area dept department productline "
     "kategorie warengruppe categorie categoria 分类"
@@ -92,6 +95,7 @@ _VOCABULARIES = [words for name, words in list(globals().items()) if name.isuppe
 _LEXICON = {word for words in _VOCABULARIES for word in words.split() if len(word) > 1}
 
 
+@cache
 def says(name: str, *vocabularies: str) -> bool:
     """Whether a name, such as `unitPrice`, `STORE_ID` or `QTYSOLD`, holds one of the words."""
     parts = words_of(name)
@@ -107,6 +111,11 @@ def says_only(name: str, *vocabularies: str) -> bool:
 def is_all_known(name: str) -> bool:
     """Whether a name is made only of words that tell a role, as that of a product is not."""
     return set(words_of(name)) <= _LEXICON
+
+
+def is_units_at_a_price(name: str) -> bool:
+    """Such as `full_price_units`."""
+    return says(name, "fullprice regularprice") and words_of(name)[-1] in ("units", "qty", "quantity", "kg", "sales")
 
 
 def is_id(name: str) -> bool:

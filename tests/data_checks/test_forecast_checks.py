@@ -4,6 +4,7 @@ from dataclasses import asdict
 import polars as pl
 import pytest
 
+from shelfcast.data.panel.build import build_panel
 from shelfcast.data_checks import CheckResult, check_accuracy, check_forecast, check_sales, write_data_docs
 
 
@@ -84,3 +85,22 @@ def test_data_docs_show_one_runs_results_with_users_text_as_text(shop, tmp_path)
     assert "&lt;b&gt;tea&lt;/b&gt; &#36;styling" in pages["sales"]
     assert "<b>tea" not in pages["sales"]
     assert "validations/sales/" not in write_data_docs(results[-5:], tmp_path / "second").read_text()
+
+
+def total_failures(shop, sales, scale):
+    config = shop.config()
+    panel = build_panel(shop.grid(sales), None, config)
+    return shop.failures(check_forecast(forecast(shop, scale=scale), shop.plan(), config, panel=panel))
+
+
+def test_a_total_far_from_what_such_a_stretch_has_sold_warns(shop):
+    assert total_failures(shop, shop.sales(), 1.8) == {}
+    assert "adds up to 120 over 3 periods" in total_failures(shop, shop.sales(), 0.4)["forecast_total"]
+    sparse = shop.sales().filter(pl.col("time").dt.ordinal_day() % 6 == 0)
+    assert "`data.missing_rows: zero`" in total_failures(shop, sparse, 1)["forecast_total"]
+
+
+def test_a_peak_that_came_a_year_before_is_no_surprise(shop):
+    peak = shop.rows(-364, -361).with_columns(units=50.0)
+    assert total_failures(shop, pl.concat([peak, shop.rows(-361, 0)]), 5) == {}
+    assert list(total_failures(shop, shop.rows(-364, 0), 5)) == ["forecast_total"]

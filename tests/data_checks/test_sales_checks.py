@@ -151,3 +151,8 @@ def test_tidy_and_empty_tables_pass_quarantine_unchanged(shop):
 def test_every_check_is_documented(request):
     page = (request.config.rootpath / "docs" / "checks.md").read_text(encoding="utf-8")
     assert [check.name for stage in CHECKS.values() for check in stage if f"`{check.name}`" not in page] == []
+
+
+def test_a_bad_row_names_the_way_to_set_it_aside(shop):
+    blank = shop.table(shop.changed(shop.sales(), 3, store=None))
+    assert "checks.quarantine_share" in shop.failures(check_sales(blank, shop.config()))["sales_keys!"]

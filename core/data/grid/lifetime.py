@@ -48,7 +48,7 @@ def opening_stock(series: pl.DataFrame, config: Config) -> NDArray[np.float64]:
 
 
 def lives(grid: Grid, config: Config) -> pl.DataFrame:
-    """By series with cells: its `first`, `last` and last `recorded` tick, its `records`, what it `sold`, its `shard`."""
+    """By series with cells: its `first`, `last` and last `recorded` tick, its `records`, `sold` and `shard`."""
 
     def summary(cells: pl.DataFrame) -> pl.DataFrame:
         tick, sums = pl.col(TICK), pl.col(config.data.targets).sum().cast(pl.Float64).name.prefix("sold_")
@@ -88,7 +88,7 @@ def _are_slow(grid: Grid, seen: pl.DataFrame, config: Config) -> NDArray[np.bool
 
     If one were still on sale, each of its rows after the first would be as likely in the silence as at any other time.
     """
-    everyone = pl.int_range(grid.series.height, dtype=seen.schema[SERIES], eager=True).to_frame(SERIES)
+    everyone = pl.int_range(grid.series.height, dtype=pl.UInt32, eager=True).to_frame(SERIES)
     own = everyone.join(seen, on=SERIES, how="left", maintain_order="left")
     first, last, records = pl.col("first"), pl.col("recorded"), pl.col("records").fill_null(0).cast(pl.Int64)
     if grid.compacted:

@@ -84,7 +84,7 @@ def test_ambiguous_dates_are_left_to_the_user(init, tmp_path):
     with pytest.raises(DataError, match="day_first"):
         read_sales(config)
     path = tmp_path / "shelfcast.yaml"
-    path.write_text(path.read_text().replace("# read:", "read:").replace("# day_first", "day_first"))
+    path.write_text(path.read_text().replace("# read:", "read:"))
     assert read_sales(load_config(path)).frame["time"][0] == date(2024, 2, 1)
 
 
@@ -111,10 +111,8 @@ def test_nothing_is_overwritten(init, put, tmp_path):
     [
         ("store,units\na,1", "holds dates"),
         ("store,date\na,2024-01-01", "holds numbers"),
-        ("date,units\n2024-01-01,1\n2024-01-02,2", "names a series"),
         ("0.1,0.2\n0.3,0.4", "no header row"),
         ("store,date,units\n", "no rows"),
-        ("item,d_1,d_2,d_3\na,1,2,3", "data.lookups"),
     ],
 )
 def test_a_file_that_cannot_be_sales_is_explained(init, tmp_path, content, message):

@@ -11,7 +11,7 @@ from shelfcast.data.time.timeline import Ints, Timeline
 from .survey import Survey
 
 STORE, TRADING_DAY, LINES = "_store", "_day", "_lines"
-_FEWEST_DAYS, _FEWEST_GAPS = 14, 4
+_FEWEST_DAYS, _FEWEST_WEEKS, _FEWEST_GAPS = 14, 4, 3
 _OFTEN, _VERY_OFTEN = 0.05, 0.3
 _FEW_LINES = 10
 _TOO_UNLIKELY = 0.001
@@ -45,7 +45,7 @@ def are_quiet(lines: Ints, weekdays: Ints) -> NDArray[np.bool_]:
     if len(lines) < _FEWEST_DAYS or lines.all():
         return quiet
     traded = np.bincount(weekdays, lines > 0)
-    day_off = (traded[weekdays] <= 0.1 * traded.max()) & (traded.max() >= _FEWEST_GAPS)
+    day_off = (traded[weekdays] <= 0.1 * traded.max()) & (traded.max() >= _FEWEST_WEEKS)
     quiet[day_off] = lines[day_off] == 0
     quiet[~day_off] = _by_chance(lines[~day_off])
     return quiet
