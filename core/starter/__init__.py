@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import yaml
 
 from shelfcast.config import Config, parse_config
-from shelfcast.errors import ConfigError, DataError
+from shelfcast.errors import ConfigError, DataError, ShelfcastError
 from shelfcast.export import check_table_address, write_table
 
 from .choices import Choices
@@ -71,10 +72,11 @@ def _first_that_works(sample: Sample, config_of: Callable[[Guess], Config]) -> t
                 dropped = ", ".join(name for name in best.used if name not in bare.used)
                 return bare, trial, [f"Without {dropped}, fewer rows are bad: with it, {first.bad_share:.0%} are."]
         return best, first, []
-    for guess in candidates:
-        if (trial := Trial.of(config_of(guess), sample)).failure is None:
-            dropped = ", ".join(name for name in best.used if name not in guess.used)
-            return guess, trial, [f"A first guess, with {dropped}, did not work. {first.failure}"]
+    with suppress(ShelfcastError):
+        for guess in candidates:
+            if (trial := Trial.of(config_of(guess), sample)).failure is None:
+                dropped = ", ".join(name for name in best.used if name not in guess.used)
+                return guess, trial, [f"A first guess, with {dropped}, did not work. {first.failure}"]
     return best, first, []
 
 

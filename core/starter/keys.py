@@ -122,7 +122,9 @@ class KeyFinder:
     def _gives_line_type(self, name: str) -> bool:
         """Whether it tells sales from returns, which belong to one series."""
         values = self.frame[name].drop_nulls().unique().cast(pl.String)
-        return len(values) < _FEW_ROWS and any(says_only(value, "return refund void") and words_of(value) for value in values)
+        return len(values) < _FEW_ROWS and any(
+            says_only(value, "return refund void") and words_of(value) for value in values
+        )
 
     def _recurs(self, name: str, most: float = 0.8) -> bool:
         """Whether it has at most so many values for each row, unlike the id of a row or a customer's town."""

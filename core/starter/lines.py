@@ -53,7 +53,7 @@ def sale_lines(sample: Sample, choices: Choices, intervals: bool) -> Lines:
         return timing_by(frame, columns, intervals)
 
     timing = timed(frame)
-    order = None if timing.end or sample.wide else order_column(frame, timing.moments, system)
+    order = None if timing.end or sample.wide else order_column(frame, timing, system)
     filled = {order: first_line_columns(frame, order)} if order else {}
     if not order and heads_its_rows(frame[time := timing.columns[0]]):
         filled = {time: [time]}

@@ -11,7 +11,7 @@ from . import words
 from .choices import Ranking
 from .kinds import blank_share, is_whole
 from .systems import System, present
-from .words import is_all_known, is_units_at_a_price, says, says_only
+from .words import is_all_known, is_units_at_a_price, says, says_only, words_of
 
 _PROBE, _MOST_COLUMNS = 2_000, 30
 _FEWEST_SERIALS = 20
@@ -40,7 +40,8 @@ class Measures:
             and column.count()
             and not says(column.name, words.INDEX)
             and not _is_serial(column)
-            if column.name != "time" and not says_only(column.name, words.CALENDAR, words.ID, "of is")
+            if column.name != "time" and not says_only(column.name, words.CALENDAR, words.ID, "of is line position")
+            if words_of(column.name) != ("order", "line")
         ]
 
     @cached_property

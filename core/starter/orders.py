@@ -7,16 +7,18 @@ from shelfcast.reading.fill_down import order_numbers
 from . import words
 from .kinds import blank_share, is_whole
 from .systems import System, present
+from .timing import Timing
 from .words import says
 
 _NEARLY_ALL = 0.95
 
 
-def order_column(frame: pl.DataFrame, moments: pl.Series, system: System) -> str | None:
+def order_column(frame: pl.DataFrame, timing: Timing, system: System) -> str | None:
     """Each order is of one day. One that no name gives away must have its lines together, at one time."""
     if known := present(system.order, frame.columns):
         return known[0]
-    found, times = {}, moments.n_unique()
+    found, moments = {}, timing.moments
+    fewest = 3 if timing.irregular else max(moments.n_unique() + 1, 3)
     for column in frame:
         name, orders = column.name, column.drop_nulls().n_unique()
         if not (column.dtype == pl.String or is_whole(column)) or orders < max(3, frame.height / 200):
@@ -24,8 +26,8 @@ def order_column(frame: pl.DataFrame, moments: pl.Series, system: System) -> str
         if named := says(name, words.RECEIPT) and column.dtype == pl.String and not says(name, words.CALENDAR):
             fits = blank_share(column) < 0.9 and _each_has_one(column, moments.dt.date())
         else:
-            together = 2 < times < orders == column.rle_id().n_unique() < _NEARLY_ALL * frame.height
-            fits = together and _each_has_one(column, moments)
+            together = fewest <= orders == column.rle_id().n_unique() < _NEARLY_ALL * frame.height
+            fits = together and moments.n_unique() > 2 and _each_has_one(column, moments)
         if fits:
             found[name] = (not named, orders)
     return min(found, key=found.__getitem__, default=None)

@@ -12,7 +12,7 @@ def sentences(guess: Guess, sample: Sample, trial: Trial) -> list[str]:
     timing, lines, attributes = guess.timing, guess.lines, guess.attributes
     said = [f"The headers are those of {lines.system.name}."] if lines.system.name else []
     said.append(f"Kind: {guess.kind} ({KINDS[guess.kind]}).")
-    series = lines.frame.n_unique(guess.keys) if guess.keys else 1
+    series = lines.frame.drop_nulls(guess.keys).n_unique(guess.keys) if guess.keys else 1
     keys = f"{', '.join(guess.keys)}, which make {series:,} series in the {lines.frame.height:,} rows read"
     price = f"{guess.pricing.revenue} / {guess.target}, as {guess.pricing.revenue} is a line's total"
     time = "the column headers" if sample.wide else " and ".join(timing.columns)

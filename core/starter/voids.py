@@ -10,7 +10,7 @@ from .systems import System, present
 from .words import says, says_only
 
 _MOST_STATUSES = 30
-_NEVER_SOLD = f"{words.VOID} failed declined rejected expired abandoned draft trash"
+_NEVER_SOLD = f"{words.VOID} failed declined rejected expired abandoned draft trash deleted"
 _NO_SALE = "refund return"
 _NOT_YET = "not no non un partially partial request requested"
 
@@ -35,7 +35,9 @@ def exclusions(frame: pl.DataFrame, units: str | None, system: System) -> dict[s
 
 def _void_values(column: pl.Series) -> list[str]:
     name, given = column.name, column.drop_nulls().unique()
-    if says(name, words.VOID) and not says(name, words.UNITS, words.MONEY, words.COUNT, words.PRICE, _NOT_YET):
+    if (says(name, words.VOID) or _is_deleted(name)) and not says(
+        name, words.UNITS, words.MONEY, words.COUNT, words.PRICE, _NOT_YET
+    ):
         if column.dtype.is_numeric() and len(given):
             return ["true"] if given.is_in([0.0, 1.0]).all() else []
         if column.null_count() > len(column) / 2 and says_only(name, words.VOID, words.TIME, "on"):
@@ -43,9 +45,15 @@ def _void_values(column: pl.Series) -> list[str]:
     if column.dtype != pl.String or len(given) > _MOST_STATUSES or says(name, words.PRODUCT) > says(name, words.STATUS):
         return []
     if says(name, words.STATUS):
-        return sorted(value for value in given if says(value, _NEVER_SOLD) and not says(value, _NOT_YET))
+        never_sold = words.VOID if says(name, words.PRODUCT) else _NEVER_SOLD
+        return sorted(value for value in given if says(value, never_sold) and not says(value, _NOT_YET))
     marks = (words.VOID, _NO_SALE) if says(name, words.LINE_TYPE) else (words.VOID,)
     return sorted(value for value in given if says(value, *marks) and says_only(value, *marks, words.RECEIPT))
+
+
+def _is_deleted(name: str) -> bool:
+    """The line, that is. The sales of a product or a customer that was deleted still happened."""
+    return says(name, "deleted") and says_only(name, "is deleted")
 
 
 def _is_netted(units: pl.Series, column: pl.Series, value: str) -> bool:

@@ -50,7 +50,7 @@ NOT_DEMAND = (
     "inventory hand available reorder remaining waste forecast predicted budget lag size pack per rate ratio "
     "percent pct avg average rating score age income temperature temp rain precipitation rainfall snow sunshine "
     "cloud clouds weather pressure humidity wind cpi unemployment customers visitors footfall latitude longitude "
-    "lat lon zip postal postcode phone line flag is open"
+    "lat lon zip postal postcode phone flag is open"
 )
 PROMOTION = (
     "promo promotion onpromotion feature featured display discount holiday event campaign offer deal markdown "
@@ -87,12 +87,17 @@ RECEIPT = (
 )
 STATUS = "status state estado statut"
 LINE_TYPE = "type event"
-VOID = "void voided cancel cancelled canceled cancellation deleted storno storniert annule annulee cancelado anulado"
+VOID = "void voided cancel cancelled canceled cancellation storno storniert annule annulee cancelado anulado"
 INDEX = "unnamed index rowid"
 
-_GLUE = "of line code ordered weekly daily monthly selling einzel"
+_GLUE = "deleted of line code ordered weekly daily monthly selling einzel"
 _VOCABULARIES = [words for name, words in list(globals().items()) if name.isupper() and isinstance(words, str)]
 _LEXICON = {word for words in _VOCABULARIES for word in words.split() if len(word) > 1}
+_QUALIFIER = re.compile(
+    r"(?<![a-z])(?:inc|incl|including|ex|excl|excluding|with|without|w/o|before|after|net.of|inkl|exkl)[\W_]*"
+    r"(?:tax|taxes|vat|gst|mwst|discounts?|refunds?|returns?|voids?)(?![a-z])"
+)
+"""`Price incl. tax` is a price, and no tax."""
 
 
 @cache
@@ -126,7 +131,7 @@ def is_id(name: str) -> bool:
 @cache
 def words_of(name: str) -> tuple[str, ...]:
     spaced = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
-    plain = "".join(letter for letter in spaced if not unicodedata.combining(letter))
+    plain = _QUALIFIER.sub("", "".join(letter for letter in spaced if not unicodedata.combining(letter)))
     return tuple(word for run in re.findall(r"[^\W\d_]+", plain) for word in _split(run) or (run,))
 
 

@@ -96,7 +96,7 @@ def total_failures(shop, sales, scale):
 def test_a_total_far_from_what_such_a_stretch_has_sold_warns(shop):
     assert total_failures(shop, shop.sales(), 1.8) == {}
     assert "adds up to 120 over 3 periods" in total_failures(shop, shop.sales(), 0.4)["forecast_total"]
-    sparse = shop.sales().filter(pl.col("time").dt.ordinal_day() % 6 == 0)
+    sparse = shop.sales().filter(pl.col("time").dt.ordinal_day() % 14 < 2)
     assert "`data.missing_rows: zero`" in total_failures(shop, sparse, 1)["forecast_total"]
 
 

@@ -19,7 +19,7 @@ from .grid import NEVER
 
 _QUIET_WEEKS = 4
 _QUIET_WEEKS_IF_ONLY_SALES_HAVE_ROWS = 13
-_TOO_UNLIKELY = 0.01
+_TOO_UNLIKELY, _MOST_QUIET_YEARS = 0.001, 2
 
 
 def end_ticks(series: pl.DataFrame, clock: Clock, config: Config) -> Ints:
@@ -84,7 +84,7 @@ def still_trading(
 
 
 def _are_slow(grid: Grid, seen: pl.DataFrame, config: Config) -> NDArray[np.bool_]:
-    """Which series sell so seldom that their silence, of up to a year, may be chance.
+    """Which series sell so seldom that their silence, of up to two years, may be chance.
 
     If one were still on sale, each of its rows after the first would be as likely in the silence as at any other time.
     """
@@ -95,7 +95,7 @@ def _are_slow(grid: Grid, seen: pl.DataFrame, config: Config) -> NDArray[np.bool
         own = own.hstack(grid.compacted.of_series(grid.series).select(FIRST, LAST, CELLS))
         first, last, records = pl.coalesce(FIRST, first), pl.coalesce(last, LAST), records + pl.col(CELLS).fill_null(0)
     chance = ((last + 1 - first) / (grid.origin - first)) ** (records - 1)
-    slow = (chance >= _TOO_UNLIKELY) & (last >= grid.origin - config.period.per_year)
+    slow = (chance >= _TOO_UNLIKELY) & (last >= grid.origin - _MOST_QUIET_YEARS * config.period.per_year)
     return own.select(slow.fill_null(False)).to_series().to_numpy()
 
 

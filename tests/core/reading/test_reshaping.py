@@ -23,7 +23,7 @@ def test_excluded_rows_are_counted_and_cannot_stop_the_run(read):
     )
     table = read(content, exclude={"void": "true", "state": ["failed", ""], "cancelled": "*"})
     assert (table.frame["units"].to_list(), counts(table, "excluded")) == ([1, 32], [2, 2, 1])
-    with pytest.raises(DataError, match="no column 'voided'. Did you mean 'void'"):
+    with pytest.raises(DataError, match=r"no column 'voided'. Did you mean 'void'"):
         read("store,date,units,void\na,2024-01-01,1,no", exclude={"voided": "true"})
 
 
@@ -51,7 +51,7 @@ def test_a_table_of_orders_gives_the_date_and_the_status(read, put):
     settings = {"lookups": ["events.csv", "orders.csv"], "known": ["event"], "exclude": {"status": "void"}}
     rows = read("order,store,units\n1,a,1\n2,a,2\n3,a,4", **settings).frame.select("time", "units", "event").rows()
     assert rows == [(date(2024, 1, 1), 1, "fair"), (date(2024, 1, 3), 4, "none")]
-    with pytest.raises(DataError, match="no column 'date'. Did you mean 'dat'"):
+    with pytest.raises(DataError, match=r"no column 'date'. Did you mean 'dat'"):
         read("dat,store,units\n2024-01-01,a,1", lookups=["events.csv"])
 
 
@@ -67,7 +67,9 @@ def test_revenue_gives_the_price_and_the_plan_gives_it_directly(configure, put):
 
 
 def test_a_stored_config_reads_a_frame_with_no_key_and_no_quantity(configure):
-    stored = configure(keys=[], constants={"units": 1}).model_dump(mode="json", exclude={*OperationsConfig.model_fields})
+    stored = configure(keys=[], constants={"units": 1}).model_dump(
+        mode="json", exclude={*OperationsConfig.model_fields}
+    )
     config = Config.from_stored(stored, OperationsConfig.model_fields)
     frame = pl.DataFrame({"date": [date(2024, 1, 1)], "series": "not a key"})
     assert sales_from_frame(frame, config).frame.select("series", "units").rows() == [("all", 1)]

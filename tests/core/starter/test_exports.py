@@ -119,6 +119,25 @@ def test_values_tell_the_roles_where_names_do_not(start):
     assert (started.sold(), started.data.price) == (units_by_day(lines), "Hinta")
 
 
+def test_words_beside_a_role_do_not_hide_it(start):
+    columns = {
+        "Date": lambda line: line.time,
+        "Order Line": lambda line: 1 if line.first else 2,
+        "Item": lambda line: line.product,
+        "Line quantity": lambda line: line.units,
+        "Price (incl. tax)": lambda line: line.price,
+    }
+    started = start(as_csv(columns, lines := order_lines(4)))
+    assert (started.sold(), started.data.price) == (units_by_day(lines), "Price (incl. tax)")
+
+
+def test_intervals_get_the_key_that_keeps_them_apart(start):
+    spans = ("2024-01-01 09:00,2024-01-01 15:00", "2024-01-01 15:00,2024-01-02 11:00")
+    rows = [f"north,{listing},{span},2" for listing in "xy" for span in spans]
+    data = start("\n".join(["store,listing,start,end,units", *rows])).data
+    assert (data.kind, data.keys) == ("intervals", ("store", "listing"))
+
+
 def test_lines_with_no_quantity_are_counted(start):
     columns = {"when": lambda line: line.time, "cake": lambda line: line.product, "money": lambda line: line.price}
     started = start(as_csv(columns, lines := order_lines(3, most_units=1)))

@@ -87,7 +87,7 @@ def test_it_says_what_it_understood_and_flags_overrule_it(start):
     assert "The runner-up is Units Ordered" in said
     started = start(content, keys=("channel",), target="units ordered")
     assert started.grid().group_by("Channel").agg(pl.sum("Units Ordered")).rows() == [("Web", 842)]
-    with pytest.raises(ConfigError, match="--target.*Did you mean 'Units Sold'"):
+    with pytest.raises(ConfigError, match=r"--target.*Did you mean 'Units Sold'"):
         start(content, target="Unit Sold")
 
 

@@ -48,10 +48,10 @@ def test_rows_dated_by_month_keep_their_newest_month(day):
 
 
 def slow_and_stopped():
-    slow, stopped, gone, busy = (np.zeros(700, int) for _ in range(4))
+    slow, stopped, gone, busy = (np.zeros(800, int) for _ in range(4))
     slow[[100, 250, 380]], stopped[:500], gone[5], busy[:] = 1, 1, 1, 1
-    busy[np.random.default_rng(0).random(700) < np.where(np.arange(700) < 500, 0.5, 0)] = 0
-    busy[[520, 690]] = 0
+    busy[np.random.default_rng(0).random(800) < np.where(np.arange(800) < 500, 0.5, 0)] = 0
+    busy[[520, 790]] = 0
     items = {"slow": slow, "stopped": stopped * busy, "gone": gone, "busy": busy * 5}
     return pl.concat(lines(by_day, item) for item, by_day in items.items())
 
