@@ -44,7 +44,7 @@ class Case:
         return self.predictor.forecast(self.panel(history, plan))
 
 
-@pytest.fixture(scope="module", params=[family for family in FAMILIES if family != "pooled"])  # it is for markdowns alone
+@pytest.fixture(scope="module", params=[family for family in FAMILIES if family != "pooled"])  # only for markdowns
 def case(request):
     panel = panel_of(HISTORY, settings_for(request.param), PLAN)
     return Case(request.param, fit_family(request.param, panel, steps=120))

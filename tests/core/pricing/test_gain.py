@@ -1,0 +1,59 @@
+"""A plan's gain: against holding the price, less what the search wins from the model's errors, and with a range."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+import pytest
+from support.markdowns import PaperModel, config_of, laid_out, shown
+
+from shelfcast.pricing import optimise
+
+SERIES = [shown(f"item {number}", {8: 9.0}, stock=4 + number) for number in range(6)]
+
+
+@dataclass
+class Unsure(PaperModel):
+    """Its sensitivity may be off by `error` either way."""
+
+    error: float = 0.0
+
+    def forecast_mean(self, prices):
+        return self.mean(prices)
+
+    def alternatives(self, rows):
+        others = [replace(self, sensitivity=self.sensitivity + sign * self.error) for sign in (1, -1)]
+        for other in others:
+            other.future = replace(self.future, **{name: array[rows] for name, array in vars(self.future).items()})
+            other.drawn, other.shape = self.drawn[rows], self.shape[rows]
+        return others
+
+
+def totals(model, **pricing):
+    best = optimise(model, *laid_out(config_of(**pricing), *SERIES))
+    return best.summary.select(pl.col("value", "^gain.*$").sum()).row(0, named=True), best
+
+
+def test_the_less_sure_the_model_the_lower_its_gain_and_the_wider_the_range():
+    plain, sure, unsure = (totals(model)[0] for model in (PaperModel(), Unsure(), Unsure(error=1.5)))
+    assert sure["gain"] == pytest.approx(plain["gain"]) and plain["gain"] > 0
+    assert unsure["value"] == pytest.approx(plain["value"])
+    assert 0 < unsure["gain"] < 0.98 * sure["gain"]
+    assert unsure["gain_high"] - unsure["gain"] == pytest.approx(unsure["gain"] - unsure["gain_low"])
+    assert unsure["gain_high"] - unsure["gain_low"] > 2 * (sure["gain_high"] - sure["gain_low"]) > 0
+
+
+def test_a_model_that_does_not_know_its_errors_gives_no_range():
+    _, best = totals(PaperModel())
+    assert best.plan["gain_low"].is_null().all() and best.summary["gain_high"].is_null().all()
+    assert "range" not in best.headline()
+
+
+def test_the_gain_over_holding_does_not_depend_on_the_current_policy():
+    config = config_of()
+    plan = pl.concat(SERIES).select("item", time=pl.datetime(2026, 3, 2, 13), price=1.0, full_price=10.0)
+    held = optimise(PaperModel(), *laid_out(config, *SERIES)).summary
+    cut = optimise(PaperModel(), *laid_out(config, *SERIES, plan=plan)).summary
+    assert held["gain_over_holding"].to_numpy() == pytest.approx(held["gain"].to_numpy())
+    assert cut["gain_over_holding"].to_numpy() == pytest.approx(held["gain"].to_numpy(), abs=0.02)
+    assert np.abs(cut["gain"] - held["gain"]).min() > 0.1
