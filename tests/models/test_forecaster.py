@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from support.forecasters import HISTORY, SALES, altered_from, forecaster
 from support.seeds import generator
-from support.shops import day
+from support.shops import daily_sales, day
 
 from shelfcast import ConfigError, DataError, Forecaster, ShelfcastError
 
@@ -118,8 +118,9 @@ def test_sales_that_are_all_zero_give_a_forecast_of_nearly_zero():
 
 
 def test_intermittent_sales_get_a_median_of_zero_and_the_right_mean():
-    sold = generator().random(SALES.height) < 0.2
-    sales = SALES.with_columns(units=pl.Series(5.0 * sold))
+    """Enough series that the mean of their recent sales is itself close to 1."""
+    sales = daily_sales(stores=30, days=90)
+    sales = sales.with_columns(units=pl.Series(5.0 * (generator().random(sales.height) < 0.2)))
     forecast = forecaster(BARE, models="auto", clusters=[], steps=100).fit(sales).predict()
     assert forecast["q0.5"].median() == 0
     assert forecast["mean"].mean() == pytest.approx(1.0, abs=0.2)

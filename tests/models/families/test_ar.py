@@ -29,7 +29,9 @@ def test_an_explosive_history_gives_a_bounded_forecast():
     ("data", "options", "expected"), [({}, {}, 2), ({}, {"elasticity": False}, 0), ({"price": None}, {}, 0)]
 )
 def test_recovers_the_planted_elasticity(data, options, expected):
-    panel = panel_of(daily_sales(), daily_settings(data, model_options={"ar": options}))
+    """Weekdays and promotions are noise to the estimate, so it needs many series."""
+    sales = daily_sales(stores=40)
+    panel = panel_of(sales, daily_settings(data, model_options={"ar": options}))
     predictor = fit_family("ar", panel, steps=1)
     assert predictor.members["ar"].elasticities == pytest.approx([expected], abs=0.2)
-    assert predictor.forecast(panel)["mean"].sum() == pytest.approx(daily_sales()["units"].mean() * 84, rel=0.4)
+    assert predictor.forecast(panel)["mean"].sum() == pytest.approx(sales["units"].mean() * 160 * 7, rel=0.4)
