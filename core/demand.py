@@ -75,6 +75,10 @@ class Predicts(Protocol):
     def discounts_seen(self) -> dict[str, tuple[float, float]]:
         """By target: the lowest and highest price in training, as shares of the reference price."""
 
+    @property
+    def price_doubts(self) -> dict[str, str]:
+        """By target: why its history may not tell what a price does, for those where it may not."""
+
     def curves(self, panel: Panel) -> DemandCurves: ...
 
     def forecast(self, panel: Panel) -> pl.DataFrame:

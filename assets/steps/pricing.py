@@ -8,6 +8,7 @@ from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.data_checks import Check, CheckResult
 from shelfcast.pricing import MarkdownPlan, implied_elasticity, optimise
 from shelfcast.pricing.optimiser import KEPT_POLICY
+from shelfcast.pricing.tables import response_in_doubt
 from shelfcast.pricing.trial import Enrolment, TrialRecord
 from shelfcast.storage import Archive
 
@@ -46,10 +47,13 @@ def markdown_plan(run: Run) -> StepResult[MarkdownPlan]:
 @step(after=[forecast, champion])
 def price_elasticity(run: Run) -> StepResult[pl.DataFrame]:
     """By cluster: the % change in demand that the champion expects for each % change in price."""
-    table = implied_elasticity(serving(run)[1], run[panel])
+    predictor = serving(run)[1]
+    table = implied_elasticity(predictor, run[panel])
     if (median := table["elasticity"].median()) is None:
         return StepResult(table, "")
     run.storage.write_frame(name := "elasticity/latest.parquet", table)
     shown = table.sort("series", descending=True, maintain_order=True).head(_ROWS_SHOWN)
     metadata = {"path": run.storage.address(name), "by cluster": markdown_table(as_text(shown))}
-    return StepResult(table, f"{median:.2f} in the median cluster", metadata)  # type: ignore[str-bytes-safe]
+    doubts = [note.message for note in response_in_doubt(predictor, run[panel].config)]
+    headline = f"{median:.2f} in the median cluster" + ", but in doubt: see the report" * bool(doubts)  # type: ignore[str-bytes-safe]
+    return StepResult(table, headline, metadata | {"notes": doubts})

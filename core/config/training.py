@@ -1,10 +1,10 @@
 """The `train` and `backtest` sections."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from .section import Section
+from .section import Added, Section
 
 SoldOut = Literal["bound", "impute", "skip"]
 
@@ -28,6 +28,9 @@ class TrainConfig(Section):
     """Devices, or CPU processes, that train one network together."""
     monotone_price: bool = True
     """Future prices act only through the monotone head. `false` feeds them to the network, as the papers do."""
+    pooled_elasticity: Annotated[bool, Added(before=False)] = True
+    """Hold every family's elasticities near those of a regression that allows for when discounts fall. It applies to
+    periods of a day or longer, and not to markdowns."""
     price_spikes: bool | None = None
     """Let a new lowest price cause a spike that decays. Default: on for intervals."""
     sold_out: SoldOut = "bound"

@@ -22,7 +22,7 @@ from shelfcast.errors import DataError
 from shelfcast.notes import Note
 
 from .outcomes import Outcomes
-from .tables import outside_training, refuse_keys_named
+from .tables import outside_training, refuse_keys_named, response_in_doubt
 
 UNNAMED = "plan"
 _CELLS_AT_ONCE = 1 << 22
@@ -51,6 +51,7 @@ def what_if(model: Predicts, grid: Grid, plan: pl.DataFrame, config: Config) -> 
     plan, respelled = respell_keys(plan, grid.series, config)
     plans = _by_name(plan)
     forecasts, summaries, notes = {}, {}, [*respelled, *_unmatched(plan, grid, config)]
+    notes += response_in_doubt(model, config)
     for batch in _batches(model, grid, plans, config):
         names = list(batch)
         panel = build_panel(grid, plans[names[0]], config)

@@ -55,3 +55,14 @@ def outside_training(model: Predicts, config: Config, future: Future, prices: Fl
             )
             notes.append(Note("price_outside_training", message, count))
     return notes
+
+
+def response_in_doubt(model: Predicts, config: Config) -> list[Note]:
+    """A note for each target whose history may not tell a discount from the time at which it fell."""
+    if config.data.counts:
+        return []
+    advice = "Discounts in some stores or products and not in others would settle it."
+    return [
+        Note("price_response_in_doubt", f"The response of '{target}' to price is in doubt: {reason}. {advice}")
+        for target, reason in model.price_doubts.items()
+    ]

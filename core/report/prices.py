@@ -3,6 +3,8 @@
 import numpy as np
 import polars as pl
 
+from shelfcast.pricing.tables import response_in_doubt
+
 from .blocks import Chart, Section, Table, bars, lines, numbers
 from .facts import Facts
 from .response import Curve, Response
@@ -27,7 +29,8 @@ def response_section(facts: Facts, response: Response | None) -> Section | None:
         f"What the model expects of the {counted(len(response.series), 'series')} that this page forecasts, at the "
         "discounts that it has seen. It learnt this from history, not a trial. A higher price never raises demand."
     )
-    return Section(anchor, title, [paragraph], blocks)
+    doubts = [note.message for note in response_in_doubt(facts.model, facts.config)]
+    return Section(anchor, title, [paragraph, *doubts], blocks)
 
 
 def _curves(target: str, curve: Curve, clusters: np.ndarray) -> Chart:

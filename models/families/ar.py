@@ -70,11 +70,12 @@ class AR(Model):
         return Reach(0, _PERIODS_FOR_EACH_LAG * (self.options.order or self.shape.lookback))
 
     def _predict(self, dataset: WindowDataset, windows: Windows, order: int) -> Prediction:
-        at, elasticities = dataset.history.locate(windows), torch.tensor(self.elasticities)
+        at, weights = dataset.history.locate(windows), self._weights(dataset, windows)
         periods = int(np.clip((at.row - at.start).max(), order + 1, _PERIODS_FOR_EACH_LAG * order))
         sales, depth = _history(dataset, at, periods)
         shared = dataset.baseline(at).price_weights if self.options.elasticity and dataset.pooled else None
-        lift = (elasticities[:, None] * depth).exp() if shared is None else _past_lift(dataset, shared, depth)
+        bands = dataset.price_features(Prices(depth.mT, depth[..., 0]))[..., : weights.shape[-1]]
+        lift = price_lift(weights, bands).mT if shared is None else _past_lift(dataset, shared, depth)
         at_reference = sales / lift
         mean, spread = (
             part.mT.float() for part in autoregress(at_reference, order, self.shape.horizon, self.options.ridge)
@@ -82,8 +83,16 @@ class AR(Model):
         scale = dataset.scale(windows)[:, None]
         mean, spread = (torch.where(part.isnan(), scale, part) for part in (mean, spread))
         prediction = Prediction.normal(mean.numpy(), spread.numpy(), dataset.levels, dataset.price_features)
-        prediction.price_weights[..., : dataset.price_features.bands] = elasticities[:, None]
+        prediction.price_weights[..., : dataset.price_features.bands] = weights
         return prediction if shared is None else replace(prediction, price_weights=shared)
+
+    def _weights(self, dataset: WindowDataset, windows: Windows) -> Tensor:
+        """[B, 1, C, band]: the middle of a target's bounds, or where it has none, this model's own elasticity."""
+        own = torch.tensor(self.elasticities)[:, None].expand(len(windows), -1, dataset.price_features.bands)
+        middle = dataset.elasticity_bounds(windows).mean(dim=-1)
+        if self.options.elasticity and middle.numel():
+            own = torch.where(middle.isnan(), own, middle)
+        return own[:, None]
 
 
 def autoregress(history: Tensor, order: int, horizon: int, ridge: float) -> tuple[Tensor, Tensor]:

@@ -15,6 +15,7 @@ from shelfcast.data.time.timeline import Ints
 from .batch import Baseline, Batch, Prices, Reads, Shape, Truth
 from .catalogue import look_up
 from .covariates import Covariates, known_covariates, lay_out, observed_covariates
+from .elasticity import elasticity_bounds
 from .history import Cursor, Floats, History
 from .nan_math import zero_where_unknown
 from .pooled import PooledDemand
@@ -34,6 +35,7 @@ class WindowDataset:
         config, data = panel.config, panel.config.data
         self.panel, self.preprocessor, self.config = panel, preprocessor, config
         self.price_features = PriceFeatures(preprocessor.inputs.prices, config)
+        self._elasticity_bounds = elasticity_bounds(preprocessor.elasticities, panel)
         self.levels = torch.tensor([] if data.counts else preprocessor.levels)
         """The quantile levels that families predict."""
         self.history = History(panel, preprocessor)
@@ -156,6 +158,12 @@ class WindowDataset:
         prices, reference = self.price_paths(self.history.locate(windows), -1, self.shape.horizon)
         depth = discount_depth(torch.from_numpy(prices), torch.from_numpy(reference)[:, None])
         return Prices(depth=depth[:, 1:], last_depth=depth[:, 0])
+
+    def elasticity_bounds(self, windows: Windows) -> torch.Tensor:
+        """[B, C, band, 2]: see `PooledElasticity.bounds`. NaN for a target with none, and no bands if none has any."""
+        if self._elasticity_bounds is None:
+            return torch.zeros(len(windows), self.shape.channels, 0, 2)
+        return torch.from_numpy(self._elasticity_bounds[np.maximum(windows.series, 0)])
 
     def truth(self, windows: Windows, bounds: tuple[Ints, Ints] | None = None) -> Truth:
         """What happened, within each series' `Span.row_range` if one is given."""

@@ -1,6 +1,6 @@
 """Scalers, vocabularies and window sizes: all that is fitted to the data before a model is."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from shelfcast.errors import DataError
 from shelfcast.stored import read_manifest, write_manifest
 
 from .catalogue import InputNames
+from .elasticity import PooledElasticity, fit_elasticities, refit_elasticities
 from .pooled import PooledModel, fit_pooled
 
 _MOST_LABELS = 32
@@ -52,6 +53,8 @@ class Preprocessor:
     scalers: ClusterScalers
     pooled: PooledModel | None = None
     """For counts with a price."""
+    elasticities: dict[str, PooledElasticity] = field(default_factory=dict)
+    """By target: what bounds the families' own."""
 
     @classmethod
     def fit(cls, panel: Panel, span: Span, seconds: float = np.inf) -> "Preprocessor":
@@ -62,9 +65,9 @@ class Preprocessor:
         season = _season(panel)
         lookback, horizon = _window_sizes(panel, span, season)
         years = int(days > 400) + int(days > 700)
-        inputs = InputNames.for_new_model(config, years)
+        lookback, inputs = config.train.lookback or lookback, InputNames.for_new_model(config, years)
         return cls(
-            lookback=config.train.lookback or lookback,
+            lookback=lookback,
             horizon=horizon,
             levels=sorted({*_DECILES, *config.quantiles}),
             season=season,
@@ -79,6 +82,7 @@ class Preprocessor:
             static_numbers=_static_numbers(series, panel),
             scalers=ClusterScalers.fit(panel, span),
             pooled=fit_pooled(panel, span, inputs, seconds) if inputs.pooled else None,
+            elasticities=fit_elasticities(panel, span, inputs.prices, lookback),
         )
 
     def extended(self, panel: Panel, span: Span, seconds: float = np.inf) -> "Preprocessor":
@@ -88,10 +92,22 @@ class Preprocessor:
             name: list(dict.fromkeys([*values, *_values(series[name])])) for name, values in self.vocabularies.items()
         }
         pooled = self.pooled and fit_pooled(panel, span, self.inputs, seconds, self.pooled)
-        return replace(self, vocabularies=vocabularies, scalers=ClusterScalers.fit(panel, span), pooled=pooled)
+        elasticities = refit_elasticities(self.elasticities, panel, span, self.inputs.prices, self.lookback)
+        return replace(
+            self,
+            vocabularies=vocabularies,
+            scalers=ClusterScalers.fit(panel, span),
+            pooled=pooled,
+            elasticities=elasticities,
+        )
+
+    @property
+    def bounds_elasticities(self) -> bool:
+        return any(each.effects for each in self.elasticities.values())
 
     def save(self, folder: Path) -> None:
         manifest = {name: value for name, value in vars(self).items() if name not in ("scalers", "pooled")}
+        manifest["elasticities"] = {target: asdict(each) for target, each in self.elasticities.items()}
         write_manifest(folder / "preprocessor.json", manifest | {"inputs": asdict(self.inputs)})
         self.scalers.table.write_parquet(folder / "scalers.parquet")
         if self.pooled:
@@ -102,6 +118,9 @@ class Preprocessor:
         """`manifest` stands in for the folder's own, where that is in an older format."""
         manifest = dict(manifest or read_manifest(folder / "preprocessor.json"))
         scalers = ClusterScalers(pl.read_parquet(folder / "scalers.parquet"))
+        manifest["elasticities"] = {
+            target: PooledElasticity.from_stored(each) for target, each in manifest.get("elasticities", {}).items()
+        }
         inputs = InputNames.from_stored(manifest.pop("inputs"))
         pooled = PooledModel.load(folder) if inputs.pooled else None
         return cls(inputs=inputs, scalers=scalers, pooled=pooled, **manifest)

@@ -12,7 +12,7 @@ from shelfcast.models.inputs.batch import Batch, Prices, Tensors
 from shelfcast.models.inputs.price_features import PriceFeatures
 
 from .levels import STARTING_MEAN
-from .price_head import price_lift, price_weights
+from .price_head import bounded_weights, price_lift, price_weights
 
 _LARGEST_OUTPUT = 12.0
 MEAN_SHARPNESS = 3.0
@@ -48,6 +48,10 @@ class Prediction(Tensors):
         mean = self.mean.clamp(min=0)
         quantiles = self.quantiles * (self.quantiles > _NEARLY_ZERO * mean[..., None])
         return replace(self, quantiles=quantiles.abs().sort(dim=-1).values, mean=mean)
+
+    def within(self, bounds: Tensor) -> "Prediction":
+        """A network's prediction, held to `WindowDataset.elasticity_bounds`."""
+        return replace(self, price_weights=bounded_weights(self.price_weights, bounds))
 
     def at(self, prices: Prices, features: PriceFeatures) -> "Prediction":
         """Demand at these prices."""
@@ -93,8 +97,11 @@ def _bounded(raw: Tensor) -> Tensor:
     return functional.hardtanh(raw, -_LARGEST_OUTPUT, _LARGEST_OUTPUT)
 
 
-def blend(predictions: Sequence[Prediction], weights: Sequence[float]) -> Prediction:
-    """A weighted mean. Taken at the reference price, it keeps quantiles ordered and the price response monotone."""
+def blend(predictions: Sequence[Prediction], weights: Sequence[float], undiluted: bool = False) -> Prediction:
+    """A weighted mean. Taken at the reference price, it keeps quantiles ordered and the price response monotone.
+
+    If `undiluted`, those that ignore the price have no say in the response to it.
+    """
     if len(predictions) == 1:
         return predictions[0]
 
@@ -102,9 +109,12 @@ def blend(predictions: Sequence[Prediction], weights: Sequence[float]) -> Predic
         first, *rest = (weight * part for weight, part in zip(weights, parts, strict=True))
         return sum(rest, first)
 
+    response = mean(prediction.price_weights for prediction in predictions)
+    if undiluted:
+        response = response / mean(each.price_weights.any(dim=-1, keepdim=True) for each in predictions).clamp(min=1e-6)
     return Prediction(
         quantiles=mean(prediction.quantiles for prediction in predictions),
         mean=mean(prediction.mean for prediction in predictions),
-        price_weights=mean(prediction.price_weights for prediction in predictions),
+        price_weights=response,
         shape=1 / mean(1 / prediction.shape for prediction in predictions),
     )

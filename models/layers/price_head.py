@@ -4,6 +4,8 @@ A family predicts demand at the reference price and a non-negative weight for ea
 then multiplied by exp(weights . features), and so never rises with price.
 """
 
+import math
+
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -12,6 +14,8 @@ from shelfcast.models.inputs.price_features import PriceFeatures
 
 _LARGEST_LOG_LIFT = 6.0
 _QUIET_START = -2.0
+_START = math.log(2)
+"""The elasticity that outputs of zero give."""
 
 
 def price_weights(raw: Tensor, features: PriceFeatures) -> Tensor:
@@ -21,6 +25,15 @@ def price_weights(raw: Tensor, features: PriceFeatures) -> Tensor:
     shared, own, others = raw.movedim(-1, 0).split([1, features.bands, len(features) - features.bands])
     logits = torch.cat([own + shared, others + _QUIET_START]) if len(others) else own + shared
     return functional.softplus(logits).movedim(0, -1)
+
+
+def bounded_weights(weights: Tensor, bounds: Tensor) -> Tensor:
+    """Squeezes a network's elasticities [B, H, C, W] between bounds [B, C, W, 2]. An untrained one's lie midway."""
+    if not bounds.shape[2]:
+        return weights
+    low, high = bounds[:, None].nan_to_num(0.0).unbind(-1)
+    squares = weights.square()
+    return torch.where(bounds[:, None, ..., 0].isnan(), weights, low + (high - low) * squares / (squares + _START**2))
 
 
 def price_lift(weights: Tensor, features: Tensor) -> Tensor:

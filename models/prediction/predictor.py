@@ -77,6 +77,10 @@ class Predictor:
         untrained = sum(self.weights[family] for family, model in self.members.items() if model.is_barely_trained)
         return f"The model is barely trained. {more}" if untrained > 0.5 or (pooled and not pooled.converged) else None
 
+    @property
+    def price_doubts(self) -> dict[str, str]:
+        return {target: each.doubt for target, each in self.preprocessor.elasticities.items() if each.doubt}
+
     def misfit(self, config: Config) -> str | None:
         """Why it cannot serve a config, if it cannot."""
         for setting in _FIXED_BY_TRAINING:
@@ -123,7 +127,8 @@ class Predictor:
 
     def predict(self, horizons: ForecastHorizons) -> Prediction:
         predictions = [model.predict(horizons.dataset, horizons.windows) for model in self.members.values()]
-        prediction = blend(predictions, [self.weights[family] for family in self.members])
+        weights = [self.weights[family] for family in self.members]
+        prediction = blend(predictions, weights, undiluted=self.preprocessor.bounds_elasticities)
         if not prediction.is_finite():
             raise ShelfcastError("The model gave a forecast that is not finite. Look for extreme values in the data.")
         return self.calibration(prediction) if self.calibration else prediction

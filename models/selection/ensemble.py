@@ -65,7 +65,7 @@ class Ensemble:
         parts = []
         for start, stop in zip(starts, [*starts[1:], len(origins)], strict=True):
             weights, calibration = evidence.before(int(origins[start:stop].min())).learn()
-            prediction = blend([predictions[name][start:stop] for name in weights], list(weights.values()))
+            prediction = evidence.blend([predictions[name][start:stop] for name in weights], weights)
             parts.append(calibration(prediction) if calibration else prediction)
         weights, calibration = evidence.learn()
         seconds = sum(test.seconds for test in backtests if test.name in weights)
@@ -113,6 +113,9 @@ class _Evidence:
             self, truth=self.dataset.truth(self.windows, (panel.offsets[:-1], panel.row_from(panel.everyone, tick)))
         )
 
+    def blend(self, predictions: list[Prediction], weights: dict[str, float]) -> Prediction:
+        return blend(predictions, list(weights.values()), undiluted=self.dataset.preprocessor.bounds_elasticities)
+
     def learn(self) -> tuple[dict[str, float], Calibration | None]:
         if not len(self._scored):
             trained = [name for name in self.predictions if name != BASELINE]
@@ -127,7 +130,7 @@ class _Evidence:
         if self.dataset.config.data.counts:
             return None
         rows, levels, sold_out = self._scored, self.dataset.preprocessor.levels, self.dataset.config.train.sold_out
-        prediction = blend([self.predictions[name][rows] for name in weights], list(weights.values()))
+        prediction = self.blend([self.predictions[name][rows] for name in weights], weights)
         demand, truth = prediction.at(self.prices[rows], self.dataset.price_features), self.truth[rows]
         at_least = (
             losses.completed_target(demand, truth) if sold_out == "impute" else demand.quantiles[..., levels.index(0.5)]
@@ -158,7 +161,7 @@ class _Evidence:
 
         def loss(picks: list[str]) -> float:
             weights = shares(picks)
-            demand = blend([predictions[name] for name in weights], list(weights.values())).at(
+            demand = self.blend([predictions[name] for name in weights], weights).at(
                 prices, self.dataset.price_features
             )
             if self.dataset.config.data.counts:

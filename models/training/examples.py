@@ -28,6 +28,7 @@ class Example:
     """[B, H, C, W]: see `PriceFeatures`."""
     truth: Truth
     weights: Tensor
+    elasticity_bounds: Tensor
 
     @classmethod
     def of(
@@ -44,11 +45,13 @@ class Example:
             shown = torch.from_numpy(rng.random(chances.shape) >= chances)
             batch = replace(batch, categories=batch.categories * shown)
         truth = dataset.truth(windows, sampler.bounds)
-        return cls(batch, dataset.price_features(dataset.prices(windows)), truth, sampler.weights(windows))
+        features = dataset.price_features(dataset.prices(windows))
+        return cls(batch, features, truth, sampler.weights(windows), dataset.elasticity_bounds(windows))
 
     def split(self, parts: int) -> "list[Example]":
         features, weights = self.price_features.tensor_split(parts), self.weights.tensor_split(parts)
-        return list(map(Example, self.batch.split(parts), features, self.truth.split(parts), weights))
+        bounds = self.elasticity_bounds.tensor_split(parts)
+        return list(map(Example, self.batch.split(parts), features, self.truth.split(parts), weights, bounds))
 
     def to(self, device: torch.device) -> "Example":
         if device == self.weights.device:

@@ -116,9 +116,9 @@ class NeuralModel(Model):
         batches, index = self._batches(dataset, windows)
         parts = []
         for part in batches:
-            batch = self.networks[0].inputs(dataset, part)
+            batch, bounds = self.networks[0].inputs(dataset, part), dataset.elasticity_bounds(part)
             copies = [
-                decode(network(batch), batch, len(dataset.levels), dataset.price_features).ordered()
+                decode(network(batch), batch, len(dataset.levels), dataset.price_features).within(bounds).ordered()
                 for network in self.networks
             ]
             parts.append(blend(copies, [1 / len(copies)] * len(copies)))

@@ -17,6 +17,8 @@ from shelfcast.models.layers.anchor import Anchor
 from shelfcast.models.training.losses import informative
 from shelfcast.models.training.sampler import Sampler
 
+from .elasticity_range import ElasticityRange
+
 Cells = tuple[Tensor, Tensor, Tensor]
 _LAST_VALUES = 4
 _MOST_CODES = 300
@@ -128,7 +130,11 @@ class Outcomes(Tensors):
     """As a multiple of the scale."""
     sold_out: Tensor
     depth: Tensor
+    """What the trees' elasticity multiplies."""
     weight: Tensor
+    least_lift: Tensor
+    """The logarithm of the price's factor where that elasticity is zero."""
+    most_elasticity: Tensor
 
 
 def category_columns(shape: Shape) -> list[int]:
@@ -155,9 +161,13 @@ def _draw(
     window, period, channel = (informative(truth, dataset.config.train.sold_out) & chosen).nonzero().unbind(1)
     cells = (window, period, channel)
     rows = build(dataset.inputs(windows), cells)
-    depth = dataset.prices(windows).depth[cells].clamp(*DEPTH_RANGE) * bool(dataset.price_features)
+    prices, allowed = dataset.prices(windows), ElasticityRange.of(dataset, windows, window, channel)
+    bands = dataset.price_features(prices)[cells][:, : dataset.price_features.bands]
+    free = prices.depth[cells].clamp(*DEPTH_RANGE) * bool(dataset.price_features)
+    depth = torch.where(allowed.most.isinf(), free, (allowed.gain * bands).sum(dim=1))
     weight = sampler.weights(windows)[window, channel] * rows.scale
-    return rows, Outcomes(truth.target[cells].relu() / rows.scale, truth.sold_out[cells], depth, weight)
+    sales, least_lift = truth.target[cells].relu() / rows.scale, (allowed.floor * bands).sum(dim=1)
+    return rows, Outcomes(sales, truth.sold_out[cells], depth, weight, least_lift, allowed.most)
 
 
 def _with_gaps(known: Tensor, missing: Tensor, shape: Shape) -> Tensor:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from shelfcast.models.inputs.history import Floats
 
+from .elasticity_range import START_ELASTICITY
 from .features import Outcomes
 
-START_ELASTICITY = 0.7
 _CAP = 4.0
 """Sales count up to this many times the forecast plus the scale, so that a few freak periods do not steer the trees."""
 _ROUNDS_PER_ELASTICITY_TREE = 3
@@ -54,7 +54,8 @@ class MeanBoosters:
 
     @property
     def expected(self) -> Floats:
-        return self.at_reference * np.exp((elasticities(self._scores["elasticity"]) * self._depth).clip(max=6))
+        elasticity = np.minimum(elasticities(self._scores["elasticity"]), self.outcomes.most_elasticity.numpy())
+        return self.at_reference * np.exp((self.outcomes.least_lift.numpy() + elasticity * self._depth).clip(max=6))
 
     def target(self, expected: Floats) -> Floats:
         """A sold-out period says nothing against a forecast above its sales."""

@@ -26,6 +26,7 @@ from shelfcast.models.training.progress import ProgressBar
 from shelfcast.models.training.sampler import Sampler, split_for_validation
 from shelfcast.stored import read_manifest, write_manifest
 
+from .elasticity_range import ElasticityRange
 from .features import FORMAT_1_FEATURES, NEW_MODELS_FEATURES, Outcomes, RowBuilder, Rows, category_columns, draw_rows
 from .mean_boosters import MeanBoosters, elasticities
 
@@ -171,10 +172,11 @@ class LightGBM(Model):
         ratios = self._scores(_spread_features(rows, mean), *quantiles, "mean")
         levels = torch.from_numpy(ratios * mean[:, None]) * rows.scale[:, None]
         weights = torch.zeros(len(mean), len(dataset.price_features))
+        elasticity = torch.zeros(len(mean))
         if "elasticity" in self._boosters:
-            weights[:, : dataset.price_features.bands] = torch.from_numpy(
-                elasticities(self._scores(features, "elasticity"))
-            )
+            elasticity = torch.from_numpy(elasticities(self._scores(features, "elasticity")[:, 0]))
+        allowed = ElasticityRange.of(dataset, windows, window, channel)
+        weights[:, : dataset.price_features.bands] = allowed.weights(elasticity)
         levels = levels.unflatten(0, size)
         return Prediction(
             levels[..., :-1], levels[..., -1], weights.unflatten(0, size), torch.ones(size[0], size[2])
