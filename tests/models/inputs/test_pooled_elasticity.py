@@ -12,7 +12,7 @@ from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.ingest import plan_from_frame, sales_from_frame
 from shelfcast.data.panel.windows import Span
 from shelfcast.data.simulate.promotions import PromotedShop
-from shelfcast.models.inputs.elasticity import sample
+from shelfcast.models.inputs.elasticity import PooledElasticity, sample
 from shelfcast.models.prediction.predictor import Predictor
 from shelfcast.pricing import implied_elasticity, what_if
 
@@ -57,19 +57,23 @@ def test_a_barely_trained_family_has_it_also_once_stored(family, tmp_path):
     assert_frame_equal(Predictor.load(tmp_path).forecast(panel), model.forecast(panel))
 
 
-@pytest.mark.parametrize("family", ["mlp", "lightgbm"])
-def test_a_family_trains_under_the_elasticity_that_it_forecasts_with(family):
-    """Else its demand at the regular price would hold part of the discounts' lift."""
+@pytest.mark.parametrize(("family", "held_to_zero"), [("mlp", True), ("lightgbm", False)])
+def test_a_family_trains_under_the_elasticity_that_it_forecasts_with(family, held_to_zero, monkeypatch):
+    """Held to zero, it must count the discounts' mean lift as demand at the regular price."""
+    if held_to_zero:
+        monkeypatch.setattr(PooledElasticity, "bounds", lambda _, series: np.zeros((series.height, 5, 2), np.float32))
+    lift = 0.6 + 0.2 * 0.85**-4 + 0.2 * 0.7**-4 if held_to_zero else 1
     settings = daily_settings(
         {"regular_price": "regular", "targets": ["returns", "units"], "price": {"units": "price"}}
     )
     sales = daily_sales().with_columns(regular=pl.max("price").over("product"))
+    sales = sales.with_columns(pl.col("units") * (pl.col("regular") / pl.col("price")) ** 2)
     plan = sales.filter(pl.col("date").rank("dense") <= 7).with_columns(
         pl.col("date").dt.offset_by("120d"), price="regular", promotion=0.0
     )
     panel = panel_of(sales, settings, plan.drop("units", "returns", "rain"))
-    forecast = fit_family(family, panel, steps=30).forecast(panel).filter(target="units")
-    assert forecast["mean"].mean() == pytest.approx(20 * 2 * 1.75, rel=0.13)
+    forecast = fit_family(family, panel, steps=60).forecast(panel).filter(target="units")
+    assert forecast["mean"].mean() == pytest.approx(20 * 2 * 1.75 * lift, rel=0.15)
 
 
 def test_a_family_that_ignores_price_does_not_weaken_an_ensembles_response():
