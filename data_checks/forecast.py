@@ -1,6 +1,7 @@
 """Checks on a forecast before it is published, and on how earlier ones turned out."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 
 import polars as pl
@@ -9,11 +10,10 @@ from shelfcast.config import Config
 from shelfcast.data.large.shards import Shards
 from shelfcast.data.panel import Panel
 from shelfcast.data.time.clock import wall_clock
-from shelfcast.evaluation.metrics import quantile_column, score
+from shelfcast.evaluation.forecast_total import compare_totals
+from shelfcast.evaluation.metrics import factor, quantile_column, score
 
 from .catalogue import CheckResult
-from .forecast_total import total_measures
-from .newest import factor
 from .rows import RowRule, any_of, row_measures
 from .suite import Measure, validate
 from .wording import counted, with_examples
@@ -44,10 +44,18 @@ def check_forecast(
     measures += _completeness(forecast, _comparable(expected, dates, config), config)
     measures += row_measures(Shards(forecast), "The forecast", _value_rules(values), _identity(config))
     if panel is not None:
-        measures += total_measures(forecast, panel)
+        measures += _totals(forecast, panel)
     if previous is not None and all(name in previous for name in (*_identity(config), "mean")):
         measures += _shift(forecast, _comparable(previous, dates, config), config)
     return validate("forecast", measures, config, "There is nothing earlier to compare with.")
+
+
+def _totals(forecast: pl.DataFrame, panel: Panel) -> list[Measure]:
+    limit = panel.config.checks.max_total_factor
+    return [
+        Measure("forecast_total", f"total of {it.target} over the usual", it.factor, partial(str, it.message), limit)
+        for it in compare_totals(forecast, panel)
+    ]
 
 
 def check_accuracy(recent: pl.DataFrame, backtest_wql: float | None, config: Config) -> list[CheckResult]:

@@ -9,6 +9,7 @@ from shelfcast.config import Config
 from shelfcast.config.frequency import DAY
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
 from shelfcast.data.time.timeline import Timeline
+from shelfcast.evaluation.metrics import factor
 
 from .profile import group_columns, level_columns, recent_since, week
 from .suite import Measure
@@ -44,12 +45,6 @@ def level_jump(name: str, levels: Mapping[str, tuple[float, float]], when: str, 
     ]
     remedy = "Check that its unit has not changed, or raise `checks.max_level_jump`."
     return Measure("level_jump", name, max(factors.values(), default=1), lambda: " ".join([*jumps, remedy]), limit)
-
-
-def factor(before: float, now: float) -> float:
-    """How many times larger the larger is. It is finite, for JSON."""
-    smaller, larger = sorted((before, now))
-    return larger / max(smaller, larger * 1e-9) if larger else 1.0
 
 
 def _comparable_cells(grid: Grid, config: Config) -> pl.DataFrame:

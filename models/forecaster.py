@@ -16,6 +16,7 @@ from shelfcast.data.ingest import Table, plan_from_frame, read_plan, read_sales,
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.build import build_panel
 from shelfcast.errors import ConfigError, ShelfcastError
+from shelfcast.evaluation.forecast_total import compare_totals
 
 from .families import check_families
 from .prediction.predictor import Predictor
@@ -58,7 +59,12 @@ class Forecaster:
 
     def predict(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """One row for each series, target and future period. By default, after the sales that `fit` was given."""
-        return self._fitted().forecast(self._to_forecast(sales, plan, as_of))
+        predictor, checks = self._fitted(), self._config.checks
+        panel = self._to_forecast(sales, plan, as_of)
+        forecast = predictor.forecast(panel)
+        if "forecast_total" not in checks.ignore:
+            _warn(total.message for total in compare_totals(forecast, panel) if total.factor > checks.max_total_factor)
+        return forecast
 
     def totals(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """The forecast summed to each level in `totals`, by period and over the horizon, with ranges."""

@@ -143,3 +143,9 @@ def cluster_labels(series: pl.DataFrame, clusters: Sequence[str]) -> pl.Series:
     """Each series' cluster, as scores are broken down by it."""
     label = pl.concat_str(pl.col(clusters).fill_null("?"), separator=" / ") if clusters else pl.repeat("all", pl.len())
     return series.select(cluster=label).to_series()
+
+
+def factor(before: float, now: float) -> float:
+    """How many times larger the larger is. It is finite, for JSON."""
+    smaller, larger = sorted((before, now))
+    return larger / max(smaller, larger * 1e-9) if larger else 1.0

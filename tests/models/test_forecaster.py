@@ -1,4 +1,5 @@
 import json
+import warnings
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -129,3 +130,18 @@ def test_intermittent_sales_get_a_median_of_zero_and_the_right_mean():
 def test_one_period_of_history_is_refused():
     with pytest.raises(DataError, match="need at least 2"):
         forecaster().fit(HISTORY.filter(date=day(0)))
+
+
+def test_a_total_far_from_what_such_a_stretch_has_sold_warns():
+    sparse = HISTORY.filter(pl.col("date").is_in([day(n) for n in range(83) if n % 7 in (4, 5)]))
+
+    def warns(sales, **settings):
+        fitted = forecaster(BARE, models=["seasonal_naive"], **settings).fit(sales)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fitted.predict()
+        return any("adds up to" in str(warning.message) for warning in caught)
+
+    assert warns(sparse)
+    assert not warns(sparse, checks={"ignore": ["forecast_total"]})
+    assert not warns(HISTORY)

@@ -6,7 +6,7 @@ times too high and the backtest shows no bias. Here an unknown period adds nothi
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -16,15 +16,23 @@ from shelfcast.config.frequency import WEEK
 from shelfcast.data.panel import Panel
 from shelfcast.data.time.timeline import Ints
 
-from .newest import factor
-from .suite import Measure
+from .metrics import factor
 
 _RECENT_WEEKS = 13
 _DEVIATIONS = 3
 """A difference within so many Poisson standard deviations is chance, however large its factor."""
 
 
-def total_measures(forecast: pl.DataFrame, panel: Panel) -> Iterator[Measure]:
+@dataclass(frozen=True)
+class TotalComparison:
+    target: str
+    factor: float
+    """By which the forecast's total is above or below the nearest of the earlier ones."""
+    message: str
+    """What to say if that is too much."""
+
+
+def compare_totals(forecast: pl.DataFrame, panel: Panel) -> Iterator[TotalComparison]:
     """A total passes if it is near that of the average recent stretch, of the last one, or of that a year before.
 
     Series that expire or sell from a stock are too short-lived to have such stretches.
@@ -47,8 +55,7 @@ def total_measures(forecast: pl.DataFrame, panel: Panel) -> Iterator[Measure]:
         if math.isfinite(total):
             off = min(_off_by(total, max(float(totals[place]), 0)) for totals in earlier)
             message = _message(target, total, usual[place], unknown[place] / recent.sum(), config.horizon)
-            limit = config.checks.max_total_factor
-            yield Measure("forecast_total", f"total of {target} over the usual", off, partial(str, message), limit)
+            yield TotalComparison(target, off, message)
 
 
 def _ticks_back(panel: Panel, history: Ints) -> list[int]:
