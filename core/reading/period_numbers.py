@@ -1,8 +1,11 @@
 """Times that are written as numbers: week 1, 2, 3, a year beside a month or a week, or Unix time."""
 
+import re
+
 import polars as pl
 
 from shelfcast.config.frequency import WEEK
+from shelfcast.errors import DataError
 
 from .cells import Cells
 from .column_spec import ColumnSpec
@@ -13,6 +16,7 @@ NUMBERED = r"(?i)^(?:d|day|w|wk|week|m|month|p|period|t)?[ _-]?([0-9]{1,4})(?:\.
 UNIX_TIME = r"^(1[0-9]{9})(?:[0-9]{3})?$"
 """Seconds or milliseconds, from 2001 to 2033."""
 _YEAR = r"^((?:19|20)[0-9]{2})(?:\.0)?$"
+_MONTH_HEADER = r"(?i)(?!.*week).*(?:month|monat|maand).*|mois|m[eê]se?|月份?"
 _YEAR_AND_WEEK = r"^((?:19|20)[0-9]{2})[-/ ]?([0-9]{2})$"
 
 
@@ -70,4 +74,9 @@ def _from_parts(cells: Cells, names: tuple[str, ...]) -> pl.Series:
     year, second, *day = map(part, names)
     if day:
         return year + "-" + second + "-" + day[0]
-    return year + ("-" if cells.spec.monthly else "-W") + second
+    if cells.spec.monthly:
+        return year + "-" + second
+    texts = cells.distinct(names[1]).texts
+    if re.fullmatch(_MONTH_HEADER, names[1]) or (month_numbers(texts) != texts.str.to_lowercase()).any():
+        raise DataError(f"'{names[1]}' holds months. Set `frequency: 1mo`, or add the day's column to `data.time`.")
+    return year + "-W" + second

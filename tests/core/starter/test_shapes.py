@@ -110,3 +110,15 @@ def test_a_guess_that_fails_gives_way_to_the_next(start):
 def test_a_fault_of_the_file_is_told_at_once(start):
     content = as_csv(TILL, order_lines(0)) + "2042-01-01 10:00:00,Oat bar,1"
     assert "To correct, before a run: The time in 1 row is more than a year after" in start(content).said
+
+
+@pytest.mark.parametrize(("header", "months"), [("Month", (1, 2, 3)), ("Mth", ("Jan", "Feb", "Mar"))])
+def test_months_are_not_read_as_weeks_when_the_frequency_changes(start, header, months):
+    rows = [(2024, month, "a", 4) for month in months]
+    started = start(table("Year,Month,Item,Units", rows))
+    started.path.with_name("sales.csv").write_text(table(f"Year,{header},Item,Units", rows))
+    started.path.write_text(
+        started.path.read_text().replace("frequency: 1mo", "frequency: 1w").replace("Month", header)
+    )
+    with pytest.raises(DataError, match="holds months"):
+        started.grid()
