@@ -57,7 +57,7 @@ class DataConfig(Section):
     duplicates: Literal["error", "sum", "first", "last"] = "error"
     """What to do with rows of periods that share their keys and time."""
     exclude: Annotated[dict[str, Names], Added(before={})] = Field(default={})
-    """`{column: values}`: rows to leave out, such as voided lines. `"*"` is any value, and `""` an empty cell."""
+    """`{column: values}`: rows to leave out, such as voids. `"*"` is any value, `""` none, `"<0"` a negative one."""
     fill_down: Annotated[dict[str, Names], Added(before={})] = Field(default={})
     """`{order's column: columns}`: those that only an order's first line fills. Its other lines get the same values."""
     unpivot: Annotated[Names, Added(before=())] = ()

@@ -10,7 +10,9 @@ from .labels import parse_labels
 from .log import Log, quoted
 from .numbers import parse_flags
 
-ANY_VALUE, EMPTY = "*", ""
+ANY_VALUE, EMPTY, NEGATIVE = "*", "", "<0"
+_BELOW_ZERO = r"^[^0-9]*[-\u2212(][^1-9]*[1-9]|[1-9][^-]*-[^0-9]*$"
+"""With a sign before or after it, or in brackets. That takes no knowledge of the decimal mark."""
 
 
 def without_excluded(frame: pl.DataFrame, rules: Mapping[str, Sequence[str]], log: Log) -> pl.DataFrame:
@@ -29,6 +31,8 @@ def matching(column: Distinct, values: Sequence[str]) -> pl.Series:
     chosen = labels.is_in(wanted.drop_nulls().implode()).fill_null(False)
     if "true" in wanted:
         chosen |= ((parse_flags(labels) == 1) | (labels == "1")).fill_null(False)
+    if NEGATIVE in values:
+        chosen |= column.texts.str.contains(_BELOW_ZERO).fill_null(False)
     if ANY_VALUE in values:
         chosen |= ~column.missing
     rows = column.rows(chosen)
@@ -36,5 +40,5 @@ def matching(column: Distinct, values: Sequence[str]) -> pl.Series:
 
 
 def in_words(name: str, values: Sequence[str]) -> str:
-    special = {ANY_VALUE: "filled in", EMPTY: "empty"}
+    special = {ANY_VALUE: "filled in", EMPTY: "empty", NEGATIVE: "negative"}
     return f"'{name}' is {' or '.join(special.get(value) or quoted(value) for value in values)}"

@@ -10,7 +10,7 @@ from .headers import Part, fold, match
 from .log import Log
 
 _WORDS = "(?:sub-?)?totals?|totale?|totaal|totaux|totalt|sum|summe|summa|somme|gesamt(?:summe)?|razem|итого|всего"
-_TOTAL = rf"(?i)^\W*(?:(?:.* )?(?:{_WORDS})(?:[ :(].*)?|合计|总计|小计|合計|総計|합계)\W*$"
+TOTAL = rf"(?i)^\W*(?:(?:.* )?(?:{_WORDS})(?:[ :(].*)?|合计|总计|小计|合計|総計|합계)\W*$"
 _FOOT = 20
 _MESSAGES = {
     "empty_rows": "Empty and ruled rows skipped",
@@ -47,7 +47,7 @@ def _suspect(headers: list[str], keys: list[int], time: int | None) -> pl.Expr:
         tests.append(cells[0].str.to_lowercase() == headers[keys[0] if keys else 0].strip().lower())
     else:
         moment = pl.col(str(time)).fill_null("")
-        tests.append(~moment.str.contains("[0-9]") | moment.str.contains(_TOTAL))
+        tests.append(~moment.str.contains("[0-9]") | moment.str.contains(TOTAL))
     return pl.any_horizontal(tests)
 
 
@@ -72,7 +72,7 @@ def _verdict(cells: list[str], headers: list[str], keys: list[int], time: int | 
 
 
 def _is_total(cells: list[str]) -> bool:
-    return any(re.match(_TOTAL, cell) for cell in cells)
+    return any(re.match(TOTAL, cell) for cell in cells)
 
 
 def _is_bare_total(cell: str) -> bool:

@@ -8,7 +8,9 @@ import polars as pl
 from shelfcast.config.calendar import WEEKDAYS
 from shelfcast.config.frequency import DAY, WEEK, Frequency
 from shelfcast.errors import DataError
+from shelfcast.reading.labels import as_text
 from shelfcast.reading.moments import naive
+from shelfcast.reading.row_filter import EMPTY
 
 from . import words
 from .attributes import Attributes, guess_attributes
@@ -27,6 +29,7 @@ _STRAY_REPEATS = 0.02
 _SPARSE = 0.5
 _MOST_BLANK_KEYS = 0.05
 _ALTERNATIVES = 2
+_DASHES = ("-", "--", "\u2013", "\u2014")
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,8 @@ def _guess(sample: Sample, choices: Choices, intervals: bool = True) -> Guess:
     pricing = Pricing() if lines.cells else measures.pricing(target, series, (*taken, *keys), choices.price)
     if kind == "intervals" and pricing.revenue:
         pricing = Pricing()
-    exclude = lines.exclude | {key: [""] for key in keys if _is_often_blank(frame[key], choices)}
+    blank = [key for key in keys if _is_often_blank(frame[key], choices)]
+    exclude = lines.exclude | {key: [*lines.exclude.get(key, []), EMPTY] for key in blank}
     roles = (*taken, *keys, target, *exclude, *filter(None, (pricing.price, pricing.revenue, timing.expires)))
     attributes = guess_attributes(lines, finder, keys, [name for name in frame.columns if name not in roles], kind)
 
@@ -209,12 +213,24 @@ def _with_periods(guess: Guess, finder: KeyFinder, store: str | None, sample: Sa
             store=store if len(guess.keys) > 1 and store in guess.keys else None,
             week_starts=weekday if period.minutes % WEEK == 0 and not period.monthly and weekday != "mon" else None,
         )
-    if only_sales_have_rows(frame[guess.target], filled_share(series, timing.moments, period)):
-        guess = replace(guess, missing_rows="zero")
+    given = frame[guess.target].is_not_null() | (not guess.lines.cells)
+    filled = filled_share(series.filter(given), timing.moments.filter(given), period) if given.any() else 1
+    if only_sales_have_rows(frame[guess.target].filter(given), filled):
+        guess = replace(guess, missing_rows="zero", exclude=guess.exclude | _empty_cells(guess, sample))
     if repeats := finder.repeats(guess.keys):
         copies = finder.cells(frame.columns) == finder.cells(guess.keys)
         guess = replace(guess, repeats=repeats, duplicates="first" if copies else "sum")
     return guess
+
+
+def _empty_cells(guess: Guess, sample: Sample) -> dict[str, list[str]]:
+    """The ways in which a pivot table writes no sales. Left out, they are missing rows and not unknown sales."""
+    if not guess.lines.cells:
+        return {}
+    columns = [as_text(sample.raw[name].unique()).str.strip_chars() for name in guess.lines.unpivot or [guess.target]]
+    marks = [dash for dash in _DASHES if any(dash in column for column in columns)]
+    marks += [EMPTY] if sample.wide and any((column.fill_null("") == "").any() for column in columns) else []
+    return {guess.target: marks} if marks else {}
 
 
 def _frequency(kind: str, timing: Timing) -> str:

@@ -52,7 +52,7 @@ class KeyFinder:
 
     def store(self, lines: Lines) -> str | None:
         """A code is preferred to a description. A column that some sales lack would lose them."""
-        filled = [name for names in lines.filled.values() for name in names]
+        filled = lines.filled.get(lines.order or "", [])
         fitting = [
             name
             for name in self.texts

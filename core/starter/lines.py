@@ -14,10 +14,11 @@ from . import words
 from .choices import Choices
 from .measures import Measures
 from .orders import first_line_columns, heads_its_rows, order_column
+from .reports import heading_keys, summary_rows
 from .sample import Sample
 from .systems import System, recognise
 from .timing import Timing, rank_times, timing_by
-from .voids import exclusions
+from .voids import exclusions, refunds_by_money
 from .words import says
 
 _MOST_IN_A_BASKET = 0.6
@@ -58,11 +59,14 @@ def sale_lines(sample: Sample, choices: Choices, intervals: bool) -> Lines:
     if not order and heads_its_rows(frame[time := timing.columns[0]]):
         filled = {time: [time]}
     frame = filled_down(frame, filled, sample.address, Log())
+    if not (order or timing.irregular or timing.end or sample.wide):
+        headings = heading_keys(frame, timing.columns[0])
+        frame, filled = filled_down(frame, headings, sample.address, Log()), filled | headings
     times, timing = rank_times(frame, system), timed(frame)
 
     units = choices.target or Measures(frame, system).targets((), bool(timing.end)).best
-    exclude = {} if timing.end else exclusions(frame.drop(timing.columns), units, system)
     kept = frame.hstack(sample.raw.select(FILE, ROW))
+    exclude = {} if timing.end else _no_sales(kept, units, timing, system, bool(order or timing.irregular))
     kept = without_excluded(kept.filter(timing.moments.is_not_null()), exclude, Log()).select(frame.columns)
     if kept.is_empty():
         raise DataError(f"No row of {sample.address} has a date in '{timing.columns[0]}'. Name the time with --time.")
@@ -81,6 +85,20 @@ def sale_lines(sample: Sample, choices: Choices, intervals: bool) -> Lines:
         cells=frame.columns[-1] if sample.wide else None,
     )
     return lines if sample.wide or choices.target or timing.end else _one_product_a_row(lines, choices)
+
+
+def _no_sales(
+    rows: pl.DataFrame, units: str | None, timing: Timing, system: System, till_lines: bool
+) -> dict[str, list[str]]:
+    """The rules for `data.exclude`. A known system's refunds have a type or negative units."""
+    frame = rows.drop(FILE, ROW, *timing.columns)
+    rules = exclusions(frame, units, system)
+    for name, labels in summary_rows(frame, units, timing.moments).items() if units else ():
+        rules[name] = [*rules.get(name, []), *labels]
+    if till_lines and not system.name:
+        counted = units if units and Measures(frame, system).says_quantity(units) else None
+        rules |= refunds_by_money(without_excluded(rows, rules, Log()), counted)
+    return rules
 
 
 def _same_days(times: pl.Series, timing: Timing) -> bool:

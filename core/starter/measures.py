@@ -17,6 +17,7 @@ _PROBE, _MOST_COLUMNS = 2_000, 30
 _FEWEST_SERIALS = 20
 _MOST_NEGATIVE = 0.02
 _NEVER_A_PRODUCT = "cost profit tax discount promo promotion holiday temperature temp humidity weekday is"
+_ANOTHER_STRETCH = "ytd mtd wtd cumulative cum running ly py lastyear lastweek prior previous prev vorjahr kumuliert"
 _STEADY = 0.25
 """The most that the logarithm of a price worked out from totals may vary within a product."""
 
@@ -85,7 +86,7 @@ class Measures:
         priced = words.OTHER_PRICE if intervals and says(name, words.UNITS) else words.PRICE
         priced = "" if not intervals and is_units_at_a_price(name) else priced
         merit -= 12 * says(name, priced, words.NOT_DEMAND, words.STOCKOUT) + 2 * says(name, words.PROMOTION)
-        merit += 1.5 * _is_mostly_ones(column)
+        merit += 1.5 * _is_mostly_ones(column) - 6 * says(name, _ANOTHER_STRETCH)
         merit += 5 * any(name == units for units, _, _ in self.products)
         merit -= 3 * any(name in others for _, *others in self.products)
         if distinct == 1 and self.frame.height > 1 and not (says(name, words.UNITS) and column.max() == 1):
@@ -113,8 +114,10 @@ class Measures:
         names = [name for name in names if not is_all_known(name)]
         names = [name for name in names if self.frame[name].drop_nulls().n_unique() > 2 or self.frame[name].has_nulls()]
         for total in self.names[-_MOST_COLUMNS:] + self.names[:1]:
-            if len(parts := [name for name in names if name != total]) > 1 and self._is_sum(total, parts):
-                return parts
+            before = set(self.names[: self.names.index(total)])
+            for parts in ([name for name in names if name != total], [name for name in names if name in before]):
+                if len(parts) > 1 and self._is_sum(total, parts):
+                    return parts
         others = [name for name in self.names if name not in names]
         has_total = any(says(name, words.SALES, words.UNITS, words.MONEY) for name in others)
         return names if len(names) > 1 + has_total else []
@@ -137,7 +140,7 @@ class Measures:
         known = present(self.system.price, names)[:1]
         merits = {name: self._as_price(name, target) + 20 * (name in known) for name in names}
         if target not in self.frame:
-            merits |= {name: 1 for name in names if not merits[name] and _is_money(name)}
+            merits |= {name: 1 for name in names if not merits[name] and is_money(name)}
         prices = Ranking({name: merit for name, merit in merits.items() if merit > 0 and not is_total(name)})
         remark = None
         for name in prices.names:
@@ -146,7 +149,7 @@ class Measures:
             remark = remark or f"{name} is not used as the price, as it is negative in {negative:,} rows."
         if target in self.frame and not self.says_quantity(target):
             return Pricing(remark=remark)
-        totals = [name for name in names if _is_money(name) and blank_share(self.frame[name]) < 0.2]
+        totals = [name for name in names if is_money(name) and blank_share(self.frame[name]) < 0.2]
         spreads = {name: _spread(self.frame[name] / units, series) for name in totals if is_total(name)}
         steady = sorted((name for name in spreads if spreads[name] < _STEADY), key=lambda name: round(spreads[name], 3))
         return Pricing(revenue=next(iter([*known_totals, *steady]), None), remark=remark)
@@ -181,7 +184,7 @@ class Measures:
     def sets_price(self, column: pl.Series) -> bool:
         """Whether a column's value all but fixes what a unit costs, as a product's does."""
         prices = [self.frame[price] for _, price, _ in self.products[:1]]
-        prices += [self.frame[name] for name in self.names if says(name, words.PRICE) or _is_money(name)]
+        prices += [self.frame[name] for name in self.names if says(name, words.PRICE) or is_money(name)]
         for price in prices[:3] or [self.frame[name] for name in self.names[:3]]:
             overall = _spread(price, pl.zeros(len(price), eager=True))
             if 0.01 < overall < np.inf and _spread(price, column) < 0.35 * overall:
@@ -211,7 +214,7 @@ def _is_no_product(name: str) -> bool:
     return is_all_known(name) and says(name, words.NOT_DEMAND, words.PROMOTION, words.CALENDAR)
 
 
-def _is_money(name: str) -> bool:
+def is_money(name: str) -> bool:
     money = says(name, words.MONEY, words.PRICE, "sales sale")
     return money and not says(name, words.NOT_DEMAND, words.NOT_OUR_PRICE, words.UNITS, words.BULK)
 

@@ -58,7 +58,7 @@ def render(
         _line("  static", attributes.static, "attributes of a series"),
         _line("  text", attributes.text, "the product's name"),
         _line("  stockout", attributes.stockout, "the share of the period with an empty shelf"),
-        _line("  fill_down", guess.fill_down, "only an order's first line has these"),
+        _line("  fill_down", guess.fill_down, "only the first of a run of lines has these"),
         _line("  exclude", guess.exclude, "rows that are no sales"),
     ]
     if guess.kind == "periods":

@@ -85,9 +85,13 @@ RECEIPT = (
     "ticket receipt transaction trans txn invoice basket order ordernumber bill check bon beleg rechnung bestell "
     "commande facture pedido factura saleid 订单"
 )
-STATUS = "status state estado statut"
-LINE_TYPE = "type event"
-VOID = "void voided cancel cancelled canceled cancellation storno storniert annule annulee cancelado anulado"
+STATUS = "status state estado statut etat stato situacao durum статус 状态 ステータス"
+LINE_TYPE = "type event typ tipo belegart"
+VOIDED = (
+    "voided cancelled canceled storniert abgebrochen annule annulee cancelado cancelada anulado anulada annullato "
+    "annullata geannuleerd anulowane anulowano makulerad annulleret iptal отменен отменено 已取消 作废 キャンセル"
+)
+VOID = f"{VOIDED} void cancel cancellation storno"
 INDEX = "unnamed index rowid"
 
 _GLUE = "deleted of line code ordered weekly daily monthly selling einzel"
@@ -106,7 +110,7 @@ def says(name: str, *vocabularies: str) -> bool:
     parts = words_of(name)
     words = {*parts, *map("".join, pairwise(parts)), "".join(parts)}
     wanted = (word for vocabulary in vocabularies for word in vocabulary.split())
-    return any(word in words or (word[0] >= "\u4e00" and word in name) for word in wanted)
+    return any(word in words or (word[0] >= "\u3040" and word in name) for word in wanted)
 
 
 def says_only(name: str, *vocabularies: str) -> bool:
