@@ -57,6 +57,14 @@ class DemandCurves(Protocol):
 class PooledCurves(Protocol):
     """What curves may offer beyond `DemandCurves`."""
 
+    @property
+    def shared_luck(self) -> float:
+        """From 0 to 1: how far the other targets' demand moves with the stocked one's gamma factor."""
+
+    @property
+    def switching(self) -> float:
+        """The share of displacement that comes with each unit sold, and not with each period on the shelf."""
+
     def forecast_mean(self, prices: Floats) -> Floats:
         """`mean` for all the series, with the other targets' demand coming back as the stock runs out."""
 
@@ -75,10 +83,6 @@ class Predicts(Protocol):
     def discounts_seen(self) -> dict[str, tuple[float, float]]:
         """By target: the lowest and highest price in training, as shares of the reference price."""
 
-    @property
-    def price_doubts(self) -> dict[str, str]:
-        """By target: why its history may not tell what a price does, for those where it may not."""
-
     def curves(self, panel: Panel) -> DemandCurves: ...
 
     def forecast(self, panel: Panel) -> pl.DataFrame:
@@ -92,3 +96,7 @@ class KnowsItsLimits(Protocol):
     @property
     def why_unfit_to_plan(self) -> str | None:
         """Why its response to price should set no prices, if it should not."""
+
+    @property
+    def price_doubts(self) -> dict[str, str]:
+        """By target: why its history may not tell what a price does, for those where it may not."""

@@ -15,6 +15,9 @@ from .value import Valuer
 
 _SERIES_FOR_RANGE, _SERIES_REPLANNED, _MODELS_REPLANNED = 384, 64, 4
 _NINETY_PERCENT = 1.645
+_NOT_YET_SHRUNK = 0.5
+"""The share of the bootstrap's optimism that counts. All would for unbiased estimates, and none for ones that were
+shrunk by just the right prior."""
 _FORM_ERROR = 0.12
 """What the model's form may be wrong by, which no draw of its parameters shows. It is the deviation of the earned
 gain from the expected one, as a share of that, on the simulated grocers that the model was developed on."""
@@ -56,7 +59,7 @@ class GainError:
             theirs = valuer(other, places[: len(few)], few)
             replanned = np.stack([best_prices(rules[few], theirs, rival), plan], axis=1)
             excess.append(_advantage(theirs, replanned) - _advantage(valuer(curves, few, few), replanned))
-        optimism = max(float(np.mean(excess)), 0.0) * len(chosen) / len(few)
+        optimism = _NOT_YET_SHRUNK * max(float(np.mean(excess)), 0.0) * len(chosen) / len(few)
         return cls(optimism, _NINETY_PERCENT * float(np.hypot(spread, _FORM_ERROR * np.abs(gains[chosen]).sum())))
 
     def shares(self, gains: Doubles) -> Doubles:

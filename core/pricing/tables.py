@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from shelfcast.config import Config
 from shelfcast.data.panel import Panel
 from shelfcast.data.time.timeline import Ints
-from shelfcast.demand import Floats, Future, Predicts
+from shelfcast.demand import Floats, Future, KnowsItsLimits, Predicts
 from shelfcast.errors import ConfigError
 from shelfcast.notes import Note
 
@@ -59,7 +59,7 @@ def outside_training(model: Predicts, config: Config, future: Future, prices: Fl
 
 def response_in_doubt(model: Predicts, config: Config) -> list[Note]:
     """A note for each target whose history may not tell a discount from the time at which it fell."""
-    if config.data.counts:
+    if config.data.counts or not isinstance(model, KnowsItsLimits):
         return []
     advice = "Discounts in some stores or products and not in others would settle it."
     return [

@@ -6,7 +6,7 @@ import numpy as np
 
 from shelfcast.config import Config
 from shelfcast.data.time.timeline import Ints
-from shelfcast.demand import DemandCurves, Floats
+from shelfcast.demand import DemandCurves, Floats, PooledCurves
 
 from .stock import capped_mean, chance_in_stock
 from .tables import priced_with
@@ -20,13 +20,17 @@ class Shelf:
     Both are tabulated once for each of n series, since a search asks for them at thousands of demands.
     """
 
-    def __init__(self, shape: Floats, stock: Floats) -> None:
+    def __init__(self, shape: Floats, stock: Floats, shared_luck: float = 0.0) -> None:
+        """With `shared_luck`, the chance is weighted by the other targets' demand: stock stays when both are slow."""
         self._scale = np.maximum(stock, 1)
         fullness = np.linspace(1e-9, 1 - 1e-9, _KNOTS + 1)
         demand = np.where(np.isinf(stock), 1e-9, self._scale)[:, None] * fullness / (1 - fullness)
         sold = capped_mean(demand, shape[:, None], stock[:, None])
         self._sold = (sold / (demand * (1 - fullness))).astype(np.float32)  # nearly flat, so it interpolates well
-        self._in_stock = chance_in_stock(demand, shape[:, None], stock[:, None]).astype(np.float32)
+        weighted = shape[:, None] + shared_luck
+        self._in_stock = chance_in_stock(demand * weighted / shape[:, None], weighted, stock[:, None]).astype(
+            np.float32
+        )
 
     def after(self, demand: Floats, rows: Ints) -> tuple[Floats, Floats]:
         """Both, after the demands [n, P, T] of the series that `rows` picks."""
@@ -67,7 +71,9 @@ class Valuer:
         self._planned = future.prices[rows, : self._periods.max()]
         self._stock = np.maximum(future.stock[rows, self._channel], 0)
         self._drawn = curves.drawn[rows, self._channel]
-        self._shelf = Shelf(curves.shape[rows, self._channel], self._stock)
+        pooled = curves if isinstance(curves, PooledCurves) else None
+        self._switching = pooled.switching if pooled else 0.0
+        self._shelf = Shelf(curves.shape[rows, self._channel], self._stock, pooled.shared_luck if pooled else 0.0)
         unreduced = np.broadcast_to(regular[:, None, None], (len(rows), 1, self._planned.shape[1]))
         self._undisturbed = self._demand(unreduced, np.arange(len(rows)))[1]
 
@@ -78,7 +84,10 @@ class Valuer:
         sold, in_stock = self._shelf.after(np.concatenate([drawn, demand], axis=-1).cumsum(axis=-1), some)
         units = np.maximum(np.diff(sold), 0)
         # A markdown displaces other sales only until it sells out.
-        lost = in_stock[..., :-1] * (self._undisturbed[some] - other_revenue)
+        present = in_stock[..., :-1]
+        if self._switching:
+            present = present + self._switching * (np.minimum(units / (demand + 1e-9), 1) - present)
+        lost = present * (self._undisturbed[some] - other_revenue)
         stock, waste = self._stock[some, None], np.zeros_like(units)
         left = np.where(np.isfinite(stock), np.maximum(stock - sold[..., -1], 0), 0)
         waste[np.arange(len(some)), :, self._periods[some] - 1] = left

@@ -18,7 +18,7 @@ from shelfcast.models.inputs.catalogue import DEPTH_RANGE
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.history import Cursor
 from shelfcast.models.inputs.preprocessor import Preprocessor
-from shelfcast.models.inputs.price_features import discount_depth
+from shelfcast.models.inputs.price_features import PriceFeatures, discount_depth
 from shelfcast.models.layers.prediction import Prediction
 from shelfcast.models.layers.price_head import price_lift
 from shelfcast.models.training.model import FitJob, Model
@@ -74,9 +74,11 @@ class AR(Model):
         periods = int(np.clip((at.row - at.start).max(), order + 1, _PERIODS_FOR_EACH_LAG * order))
         sales, depth = _history(dataset, at, periods)
         shared = dataset.baseline(at).price_weights if self.options.elasticity and dataset.pooled else None
-        bands = dataset.price_features(Prices(depth.mT, depth[..., 0]))[..., : weights.shape[-1]]
-        lift = price_lift(weights, bands).mT if shared is None else _past_lift(dataset, shared, depth)
-        at_reference = sales / lift
+        if shared is None:
+            bands = dataset.price_features(Prices(depth.mT, depth[..., 0]))[..., : weights.shape[-1]]
+            at_reference = sales / price_lift(weights, bands).mT
+        else:
+            at_reference = _without_markdowns(sales, depth, shared, dataset.price_features)
         mean, spread = (
             part.mT.float() for part in autoregress(at_reference, order, self.shape.horizon, self.options.ridge)
         )
@@ -137,9 +139,13 @@ def _history(dataset: WindowDataset, at: Cursor, periods: int) -> tuple[Tensor, 
     return sales.mT, discount_depth(prices, reference[:, None]).clamp(*DEPTH_RANGE).mT
 
 
-def _past_lift(dataset: WindowDataset, weights: Tensor, depth: Tensor) -> Tensor:
-    """[B, C, periods], by a pooled demand model's response."""
-    return price_lift(weights, dataset.price_features(Prices(depth.mT, depth[..., 0]))).mT
+def _without_markdowns(sales: Tensor, depth: Tensor, weights: Tensor, features: PriceFeatures) -> Tensor:
+    """[B, C, periods]: sales at the reference price, by a pooled demand model's response."""
+    values, count = features(Prices(depth.mT, depth[..., 0])), features.log_linear
+    switched = (weights[..., count:] * values[..., count:]).sum(dim=-1).mT * sales[
+        :, features.stocked, None
+    ].nan_to_num()
+    return (sales + switched) / price_lift(weights[..., :count], values[..., :count]).mT
 
 
 def _elasticity(sales: Tensor, depth: Tensor) -> float:

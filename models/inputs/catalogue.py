@@ -19,7 +19,8 @@ DEPTH_RANGE = (-1.5, 2.5)
 """The discount depths, log(reference / price), beyond which demand no longer responds."""
 _KNOTS = (DEPTH_RANGE[0], 0, 0.15, 0.4, 0.8, DEPTH_RANGE[1])
 _MARKDOWN_KNOTS = (DEPTH_RANGE[0], 0, 0.16, 0.29, 0.43, 0.6, 0.8, 1.05, 1.4, 1.9, DEPTH_RANGE[1])
-_DISPLACEMENT_KNOTS = (0, 0.16, 0.45, 1.0, DEPTH_RANGE[1])
+_DISPLACEMENT_KNOTS = (0, 0.45, 1.0, DEPTH_RANGE[1])
+"""The first band is wide: few markdowns are shallow, yet all that is lost is measured from no discount."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def _price_features(config: Config) -> list[str]:
     names = _between("band", _MARKDOWN_KNOTS)
     names += [f"spike:{decay}:{most}" for decay in (0.45, 0.72, 0.9) for most in (0.1, 0.6)] * spikes
     displaces = len(data.targets) > 1 and data.stocked_target in data.prices
-    return names + _between("displacement", _DISPLACEMENT_KNOTS) * displaces
+    return names + [*_between("displacement", _DISPLACEMENT_KNOTS), "switching:0.05", "switching:0.3"] * displaces
 
 
 def _between(kind: str, knots: tuple[float, ...]) -> list[str]:

@@ -11,6 +11,7 @@ it also depends on earlier prices, as it must: a later cut leaves more of its sp
 | `cuts` | the number of such reductions so far |
 | `displacement` | for the other targets: minus the depth by which the stocked target is cheaper |
 | `displacement:LOW:HIGH` | the part of that between two depths |
+| `switching:SCALE` | for the other targets: from 0 to 1 as that depth passes a scale. See `price_head.demand_at` |
 """
 
 from collections.abc import Callable, Sequence
@@ -24,17 +25,22 @@ from shelfcast.config import Config
 from .batch import Prices
 from .catalogue import DEPTH_RANGE, look_up
 
+DISPLACEMENT, SWITCHING = "displacement", "switching"
+MOST_SWITCHING = 2.0
+"""Of buyers who would switch, for each that a target has. It is then left with a thirtieth."""
 _SMALLEST_FULL_CUT = 0.05
 
 
 class PriceFeatures:
-    """Bands come first. A model whose prices are inputs to its network has no feature."""
+    """Bands come first, and switching last. A model whose prices are inputs to its network has no feature."""
 
     def __init__(self, names: Sequence[str], config: Config) -> None:
         data = config.data
         self.names, self.kinds = tuple(names), [name.partition(":")[0] for name in names]
         self.numbers, self.bands = [[*map(float, name.split(":")[1:])] for name in names], self.kinds.count("band")
-        self._stocked = data.targets.index(data.stocked_target) if data.stocked_target else 0
+        self.log_linear = len(names) - self.kinds.count(SWITCHING)
+        """How many features come before those of switching."""
+        self.stocked = data.targets.index(data.stocked_target) if data.stocked_target else 0
         self._parts = [(look_up(_KINDS, kind), own) for kind, own in zip(self.kinds, self.numbers, strict=True)]
 
     def __len__(self) -> int:
@@ -44,7 +50,7 @@ class PriceFeatures:
         """[..., H, C, len(names)]."""
         if not self.names:
             return prices.depth[..., None][..., :0]
-        path = _Path(prices, self._stocked)
+        path = _Path(prices, self.stocked)
         return torch.stack([kind(path, *numbers) for kind, numbers in self._parts]).movedim(0, -1)
 
 
@@ -76,10 +82,14 @@ class _Path:
     def displacement(self, low: float = 0.0, high: float | None = None) -> Tensor:
         return low - (self._depth[..., self._stocked, None] - self._depth).clamp(low, high)
 
+    def switching(self, scale: float) -> Tensor:
+        return -(self.displacement() / scale).expm1()
+
 
 _KINDS: dict[str, Callable[..., Tensor]] = {
     "band": _Path.band,
     "spike": _Path.spike,
     "cuts": _Path.cuts,
-    "displacement": _Path.displacement,
+    DISPLACEMENT: _Path.displacement,
+    SWITCHING: _Path.switching,
 }

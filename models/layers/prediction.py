@@ -12,7 +12,7 @@ from shelfcast.models.inputs.batch import Batch, Prices, Tensors
 from shelfcast.models.inputs.price_features import PriceFeatures
 
 from .levels import STARTING_MEAN
-from .price_head import bounded_weights, price_lift, price_weights
+from .price_head import bounded_weights, demand_at, price_lift, price_weights
 
 _LARGEST_OUTPUT = 12.0
 MEAN_SHARPNESS = 3.0
@@ -55,13 +55,15 @@ class Prediction(Tensors):
 
     def at(self, prices: Prices, features: PriceFeatures) -> "Prediction":
         """Demand at these prices."""
-        return self.lifted(features(prices))
+        return self.lifted(features(prices), features)
 
-    def lifted(self, price_features: Tensor) -> "Prediction":
-        """Demand at the prices that have these `PriceFeatures`."""
-        if not price_features.shape[-1]:
+    def lifted(self, values: Tensor, features: PriceFeatures) -> "Prediction":
+        """Demand at the prices whose features have these values."""
+        if not features:
             return self
-        lift = price_lift(self.price_weights, price_features)
+        if not self.quantiles.shape[-1]:
+            return replace(self, mean=demand_at(self.mean, self.price_weights, values, features))
+        lift = price_lift(self.price_weights, values)
         return replace(self, quantiles=self.quantiles * lift[..., None], mean=self.mean * lift)
 
     def is_finite(self) -> bool:

@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from shelfcast.models.inputs.price_features import PriceFeatures
+from shelfcast.models.inputs.price_features import MOST_SWITCHING, PriceFeatures
 
-_LARGEST_LOG_LIFT = 6.0
+_LARGEST_LOG_LIFT, _TINY = 6.0, 1e-9
 _QUIET_START = -2.0
 _START = math.log(2)
 """The elasticity that outputs of zero give."""
@@ -39,3 +39,17 @@ def bounded_weights(weights: Tensor, bounds: Tensor) -> Tensor:
 def price_lift(weights: Tensor, features: Tensor) -> Tensor:
     """The factor on demand, [..., H, C], from two of [..., H, C, W]. Leading axes broadcast."""
     return (features * weights).sum(dim=-1).clamp(max=_LARGEST_LOG_LIFT).exp()
+
+
+def demand_at(mean: Tensor, weights: Tensor, values: Tensor, features: PriceFeatures) -> Tensor:
+    """Mean demand [..., H, C] at the prices whose features have these values.
+
+    The weights of switching give the share of the stocked target's buyers who would have bought each other target.
+    Those are taken from it, and level off as it runs out of buyers.
+    """
+    count = features.log_linear
+    demand = mean * price_lift(weights[..., :count], values[..., :count])
+    if count == len(features):
+        return demand
+    switching = (weights[..., count:] * values[..., count:]).sum(dim=-1) * demand[..., features.stocked, None]
+    return demand * 2 * (-2 * (switching / (demand + _TINY)).clamp(max=MOST_SWITCHING)).sigmoid()

@@ -11,7 +11,7 @@ from shelfcast.demand import Floats, Future
 from shelfcast.models.inputs.batch import Prices
 from shelfcast.models.inputs.price_features import discount_depth
 from shelfcast.models.layers.prediction import Prediction
-from shelfcast.models.layers.price_head import price_lift
+from shelfcast.models.layers.price_head import demand_at
 
 from .horizons import ForecastHorizons
 
@@ -46,15 +46,24 @@ class Curves:
     def shape(self) -> Floats:
         return self.prediction.shape.numpy()
 
+    @property
+    def shared_luck(self) -> float:
+        pooled, data = self.horizons.dataset.pooled, self.horizons.dataset.config.data
+        others = [place for place, target in enumerate(data.targets) if target != data.stocked_target]
+        return min(float(pooled.model.dispersion[3, others].mean()), 1.0) if pooled and others else 0.0
+
+    @property
+    def switching(self) -> float:
+        pooled = self.horizons.dataset.pooled
+        return pooled.model.switching if pooled else 0.0
+
     def mean(self, prices: Floats, rows: slice | Ints = slice(None)) -> Floats:
         index = torch.arange(len(self.horizons.origins))[rows]
         span = min(self.horizons.dataset.shape.horizon, prices.shape[2] + int(self.horizons.rewound[rows].max()))
-        prediction, features = (
-            self.prediction[index],
-            self.horizons.dataset.price_features(self._paths(prices, rows, span)),
-        )
-        lift = price_lift(prediction.price_weights[:, None, :span], features)
-        return self._from_origin(prediction.mean[:, None, :span] * lift, rows, prices.shape[2])
+        prediction, features = self.prediction[index], self.horizons.dataset.price_features
+        values = features(self._paths(prices, rows, span))
+        demand = demand_at(prediction.mean[:, None, :span], prediction.price_weights[:, None, :span], values, features)
+        return self._from_origin(demand, rows, prices.shape[2])
 
     def forecast_mean(self, prices: Floats) -> Floats:
         paths = self._paths(prices, slice(None), self.horizons.dataset.shape.horizon)

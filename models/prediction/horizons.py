@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
+import torch
 from numpy.typing import NDArray
 
 from shelfcast.data.grid import NEVER
@@ -14,7 +15,7 @@ from shelfcast.evaluation.metrics import quantile_column
 from shelfcast.models.inputs.batch import Prices
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.pooled.model import PERSISTENCE
-from shelfcast.models.inputs.pooled.regression import DISPLACEMENT
+from shelfcast.models.inputs.price_features import DISPLACEMENT, SWITCHING
 from shelfcast.models.layers.prediction import Prediction
 from shelfcast.pricing.stock import chance_in_stock, expected_sales, sales_quantiles
 
@@ -52,18 +53,18 @@ class ForecastHorizons:
 
     def with_recovery(self, prediction: Prediction, prices: Prices) -> Floats:
         """Mean demand [B, H, C], where the other targets regain what the markdown took once its stock may be gone."""
-        dataset, data = self.dataset, self.dataset.config.data
-        features = dataset.price_features(prices)
-        mean = prediction.lifted(features).mean.numpy()
-        places = [place for place, kind in enumerate(dataset.price_features.kinds) if kind == DISPLACEMENT]
-        if not (dataset.pooled and places):
+        dataset, features = self.dataset, self.dataset.price_features
+        values = features(prices)
+        mean = prediction.lifted(values, features).mean.numpy()
+        if not (dataset.pooled and DISPLACEMENT in features.kinds):
             return mean
-        regained = (-(features[..., places] * prediction.price_weights[..., places]).sum(dim=-1)).expm1().numpy()
-        stocked = data.targets.index(str(data.stocked_target))
+        persistence, kinds = dataset.pooled.model.weights[:, PERSISTENCE, None].clip(0, 1), np.array(features.kinds)
+        lasting = np.where(kinds == DISPLACEMENT, persistence, kinds != SWITCHING).astype(np.float32)
+        sold_out = prediction.lifted(values * torch.from_numpy(lasting), features).mean.numpy()
+        stocked = features.stocked
         met = (self.unseen_demand(mean)[:, None] + mean.cumsum(axis=1) - mean / 2)[..., stocked]
         gone = 1 - chance_in_stock(met, prediction.shape.numpy()[:, stocked, None], self.stock[:, stocked, None])
-        recovery = gone[..., None] * (1 - dataset.pooled.model.weights[:, PERSISTENCE]).clip(0, 1)
-        return (mean * (1 + recovery * regained)).astype(np.float32)
+        return (mean + gone[..., None] * (sold_out - mean)).astype(np.float32)
 
     def sales(
         self, prediction: Prediction, cells: Cells, levels: list[float], last: Ints | None = None

@@ -22,7 +22,9 @@ def objective(raw: Tensor, example: Example, dataset: WindowDataset, options: Ne
     with torch.autocast(raw.device.type, enabled=False):
         truth, scale, sold_out = example.truth, example.batch.scale, dataset.config.train.sold_out
         at_reference = decode(raw, example.batch, len(dataset.levels), dataset.price_features)
-        prediction = at_reference.within(example.elasticity_bounds).lifted(example.price_features)
+        prediction = at_reference.within(example.elasticity_bounds).lifted(
+            example.price_features, dataset.price_features
+        )
 
         def averaged(by_window: Tensor) -> Tensor:
             return (by_window * (example.weights / len(raw))).sum()

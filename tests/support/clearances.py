@@ -17,10 +17,11 @@ def demand(discount, periods=slice(None)):
     return BY_PERIOD[periods] / (1 - discount) ** ELASTICITY
 
 
-def clearances(recorded="never", items=80, days=20, one_ladder=False):
+def clearances(recorded="never", items=80, days=20, one_ladder=False, switching=0.0):
     """Staff come three times and cut slow stock harder. The last day is exported at period `NOW`.
 
-    A sell-out is `recorded` "at_once", at the "next_scan" or "never".
+    A sell-out is `recorded` "at_once", at the "next_scan" or "never". With `switching`, that share of the reduced
+    demand is all that is taken from fresh sales, and every other item has three times the fresh buyers.
     """
     rng, rows = generator(), []
     for day, item in np.ndindex(days, items):
@@ -35,6 +36,9 @@ def clearances(recorded="never", items=80, days=20, one_ladder=False):
                 end = {"at_once": gone, "next_scan": end, "never": PERIODS}[recorded]
             shelved = min(gone, end) - start
             fresh = rng.poisson(0.4 * (shelved * (1 - discount) ** DISPLACED + end - start - shelved))
+            if switching:
+                switched = switching * luck * demand(discount, slice(start, start + shelved)).sum()
+                fresh = rng.poisson(max((1 + 2 * (item % 2)) * (end - start) - switched, 0))
             times = [opens + timedelta(minutes=30 * int(period)) for period in (start, end)]
             if day == days - 1 and end > NOW:
                 rows += [(item, opens.date(), times[0], None, 10 * (1 - discount), None, None, stock)] * int(

@@ -57,7 +57,6 @@ class PaperModel:
     gamma_shape: float = 3.0
     already_drawn: float = 0.0
     monotone: bool = True
-    price_doubts: dict = field(default_factory=dict)
     discounts_seen: dict = field(default_factory=lambda: {"reduced": (0.05, 1.0)})
     passes: int = 0
 

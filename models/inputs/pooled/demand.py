@@ -13,9 +13,11 @@ from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.batch import Baseline
 from shelfcast.models.inputs.price_features import PriceFeatures
 
-from .axes import Cells
+from .axes import Cells, Doubles
 from .design import Coefficients
+from .likelihood import Evidence
 from .model import PooledModel
+from .rates import Rates
 from .records import Records
 from .regression import Regression, responses_in
 from .scans import on_shelf, situations
@@ -52,13 +54,12 @@ class PooledDemand:
         windows, regression = self._windows(series, slot, known, horizon), self._regression(series)
         records = regression.records
         chances = self.model.scans.record_chances(records, situations(records))
-        last = records.interval[
-            np.cumsum(np.diff(self._panel.offsets)[series]) - (self._panel.offsets[series + 1] - known) - 1
-        ]
+        unknown = self._panel.offsets[series + 1] - known
+        last = records.interval[np.cumsum(np.diff(self._panel.offsets)[series]) - unknown - 1]
+        stocked = self._settled(regression, chances)[2]
         for model in self.model.draws():
-            evidence = regression.evidence(
-                regression.rates(model.coefficients, model.weights, records.in_stock), model.dispersion, chances
-            )
+            rates = regression.rates(model.coefficients, model.weights, stocked)
+            evidence = regression.evidence(rates, model.dispersion, chances)
             yield windows.baseline(model, evidence.shape.numpy()[last], evidence.rate.numpy()[last])
 
     def exposure(self, series: Ints, rows: Ints) -> NDArray[np.float32]:
@@ -76,6 +77,16 @@ class PooledDemand:
         records = Records(self._panel, series, self._panel.offsets[series + 1])
         return Regression(records, self._layout, responses_in(records, self._features), self.model.centre)
 
+    def _settled(self, regression: Regression, chances: Doubles) -> tuple[Rates, Evidence, Doubles]:
+        """With the share of each period that had stock. It and luck depend on each other, so they take two turns."""
+        model, stocked = self.model, regression.records.in_stock
+        for _ in range(2):
+            rates = regression.rates(model.coefficients, model.weights, stocked)
+            evidence = regression.evidence(rates, model.dispersion, chances)
+            regression.relative_luck = evidence.relative_luck
+            stocked = on_shelf(regression.records, evidence.runs_out, chances)
+        return rates, evidence, stocked
+
     @cached_property
     def _past(self) -> _Past:
         size = len(self._panel.values), len(self.model.weights)
@@ -87,12 +98,9 @@ class PooledDemand:
         for part in np.split(new, cuts(np.diff(panel.offsets)[new], _ROWS_AT_ONCE)[1:-1]) if len(new) else ():
             regression = self._regression(part)
             records = regression.records
-            chances = model.scans.record_chances(records, situations(records))
-            stocked = records.in_stock
-            for _ in range(2):  # luck and the time at which the stock ran out depend on each other
-                rates = regression.rates(model.coefficients, model.weights, stocked)
-                evidence = regression.evidence(rates, model.dispersion, chances)
-                stocked = on_shelf(records, evidence.runs_out, chances)
+            rates, evidence, stocked = self._settled(
+                regression, model.scans.record_chances(records, situations(records))
+            )
             rates.recovered[records.stocked] = stocked
             past.exposure[records.rows] = rates.recovered.T
             past.shape[records.rows] = evidence.shape.numpy()[records.interval]

@@ -14,7 +14,7 @@ from shelfcast.data.grid import NEVER
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.windows import Span
 from shelfcast.models.inputs.catalogue import InputNames
-from shelfcast.models.inputs.price_features import PriceFeatures
+from shelfcast.models.inputs.price_features import DISPLACEMENT, SWITCHING, PriceFeatures
 
 from .axes import Doubles
 from .curvature import Curvature, Information
@@ -22,8 +22,9 @@ from .design import Coefficients
 from .likelihood import Evidence
 from .model import PooledModel
 from .priors import prior_means, prior_precision, with_learnt_spreads
+from .rates import Rates
 from .records import Records
-from .regression import DISPLACEMENT, Rates, Regression, responses_in
+from .regression import Regression, responses_in
 from .scans import ScanModel, on_shelf, situations
 from .terms import choose_terms
 from .variation import prices_vary
@@ -83,7 +84,9 @@ class _Fit:
         self.layout = Coefficients(self.terms, self.levels, records.panel)
         self.centre = np.zeros((self.channels, len(self.features) + 1))
         for each in responses:
-            self.centre[each.channel, each.places] = each.values.mean(axis=1) * (each.kind != DISPLACEMENT)
+            self.centre[each.channel, each.places] = each.values.mean(axis=1) * (
+                each.kind not in (DISPLACEMENT, SWITCHING)
+            )
         self.regression = Regression(records, self.layout, responses, self.centre)
         series = self.regression.design.series
         self.usage = np.split(np.bincount(series.index) @ series.matrix / len(series.index), self.layout.edges[1:-1])
@@ -110,6 +113,7 @@ class _Fit:
         evidence = self.regression.evidence(rates, dispersion, self.scans.record_chances(self.records, self.situations))
         self.scans, self.chances = self.scans.fitted(self.records, self.situations, evidence.runs_out)
         self.on_shelf = on_shelf(self.records, evidence.runs_out, self.chances)
+        self.regression.relative_luck = evidence.relative_luck
         information = self._information(rates, evidence, dispersion)
         if learn_variances:
             learnt = Curvature(information, self._prior()).learnt()
@@ -131,6 +135,7 @@ class _Fit:
             levels=self.levels,
             scans=self.scans,
             interval_length=float(self.records.lengths.mean()),
+            switching=self.regression.rates(coefficients, weights, self.on_shelf).share_switched,
             converged=converged,
             units=float((self.records.sold * self.records.known)[:, self.records.stocked].sum()),
             prices_vary=prices_vary(self.records),

@@ -28,6 +28,8 @@ class Evidence:
     """[I, C]: the gamma posterior of the series' luck, after each interval."""
     credibility: Tensor
     """[I, C]: the share of an interval's information that its noise leaves."""
+    relative_luck: Doubles
+    """[I, C]: the stocked target's expected luck over each target's, before their totals are known."""
     runs_out: Doubles
     """[sell-out rows]: the chance that the stock runs out in each, before its record is known."""
 
@@ -68,7 +70,8 @@ def weigh_evidence(
     joint = in_row * torch.from_numpy(chances.sum(axis=0))
     recorded = joint.new_zeros(len(firsts)).index_add(0, torch.from_numpy(place), joint) + _TINY
     log_likelihood = (exactly * used).sum() + recorded.log().sum()
-    return Evidence(log_likelihood, later_shape, later_rate, credibility, in_row.detach().numpy())
+    relative = (luck[:, records.stocked, None] / luck).detach().numpy()
+    return Evidence(log_likelihood, later_shape, later_rate, credibility, relative, in_row.detach().numpy())
 
 
 def _before(by_interval: Tensor, records: Records) -> Tensor:

@@ -25,6 +25,8 @@ class PooledModel:
     scans: ScanModel
     interval_length: float
     """The mean number of periods in an interval."""
+    switching: float
+    """The share of the displaced demand in training that switching accounts for."""
     converged: bool
     units: float
     """How many it learnt from."""

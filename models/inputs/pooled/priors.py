@@ -11,8 +11,8 @@ from .axes import Doubles
 from .design import Coefficients
 from .terms import LEVEL, Term
 
-_USUAL_WEIGHT = {"band": 1.2, "spike": 0.0, "displacement": 0.15}
-_WEIGHT_SPREAD = {"band": 1.0, "spike": 0.25, "displacement": 0.25}
+_USUAL_WEIGHT = {"band": 1.2, "spike": 0.0, "displacement": 0.08, "switching": 0.08}
+_WEIGHT_SPREAD = {"band": 1.0, "spike": 0.25, "displacement": 0.25, "switching": 0.25}
 _PERSISTENCE_SPREAD = 0.3
 _USUAL_DISPERSION, _DISPERSION_SPREAD = (0.15, 0.02, 0.05, 0.3), 1.5
 _CENTRING, _MOST_CENTRED = 1e5, 200
@@ -59,7 +59,7 @@ def _weight_covariance(features: PriceFeatures) -> Doubles:
     for kind in dict.fromkeys(features.kinds):
         numbers = [own for other, own in zip(features.kinds, features.numbers, strict=True) if other == kind]
         shape = np.eye(len(numbers))
-        if kind != "spike":
+        if kind in ("band", "displacement"):
             price = np.exp(-np.clip(numbers, -0.2, None).mean(axis=1))
             shape = (
                 1 + 2**2 * np.outer(price - 0.5, price - 0.5) + 0.6**2 * np.exp(-np.abs(price[:, None] - price) / 0.3)

@@ -8,16 +8,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from shelfcast.data.time.timeline import Ints
-from shelfcast.models.inputs.price_features import PriceFeatures
+from shelfcast.models.inputs.price_features import DISPLACEMENT, SWITCHING, PriceFeatures
 
 from .axes import Doubles
 from .design import Block, Coefficients
 from .likelihood import Evidence, weigh_evidence
 from .model import PERSISTENCE
+from .rates import LOG_LIMIT, Rates
 from .records import Records
 
-DISPLACEMENT = "displacement"
-LOG_LIMIT = 12.0
 _LEAST_EXCESS = -0.95
 
 
@@ -44,53 +43,40 @@ def responses_in(records: Records, features: PriceFeatures) -> list[Response]:
     ]
 
 
-@dataclass(frozen=True)
-class Rates:
-    demand: Doubles
-    """[C, R]: the usual demand, before luck. The stocked target's is as if its stock lasted."""
-    by_terms: list[Doubles]
-    by_weights: list[Doubles]
-    """For each response, [R]: the slope of the log of demand by its terms, and by its weighted features."""
-    recovered: Doubles
-    """[C, R]: how many times the other targets' demand rose because the stock may have run out."""
-    by_persistence: Doubles
-    on_shelf: Doubles
-
-
 class Regression:
     def __init__(self, records: Records, layout: Coefficients, responses: list[Response], centre: Doubles) -> None:
         self.records, self.layout, self.responses, self._centre = records, layout, responses, centre
         self.design = layout.design(records.cells)
+        self.relative_luck = np.ones_like(records.sold)
+        """`Evidence.relative_luck`, once it is known. Deep cuts fall on slow stock, which has few buyers to switch."""
         self._blocks = [self.design.series, *self.design.by_period]
 
     def rates(self, coefficients: Doubles, weights: Doubles, on_shelf: Doubles, scaled: Doubles | None = None) -> Rates:
         """A series' terms add a multiple of the weights `scaled`. While a fit holds those still, logs are linear."""
         series, scaled = self.design.series, weights if scaled is None else scaled
         logs = np.stack([self.design.level(coefficients * self.layout.mask(c)) for c in range(len(weights))])
-        by_terms, by_weights, recovered, by_persistence = [], [], np.ones_like(logs), np.zeros_like(logs)
+        effects, by_excess = [], []
         for each in self.responses:
             cell = each.channel, each.places
             both = np.stack([weights[cell], scaled[cell]])
             shared, unit = both.astype(np.float32) @ each.values - (both @ self._centre[cell])[:, None]
             excess = excess_response(series, coefficients * self.layout.mask(each.channel, each.kind))[series.index]
-            logs[each.channel] += (effect := shared + excess * unit)
-            felt = np.ones(1)
+            effects.append(shared + excess * unit)
+            by_excess.append(unit * (excess > _LEAST_EXCESS))
+            if each.kind != SWITCHING:
+                logs[each.channel] += effects[-1]
+
+        rates = Rates(np.exp(logs.clip(-LOG_LIMIT, LOG_LIMIT)), on_shelf)
+        for each, effect, slope in zip(self.responses, effects, by_excess, strict=True):
+            by_effect = np.ones(1)
             if each.kind == DISPLACEMENT:
-                felt = on_shelf + (1 - on_shelf) * weights[each.channel, PERSISTENCE]
-                regained = np.expm1(-effect.clip(-LOG_LIMIT, LOG_LIMIT))
-                recovered[each.channel] = np.maximum(1 + (1 - felt) * regained, 0.05)
-                by_persistence[each.channel] = (on_shelf - 1) * regained / recovered[each.channel]
-                felt = felt / recovered[each.channel]
-            by_terms.append(felt * unit * (excess > _LEAST_EXCESS))
-            by_weights.append(felt)
-        return Rates(
-            np.exp(logs.clip(-LOG_LIMIT, LOG_LIMIT)) * recovered,
-            by_terms,
-            by_weights,
-            recovered,
-            by_persistence,
-            on_shelf,
-        )
+                by_effect = rates.recover(each.channel, effect, weights[each.channel, PERSISTENCE])
+            elif each.kind == SWITCHING:
+                luck = self.relative_luck[self.records.interval, each.channel]
+                by_effect = rates.switch(each.channel, effect, self.records.stocked, luck)
+            rates.by_weights.append(by_effect)
+            rates.by_terms.append(by_effect * slope)
+        return rates
 
     def evidence(self, rates: Rates, dispersion: Doubles, chances: Doubles) -> Evidence:
         totals, closing, variances = self._inputs(rates, dispersion)
@@ -106,6 +92,9 @@ class Regression:
         of_logs = np.repeat(of_totals.T, records.lengths, axis=1)
         of_logs[records.stocked, records.sell_out_rows] += of_closing
         of_logs *= rates.demand
+        to_stocked = (of_logs * (1 - rates.by_level)).sum(axis=0)
+        of_logs *= rates.by_level
+        of_logs[records.stocked] += to_stocked
 
         of_coefficients, of_weights = np.zeros(len(self.layout)), np.zeros_like(self._centre)
         for channel, by_row in enumerate(of_logs):
@@ -121,7 +110,7 @@ class Regression:
     def jacobian(self, rates: Rates, shares: Doubles, channel: int) -> sparse.csr_array:
         """[I, coefficients and then weights]: the slopes of the logs of a target's totals, from its rows' `shares`."""
         records, series = self.records, self.design.series
-        bounds = np.append(records.firsts, len(shares))
+        bounds, shares = np.append(records.firsts, len(shares)), shares * rates.by_level[channel]
 
         def averaged(block: Block) -> sparse.csr_array:
             by_cell = sparse.csr_array((shares, block.index, bounds), (len(bounds) - 1, block.matrix.shape[0]))

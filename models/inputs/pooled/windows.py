@@ -10,8 +10,9 @@ from shelfcast.models.inputs.price_features import PriceFeatures
 from .axes import Cells, Doubles
 from .design import Coefficients
 from .model import PERSISTENCE, PooledModel
+from .rates import LOG_LIMIT
 from .records import RUN_IN, depths
-from .regression import LOG_LIMIT, excess_response
+from .regression import excess_response
 
 
 class PooledWindows:

@@ -17,6 +17,8 @@ class Unsure(PaperModel):
     """Its sensitivity may be off by `error` either way."""
 
     error: float = 0.0
+    switching: float = 0.0
+    shared_luck: float = 0.0
 
     def forecast_mean(self, prices):
         return self.mean(prices)
@@ -57,3 +59,25 @@ def test_the_gain_over_holding_does_not_depend_on_the_current_policy():
     assert held["gain_over_holding"].to_numpy() == pytest.approx(held["gain"].to_numpy())
     assert cut["gain_over_holding"].to_numpy() == pytest.approx(held["gain"].to_numpy(), abs=0.02)
     assert np.abs(cut["gain"] - held["gain"]).min() > 0.1
+
+
+@dataclass
+class Switching(Unsure):
+    def mean(self, prices, rows=slice(None)):
+        reduced = super().mean(prices, rows)[..., 1]
+        return np.stack([9 - 0.1 * reduced * (prices[..., 1] < 10), reduced], axis=-1)
+
+
+def test_buyers_who_switch_are_lost_with_each_unit_sold():
+    plan = totals(Switching(rate=1, switching=1))[1].plan
+    assert plan["lost_revenue"].to_numpy() == pytest.approx(0.1 * 10 * plan["units"].to_numpy(), abs=1e-3)
+
+
+def test_stock_that_lasts_displaces_less_where_both_targets_share_their_luck():
+    """The reference draws the luck, and counts the sales lost in each period that starts with stock."""
+    model = Unsure(rate=1, sensitivity=0, diversion=0.5, shared_luck=1)
+    lost = optimise(model, *laid_out(config_of(max_changes=0), SERIES[0])).plan["lost_revenue"]
+    rng = np.random.default_rng(0)
+    luck = rng.gamma(3, 1 / 3, (100_000, 1))
+    sales = rng.poisson(luck, (len(luck), 8))
+    assert lost.to_numpy() == pytest.approx((0.5 * luck * (sales.cumsum(axis=1) - sales < 4)).mean(axis=0), abs=0.01)

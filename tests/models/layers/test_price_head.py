@@ -6,7 +6,7 @@ from shelfcast.config import parse_config
 from shelfcast.models.inputs.batch import Prices
 from shelfcast.models.inputs.catalogue import InputNames
 from shelfcast.models.inputs.price_features import PriceFeatures
-from shelfcast.models.layers.price_head import price_lift, price_weights
+from shelfcast.models.layers.price_head import demand_at, price_weights
 
 
 def features_of(data, **train):
@@ -18,7 +18,7 @@ PLAIN, MARKDOWN = features_of({}), features_of({"stock": {"returns": "stock"}}, 
 
 
 def lift(head, weights, prices):
-    return price_lift(weights, head(prices))
+    return demand_at(torch.ones(1), weights, head(prices), head)
 
 
 def draw(head):

@@ -41,6 +41,14 @@ def test_it_finds_the_full_price_sales_that_a_cut_displaces(fitted):
     assert predictor.preprocessor.pooled.weights[0, PERSISTENCE] < 0.35
 
 
+def test_it_tells_buyers_who_switch_from_a_share_that_the_discount_takes():
+    panel = clearance_panel(clearances("next_scan", items=150, switching=0.8))
+    curves = fit_family("pooled", panel, steps=1).curves(panel)
+    fresh, reduced = (held_at(curves, 0.6) - held_at(curves, 0.3)).sum(axis=0)
+    assert 0.4 < -fresh / reduced < 0.9  # of 0.8: the estimate runs low where many series sell out
+    assert curves.switching > 0.8
+
+
 def test_it_learns_how_sell_outs_are_recorded_and_how_much_luck_there_is(fitted):
     way, _, predictor = fitted
     pooled = predictor.preprocessor.pooled
