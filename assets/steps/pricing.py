@@ -31,7 +31,8 @@ def markdown_plan(run: Run) -> StepResult[MarkdownPlan]:
     best = trial.labelled(best) if trial else best
     kept = [note.message for note in best.notes if note.code == KEPT_POLICY]
     run.check([CheckResult(_CAN_PLAN.name, not kept, False, kept[0] if kept else _CAN_PLAN.description)])
-    rows = best.plan.with_columns(model_version=pl.lit(version, pl.Int64))
+    versioned = pl.lit(version, pl.Int64).alias("model_version")
+    rows = best.plan.clone().insert_column(best.plan.get_column_index("origin") + 1, versioned)
     written = Archive(run.storage, MARKDOWN_PLANS).publish(rows, edition(run))
     if trial:
         trial.record(best.plan, run.started)

@@ -152,8 +152,9 @@ def _table(
         "change": (np.diff(prices, prepend=rules.current[:, None]) != 0)[cells],
         **{name: values[cells] for name, values in figures.items()},
         "policy_price": paths[:, 1][cells],
-        **{name: pl.Series(values[cells], nan_to_null=True) for name, values in gains.items()},
+        "gain": gains["gain"][cells],
         "origin": panel.clock.labels(np.full(len(cells[0]), panel.origin)),
+        **{name: pl.Series(gains[name][cells], nan_to_null=True) for name in _GAINS[1:]},
     }
     return keyed(panel, future.series[cells[0]], pl.DataFrame(columns))
 
