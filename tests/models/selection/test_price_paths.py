@@ -21,11 +21,10 @@ def test_a_rare_price_path_counts_as_much_as_the_usual_one():
     assert sums == pytest.approx([1, 1, 1], rel=1e-4)
 
 
-def test_the_price_blind_baseline_has_no_part_in_a_markdown_model():
-    panel = clearance_panel(clearances(items=30, days=10), models=["pooled", "dlinear"], train={"steps": 18})
+def test_the_price_blind_baseline_has_no_part_in_a_markdown_model_however_well_it_scores():
+    panel = clearance_panel(clearances(items=30, days=10), train={"steps": 18})
     study = Study.design(panel, deadline=0)
     backtests = {family: Backtest.run(study, Trial.run(study, family)) for family in study.families}
-    # Even if it scored as well as the best.
-    backtests["seasonal_naive"] = Backtest("seasonal_naive", backtests["pooled"].prediction)
-    weights = Ensemble.fit(study, list(backtests.values())).weights
-    assert set(weights) <= {"pooled", "dlinear"} and sum(weights.values()) == pytest.approx(1)
+    tied = [Backtest(family, backtests["pooled"].prediction) for family in backtests]
+    weights = Ensemble.fit(study, tied).weights
+    assert set(weights) == {"pooled", "mlp"} and sum(weights.values()) == pytest.approx(1)
