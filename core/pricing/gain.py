@@ -68,6 +68,10 @@ class GainError:
         shares: Doubles = np.nan_to_num(gains) * np.sign(by_series) / max(np.abs(by_series).sum(), 1e-12)
         return shares
 
+    def taken_back(self, gains: Doubles) -> Doubles:
+        """Each period's part of the optimism, for the same gains. No more is taken back than was claimed."""
+        return min(self.optimism, float(np.abs(np.nansum(gains, axis=1)).sum())) * self.shares(gains)
+
 
 def _advantage(valuer: Valuer, both: Doubles) -> float:
     """Of the first of two paths of prices [n, 2, T] over the second."""

@@ -16,7 +16,7 @@ from shelfcast.notes import Note
 
 from .gain import GainError
 from .policy import HOLDING, Arms, current_policy
-from .rules import Rules
+from .rules import Rules, lowest_prices
 from .search import best_prices
 from .stock import Doubles
 from .tables import keyed, outside_training
@@ -81,7 +81,10 @@ def optimise(model: Predicts, grid: Grid, panel: Panel, arms: Arms | None = None
 
     notes = []
     if isinstance(model, KnowsItsLimits) and (reason := model.why_unfit_to_plan):
-        notes.append(Note(KEPT_POLICY, f"The plan keeps to the current policy. {reason}"))
+        diluted = " Meanwhile the trial's optimised arm gets that policy too, which dilutes its result." * bool(arms)
+        notes.append(Note(KEPT_POLICY, f"The plan keeps to the current policy. {reason}{diluted}"))
+        lowest = np.minimum(lowest_prices(panel, future.series), rules.current)[:, None]
+        rival = np.where(np.isnan(imposed), np.maximum(rival, lowest), rival)
         imposed = np.where(np.isnan(imposed), rival, imposed)
 
     # The plan, the current policy and holding the price.
@@ -132,12 +135,13 @@ def _gains(
     curves: DemandCurves, config: Config, rules: Rules, paths: Doubles, values: Doubles, searched: NDArray[np.bool_]
 ) -> dict[str, Doubles]:
     """Each of `_GAINS`, [N, T]. The series whose prices the search chose share the errors by the size of their gain."""
-    over_policy, over_holding = values[:, 0] - values[:, 1], values[:, 0] - values[:, 2]
-    claimed = np.where(searched[:, None], over_policy, np.nan)
+    differs = (paths[:, :1] != paths[:, 1:]).any(axis=-1, keepdims=True)  # or only rounding would tell them apart
+    over_policy, over_holding = ((values[:, :1] - values[:, 1:]) * differs).swapaxes(0, 1)
+    claimed, claimed_over_holding = (np.where(searched[:, None], each, np.nan) for each in (over_policy, over_holding))
     error = GainError.of(curves, config, rules, paths[:, :2], claimed.sum(axis=1))
-    shares = error.shares(claimed)
-    gain, margin = over_policy - error.optimism * shares, error.margin * shares
-    return dict(zip(_GAINS, (gain, gain - margin, gain + margin, over_holding - error.optimism * shares), strict=True))
+    gain, margin = over_policy - error.taken_back(claimed), error.margin * error.shares(claimed)
+    over_holding = over_holding - error.taken_back(claimed_over_holding)
+    return dict(zip(_GAINS, (gain, gain - margin, gain + margin, over_holding), strict=True))
 
 
 def _table(

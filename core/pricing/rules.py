@@ -124,6 +124,12 @@ def rounded(prices: Doubles, config: Config) -> Doubles:
     return np.round(np.maximum(np.floor(prices / step + 0.5 + 1e-9), 1) * step, 8)
 
 
+def lowest_prices(panel: Panel, series: Ints) -> Doubles:
+    """Each series' floor, up to the next step of price."""
+    step = panel.config.pricing.price_step
+    return np.round(np.ceil(_floors(panel, series) / step - 1e-9) * step, 8)
+
+
 def _last_changes(panel: Panel, series: Ints) -> pl.DataFrame:
     """By series: its last `price` and that price's first `tick`, its `highest`, and the `cuts` since it last rose."""
     steps, price = price_steps(panel, series), pl.col("price")

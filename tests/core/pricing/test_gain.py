@@ -81,3 +81,15 @@ def test_stock_that_lasts_displaces_less_where_both_targets_share_their_luck():
     luck = rng.gamma(3, 1 / 3, (100_000, 1))
     sales = rng.poisson(luck, (len(luck), 8))
     assert lost.to_numpy() == pytest.approx((0.5 * luck * (sales.cumsum(axis=1) - sales < 4)).mean(axis=0), abs=0.01)
+
+
+def test_a_series_whose_price_is_held_gains_nothing_over_holding():
+    summary = totals(Unsure(sensitivity=0.2, error=3), current_policy=[0.1, 0.7])[1].summary
+    held = summary.filter(pl.col("changes") == 0)
+    assert held.height and held["gain"].min() > 0
+    assert set(held["gain_over_holding"]) == {0}
+
+
+def test_the_correction_takes_no_more_than_the_search_claimed():
+    total = totals(Unsure(sensitivity=1.4, error=8))[0]
+    assert total["gain"] > -1e-6 and total["gain_over_holding"] > -1e-6
