@@ -55,6 +55,6 @@ def price_elasticity(run: Run) -> StepResult[pl.DataFrame]:
     run.storage.write_frame(name := "elasticity/latest.parquet", table)
     shown = table.sort("series", descending=True, maintain_order=True).head(_ROWS_SHOWN)
     metadata = {"path": run.storage.address(name), "by cluster": markdown_table(as_text(shown))}
-    doubts = [note.message for note in response_in_doubt(predictor, run[panel].config)]
+    doubts = [note.message for note in response_in_doubt(predictor)]
     headline = f"{median:.2f} in the median cluster" + ", but in doubt: see the report" * bool(doubts)  # type: ignore[str-bytes-safe]
     return StepResult(table, headline, metadata | {"notes": doubts})

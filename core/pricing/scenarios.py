@@ -51,7 +51,7 @@ def what_if(model: Predicts, grid: Grid, plan: pl.DataFrame, config: Config) -> 
     plan, respelled = respell_keys(plan, grid.series, config)
     plans = _by_name(plan)
     forecasts, summaries, notes = {}, {}, [*respelled, *_unmatched(plan, grid, config)]
-    notes += response_in_doubt(model, config)
+    notes += response_in_doubt(model)
     for batch in _batches(model, grid, plans, config):
         names = list(batch)
         panel = build_panel(grid, plans[names[0]], config)

@@ -57,9 +57,9 @@ def outside_training(model: Predicts, config: Config, future: Future, prices: Fl
     return notes
 
 
-def response_in_doubt(model: Predicts, config: Config) -> list[Note]:
+def response_in_doubt(model: Predicts) -> list[Note]:
     """A note for each target whose history may not tell a discount from the time at which it fell."""
-    if config.data.counts or not isinstance(model, KnowsItsLimits):
+    if not isinstance(model, KnowsItsLimits):
         return []
     advice = "Discounts in some stores or products and not in others would settle it."
     return [

@@ -29,7 +29,7 @@ def response_section(facts: Facts, response: Response | None) -> Section | None:
         f"What the model expects of the {counted(len(response.series), 'series')} that this page forecasts, at the "
         "discounts that it has seen. It learnt this from history, not a trial. A higher price never raises demand."
     )
-    doubts = [note.message for note in response_in_doubt(facts.model, facts.config)]
+    doubts = [note.message for note in response_in_doubt(facts.model)]
     return Section(anchor, title, [paragraph, *doubts], blocks)
 
 

@@ -20,9 +20,11 @@ from shelfcast.data.panel import Panel
 from shelfcast.data.panel.windows import Windows
 from shelfcast.data.time.timeline import Ints
 from shelfcast.errors import ConfigError, DataError, ShelfcastError
+from shelfcast.evaluation import BASELINE
 from shelfcast.evaluation.metrics import quantile_column
 from shelfcast.models.inputs.batch import Shape
 from shelfcast.models.inputs.dataset import WindowDataset, inputs_reach
+from shelfcast.models.inputs.pooled.variation import marked_down
 from shelfcast.models.inputs.preprocessor import Preprocessor
 from shelfcast.models.layers.prediction import Prediction, blend
 from shelfcast.models.training.model import Model
@@ -72,6 +74,8 @@ class Predictor:
                 "Nearly all series in the history had the same prices at the same times, so the effect of price cannot "
                 "be told from that of time. Vary them for a while, as `pricing.trial.varied_share` does."
             )
+        if pooled and set(self.members) == {BASELINE}:
+            return f"The model is `{BASELINE}`, which ignores price. Add another to `models`, and train again."
         if pooled and pooled.units < _FEWEST_UNITS:
             return f"The model learnt from only {pooled.units:,.0f} units sold. Give it more history."
         untrained = sum(self.weights[family] for family, model in self.members.items() if model.is_barely_trained)
@@ -79,6 +83,8 @@ class Predictor:
 
     @property
     def price_doubts(self) -> dict[str, str]:
+        if (pooled := self.preprocessor.pooled) and not pooled.prices_vary:
+            return dict.fromkeys(marked_down(self.config), "nearly all series had the same prices at the same times")
         return {target: each.doubt for target, each in self.preprocessor.elasticities.items() if each.doubt}
 
     def misfit(self, config: Config) -> str | None:
