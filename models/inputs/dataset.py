@@ -39,7 +39,7 @@ class WindowDataset:
         self.levels = torch.tensor([] if data.counts else preprocessor.levels)
         """The quantile levels that families predict."""
         self.history = History(panel, preprocessor)
-        self.pooled = preprocessor.pooled and PooledDemand(preprocessor.pooled, panel, self.price_features)
+        self.pooled = PooledDemand(preprocessor.pooled, panel, self.price_features) if preprocessor.pooled else None
         """It sets every family's response to price. Networks then only correct its mean."""
         price_and_shape = 0 if self.pooled else len(self.price_features) + bool(self.price_features) + 1
         self.known = known_covariates(self.history, preprocessor)

@@ -18,6 +18,7 @@ from shelfcast.models.inputs.catalogue import look_up
 Doubles = NDArray[np.float64]
 Grain = Literal["series", "slot", "life", "row"]
 """What an axis varies with."""
+_HOLDS, _MOST_LABELS = "\x1f", 12
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,25 @@ class Cells:
     def known(self, column: str) -> NDArray[np.float32]:
         if column in self.panel.labels:  # their codes have no order, and differ from panel to panel
             return np.full(len(self.slot), np.nan, dtype=np.float32)
+        return self._stored(column)
+
+    def label(self, name: str) -> Doubles:
+        """1 where a text column holds one value, as `label_axes` names the two."""
+        column, value = name.split(_HOLDS, 1)
+        codes, labels = self._stored(column), self.panel.labels.get(column, [])
+        return np.where(np.isnan(codes), np.nan, codes == (labels.index(value) if value in labels else -1))
+
+    def label_axes(self, axis: str) -> list[str]:
+        """For a known column of text, one axis for each of its commonest values. None for any other axis."""
+        kind, _, column = axis.partition(":")
+        if kind != "known" or column not in self.panel.labels:
+            return []
+        stored = self._stored(column)
+        codes, counts = np.unique(stored[~np.isnan(stored)].astype(np.int64), return_counts=True)
+        commonest = codes[np.argsort(-counts, kind="stable")[:_MOST_LABELS]]
+        return [f"label:{column}{_HOLDS}{self.panel.labels[column][code]}" for code in commonest]
+
+    def _stored(self, column: str) -> NDArray[np.float32]:
         offsets = self.panel.offsets
         rows = offsets[self.series] + self.age()
         return self.panel.column(column)[rows * ((rows >= offsets[self.series]) & (rows < offsets[self.series + 1]))]
@@ -109,4 +129,5 @@ _AXES: dict[str, tuple[Grain, Callable[..., NDArray[np.generic]]]] = {
     "periods_left": ("life", Cells.periods_left),
     "days_left": ("life", Cells.days_left),
     "known": ("row", Cells.known),
+    "label": ("row", Cells.label),
 }

@@ -75,7 +75,8 @@ class PooledDemand:
 
     def _regression(self, series: Ints) -> Regression:
         records = Records(self._panel, series, self._panel.offsets[series + 1])
-        return Regression(records, self._layout, responses_in(records, self._features), self.model.centre)
+        responses = responses_in(records, self._features)
+        return Regression(records, self._layout, responses, self.model.centre, self.model.packs)
 
     def _settled(self, regression: Regression, chances: Doubles) -> tuple[Rates, Evidence, Doubles]:
         """With the share of each period that had stock. It and luck depend on each other, so they take two turns."""

@@ -68,8 +68,9 @@ class Coefficients:
         axes = {axis: cells.along(axis) for axis in {term.axis for term, _ in terms}}
         for term, start in terms:
             codes, count = self._by_columns[(*term.by,)][cells.series], len(term.knots)
-            known = (codes >= 0) & ~np.isnan(axes[term.axis])
-            place = np.interp(np.nan_to_num(axes[term.axis]), term.knots, np.arange(count))
+            along = axes[term.axis] if term.usual is None else np.nan_to_num(axes[term.axis], nan=term.usual)
+            known = (codes >= 0) & ~np.isnan(along)
+            place = np.interp(np.nan_to_num(along), term.knots, np.arange(count))
             before, first = place.astype(np.int64), start + count * np.maximum(codes, 0)
             columns.append(first + before)
             values.append((1 - place + before) * known)

@@ -87,7 +87,7 @@ class _Fit:
             self.centre[each.channel, each.places] = each.values.mean(axis=1) * (
                 each.kind not in (DISPLACEMENT, SWITCHING)
             )
-        self.regression = Regression(records, self.layout, responses, self.centre)
+        self.regression = Regression(records, self.layout, responses, self.centre, records.pack_sizes())
         series = self.regression.design.series
         self.usage = np.split(np.bincount(series.index) @ series.matrix / len(series.index), self.layout.edges[1:-1])
         self.situations, self.scans = situations(records), ScanModel()
@@ -130,6 +130,7 @@ class _Fit:
         coefficients, weights, dispersion = self._split(self.parameters)
         noise = np.random.default_rng(0).standard_normal((_DRAWS, len(self.parameters)))
         errors, count = np.stack([self.curvature.step(each) for each in noise]), len(coefficients)
+        packs = self.regression.packs
         return PooledModel(
             terms=self.terms,
             levels=self.levels,
@@ -137,8 +138,9 @@ class _Fit:
             interval_length=float(self.records.lengths.mean()),
             switching=self.regression.rates(coefficients, weights, self.on_shelf).share_switched,
             converged=converged,
-            units=float((self.records.sold * self.records.known)[:, self.records.stocked].sum()),
+            units=float((self.records.sold * self.records.known / packs)[:, self.records.stocked].sum()),
             prices_vary=prices_vary(self.records),
+            packs=packs,
             coefficients=coefficients,
             weights=weights,
             centre=self.centre,
@@ -204,7 +206,12 @@ class _Fit:
             exposed = demand * (self.on_shelf if channel == records.stocked else 1) + 1e-12
             totals = records.by_interval(exposed)
             slopes = self.regression.jacobian(rates, exposed / totals[records.interval], channel)
-            mass = totals * records.known[:, channel] * evidence.credibility[:, channel].numpy()
+            mass = (
+                totals
+                / self.regression.packs[channel]
+                * records.known[:, channel]
+                * evidence.credibility[:, channel].numpy()
+            )
             self.series_mass[:, channel] = by_series @ mass
             information.add(slopes, mass)
             information.add((by_series * mass).tocsr() @ slopes, -1 / (1 / dispersion[0, channel] + by_series @ mass))

@@ -35,13 +35,21 @@ class Evidence:
 
 
 def weigh_evidence(
-    records: Records, totals: Tensor, closing: Tensor, dispersion: Tensor, chances: Doubles, on_shelf: Doubles
+    records: Records,
+    totals: Tensor,
+    closing: Tensor,
+    dispersion: Tensor,
+    chances: Doubles,
+    on_shelf: Doubles,
+    packs: Doubles,
 ) -> Evidence:
     """From the usual demand by interval [I, C], and that for the stocked target in the `sell_out_rows`.
 
-    `dispersion` is `PooledModel.dispersion`, and `chances` are `ScanModel.record_chances`.
+    `dispersion` and `packs` are the `PooledModel`'s, and `chances` are `ScanModel.record_chances`.
     """
-    sold, known = torch.from_numpy(records.sold), torch.from_numpy(records.known)
+    pack = packs[records.stocked]
+    totals, closing, stock = totals / torch.from_numpy(packs), closing / pack, records.stock / pack
+    sold, known = torch.from_numpy(records.sold / packs), torch.from_numpy(records.known)
     is_stocked = torch.arange(sold.shape[1]) == records.stocked
     used = known & ~(torch.from_numpy(records.sells_out)[:, None] & is_stocked)
     noise = dispersion[1] + dispersion[2] / torch.from_numpy(records.lengths)[:, None]
@@ -65,7 +73,7 @@ def weigh_evidence(
     _, firsts, place = np.unique(interval, return_index=True, return_inverse=True)
     running = closing.cumsum(dim=0)
     wanted = (running - (running - closing)[firsts][place]) * luck[interval, records.stocked]
-    gone = _AtLeast.apply(records.stock[interval], size[interval, records.stocked], wanted.clamp(min=1e-12))
+    gone = _AtLeast.apply(stock[interval], size[interval, records.stocked], wanted.clamp(min=1e-12))
     in_row = (gone - gone.roll(1) * torch.from_numpy(np.diff(place, prepend=-1) == 0)).clamp(min=_TINY)
     joint = in_row * torch.from_numpy(chances.sum(axis=0))
     recorded = joint.new_zeros(len(firsts)).index_add(0, torch.from_numpy(place), joint) + _TINY

@@ -14,7 +14,7 @@ from .terms import Term
 
 PERSISTENCE = -1
 """The place of the share of a markdown's displacement that outlasts its stock."""
-_ARRAYS = ("coefficients", "weights", "centre", "dispersion", "coefficient_errors", "weight_errors")
+_ARRAYS = ("packs", "coefficients", "weights", "centre", "dispersion", "coefficient_errors", "weight_errors")
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,11 @@ class PooledModel:
     """The share of the displaced demand in training that switching accounts for."""
     converged: bool
     units: float
-    """How many it learnt from."""
+    """How many `packs` it learnt from."""
     prices_vary: bool
     """The records can tell the effect of price from that of time."""
+    packs: Doubles
+    """[C]: `Records.pack_sizes`. Chance acts on buyers, so the likelihood counts those."""
     coefficients: Doubles
     weights: Doubles
     """[C, W + 1]: the weight of each price feature, before the terms that scale it, and then the `PERSISTENCE`."""
@@ -78,4 +80,5 @@ class PooledModel:
     def load(cls, folder: Path) -> "PooledModel":
         facts = read_manifest(folder / "pooled.json")
         facts |= {"terms": [Term(**term) for term in facts["terms"]], "scans": ScanModel(**facts["scans"])}
-        return cls(**facts | load_file(folder / "pooled.safetensors"))
+        arrays = load_file(folder / "pooled.safetensors")
+        return cls(**facts | {"packs": np.ones(len(arrays["weights"]))} | arrays)

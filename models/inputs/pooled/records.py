@@ -19,6 +19,7 @@ RUN_IN = 60
 """After so many periods nothing is left of a cut's spike."""
 _TILES_AT_ONCE = 512
 _NO_STOCK = 1e-3
+_OFTEN, _SMALLEST_SALES = 0.05, 0.05
 
 
 class Records:
@@ -55,6 +56,18 @@ class Records:
         self.known[:, self.stocked] &= self.stocked_up
         self.sells_out = self.known[:, self.stocked] & (self.stock - self.sold[:, self.stocked] <= _NO_STOCK)
         self.sell_out_rows = np.flatnonzero(self.sells_out[self.interval])
+
+    def pack_sizes(self) -> Doubles:
+        """[C]: what one buyer takes, in the user's units, which may be grams or kilograms.
+
+        Where many intervals sell nothing, the smallest totals are single buyers. Elsewhere it matters little, and is 1.
+        """
+        sizes = np.ones(self.sold.shape[1])
+        for channel, (sold, known) in enumerate(zip(self.sold.T, self.known.T, strict=True)):
+            if len(sales := sold[known & (sold > 0)]) and np.mean(sold[known] == 0) >= _OFTEN:
+                most = max(sold[known].var() / sold[known].mean(), 1)  # a fast seller's days off are no packs
+                sizes[channel] = min(np.quantile(sales, _SMALLEST_SALES, method="lower"), most)
+        return sizes
 
     def by_interval(self, by_row: NDArray[np.floating]) -> Doubles:
         return np.add.reduceat(by_row, self.firsts, axis=0)

@@ -44,8 +44,11 @@ def responses_in(records: Records, features: PriceFeatures) -> list[Response]:
 
 
 class Regression:
-    def __init__(self, records: Records, layout: Coefficients, responses: list[Response], centre: Doubles) -> None:
+    def __init__(
+        self, records: Records, layout: Coefficients, responses: list[Response], centre: Doubles, packs: Doubles
+    ) -> None:
         self.records, self.layout, self.responses, self._centre = records, layout, responses, centre
+        self.packs = packs
         self.design = layout.design(records.cells)
         self.relative_luck = np.ones_like(records.sold)
         """`Evidence.relative_luck`, once it is known. Deep cuts fall on slow stock, which has few buyers to switch."""
@@ -80,14 +83,16 @@ class Regression:
 
     def evidence(self, rates: Rates, dispersion: Doubles, chances: Doubles) -> Evidence:
         totals, closing, variances = self._inputs(rates, dispersion)
-        return weigh_evidence(self.records, totals, closing, variances, chances, rates.on_shelf)
+        return weigh_evidence(self.records, totals, closing, variances, chances, rates.on_shelf, self.packs)
 
     def gradients(self, rates: Rates, dispersion: Doubles, chances: Doubles) -> tuple[float, Doubles, Doubles, Doubles]:
         """The log-likelihood, and its gradient for the coefficients, the weights and the dispersion."""
         records, series = self.records, self.design.series
         totals, closing, variances = inputs = [each.requires_grad_() for each in self._inputs(rates, dispersion)]
         with torch.enable_grad():
-            value = weigh_evidence(records, totals, closing, variances, chances, rates.on_shelf).log_likelihood
+            value = weigh_evidence(
+                records, totals, closing, variances, chances, rates.on_shelf, self.packs
+            ).log_likelihood
             of_totals, of_closing, of_dispersion = (each.numpy() for each in torch.autograd.grad(value, inputs))
         of_logs = np.repeat(of_totals.T, records.lengths, axis=1)
         of_logs[records.stocked, records.sell_out_rows] += of_closing

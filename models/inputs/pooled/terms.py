@@ -21,7 +21,7 @@ _LIFE_KNOTS = np.array([0, 1, 2, 4, 7, 11, 16, 22, 30, 40, 55, 80, 120, 200, 400
 class Term:
     axis: str
     knots: list[float]
-    """The line is flat beyond the outer ones, and zero where the axis is unknown."""
+    """The line is flat beyond the outer ones, and zero where the axis is unknown and has no `usual` value."""
     by: list[str]
     channel: int | None
     """The target that it is for, or None if all share it."""
@@ -31,6 +31,8 @@ class Term:
     """The prior correlation of neighbouring knots."""
     spread: float = 0.2
     """The prior standard deviation of its coefficients, which the fit learns."""
+    usual: float | None = None
+    """For a known column: its mean in training, which stands in where a plan gives no value."""
 
     @property
     def is_intercept(self) -> bool:
@@ -76,11 +78,13 @@ def choose_terms(
     terms = [Term("constant", [0.0], [], channel, spread=10.0) for channel in own]
     terms += [Term("constant", [0.0], by, channel) for by in groups for channel in both]
     terms += [Term("constant", [0.0], by, *response) for by in groups if len(by) == 1 for response in responses]
-    for axis in axes:
+    for axis in (each for named in axes for each in cells.label_axes(named) or [named]):
         grain = grain_of(axis)
         values = (firsts if grain == "series" else cells).along(axis)
         if not (line := _line(axis, values[~np.isnan(values)])):
             continue
+        if grain == "row":
+            line = replace(line, usual=float(np.nanmean(values)))
         channels = {"slot": both, "life": ageing}.get(grain, own)
         terms += [replace(line, channel=channel) for channel in channels]
         if axis == "hour":
@@ -121,6 +125,8 @@ def _line(axis: str, values: Doubles) -> Term | None:
         knots, smoothness = np.arange(max(low, high - _MOST_DATES) - 1, high + 2), 0.0
     elif axis == "trend":
         knots, smoothness = np.linspace(low, high, min(int(high - low) // 14, 30) + 2), 0.9
+    elif grain_of(axis) == "row":  # a flag must get no knot between its two values, where no data would hold it
+        knots, smoothness = np.unique(np.quantile(values, [0, 0.1, 0.5, 0.9, 1], method="lower")), 0.7
     else:
         knots, smoothness = np.unique([low, *np.quantile(values, [0.1, 0.5, 0.9]), high]), 0.7
     return Term(axis, knots.tolist(), [], None, smoothness=smoothness)

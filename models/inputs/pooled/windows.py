@@ -40,6 +40,8 @@ class PooledWindows:
         shape, rate = (np.where(self._has_past[:, None], each, 1 / model.dispersion[0]) for each in (shape, rate))
         noise = model.dispersion[1] + model.dispersion[2] / model.interval_length
         mean = np.exp(logs.clip(-2 * LOG_LIMIT, LOG_LIMIT)) * (shape / rate)[:, None]
+        # The count distribution takes each unit for a buyer, so it lacks the noise of larger packs.
+        noise = noise + (model.packs - 1).clip(min=0) / np.maximum(mean.sum(axis=1), model.packs)
         parts = mean, weights[:, None], 1 / ((1 + 1 / shape) * (1 + noise) - 1)
         return Baseline(*(torch.from_numpy(part.astype(np.float32)) for part in parts))
 

@@ -98,3 +98,35 @@ def test_other_families_take_its_response_to_price(family, panel):
 def test_it_is_not_for_ordinary_sales():
     config = panel_of(daily_sales(days=30), daily_settings()).config
     assert "intervals or a stock cap" in why_unsuited("pooled", config)
+
+
+@pytest.mark.parametrize("size", [0.137, 500])
+def test_the_unit_in_which_sales_are_counted_does_not_change_the_demand(size, predictor, panel):
+    """Packs, written in kilograms or in grams."""
+    weighed = clearance_panel(TABLE.with_columns(pl.col("fresh", "reduced", "stock") * size))
+    model = fit_family("pooled", weighed, steps=1)
+    own, counted = (each.mean(each.future.prices[:, None]) for each in (model.curves(weighed), predictor.curves(panel)))
+    assert own / size == pytest.approx(counted, rel=0.03)
+    assert model.preprocessor.pooled.units == pytest.approx(predictor.preprocessor.pooled.units, rel=0.01)
+
+
+def test_a_known_column_with_no_future_value_reads_as_usual():
+    sales, rng = daily_sales(days=120), generator()
+    flyer = rng.random(sales.height) < 0.1
+    sales = sales.with_columns(flyer=flyer * 1.0, units=rng.poisson(5 + 15 * flyer), stock=10**6)
+    data = {"known": ["price", "flyer"], "stock": {"units": "stock"}}
+    panel = panel_of(sales, daily_settings(data))
+    assert 5 < fit_family("pooled", panel, steps=1).forecast(panel)["mean"].mean() < 7
+
+
+def test_a_promotion_written_as_text_is_not_credited_to_its_discount():
+    sales, rng = daily_sales(days=120), generator()
+    advertised = rng.random(sales.height) < 0.15
+    share = rng.choice([1, 0.9, 0.8], sales.height) * np.where(advertised, 0.7, 1)
+    units, advert = rng.poisson(5 * share**-1.5 * (1 + advertised)), np.where(advertised, "tv: prime", "none")
+    sales = sales.with_columns(price=10 * share, regular=10.0, advert=advert, units=units, stock=10**6)
+    data = {"known": ["price", "advert"], "regular_price": "regular", "stock": {"units": "stock"}}
+    panel = panel_of(sales, daily_settings(data))
+    curves = fit_family("pooled", panel, steps=1).curves(panel)
+    full, cut = (curves.mean(np.full_like(curves.future.prices[:, None], price)).sum() for price in (10, 6))
+    assert np.log(cut / full) / np.log(0.6) == pytest.approx(-1.5, rel=0.2)
