@@ -40,8 +40,10 @@ class WindowDataset:
         """The quantile levels that families predict."""
         self.history = History(panel, preprocessor)
         self.pooled = PooledDemand(preprocessor.pooled, panel, self.price_features) if preprocessor.pooled else None
-        """It sets every family's response to price. Networks then only correct its mean."""
-        price_and_shape = 0 if self.pooled else len(self.price_features) + bool(self.price_features) + 1
+        """It sets every family's response to price. Networks then only correct its forecast."""
+        price_and_shape = len(self.price_features) + bool(self.price_features) + 1
+        if self.pooled:
+            price_and_shape = self.pooled.model.seldom_sells_out
         self.known = known_covariates(self.history, preprocessor)
         self.observed = observed_covariates(self.history, preprocessor)
         self.seasonal = Seasonal(self.history, preprocessor)

@@ -89,9 +89,11 @@ def decode(raw: Tensor, batch: Batch, n_quantiles: int, features: PriceFeatures)
 
 
 def _corrected_baseline(raw: Tensor, batch: Batch) -> Prediction:
-    """The one output, [B, H, C, 1], as a factor on a pooled demand model's mean."""
-    factor = (_CORRECTION_GAIN * (_bounded(raw.float()[..., 0]) - STARTING_MEAN)).exp()
-    return Prediction(raw.float()[..., :0], batch.baseline * factor, batch.price_weights, batch.count_shape)
+    """Outputs [B, H, C, 1 or 2] as factors on a pooled demand model's mean and, if there are two, on its shape."""
+    raw = _bounded(raw.float())
+    mean = batch.baseline * (_CORRECTION_GAIN * (raw[..., 0] - STARTING_MEAN)).exp()
+    shape = batch.count_shape * raw[..., 1:].sum(dim=-1).mean(dim=1).clamp(-4, 4).exp()
+    return Prediction(raw[..., :0], mean, batch.price_weights, shape)
 
 
 def _bounded(raw: Tensor) -> Tensor:

@@ -35,7 +35,8 @@ _ROUNDS, _WARM_ROUNDS = (4, 3), (2, 1)
 _STEPS_IN_A_ROUND = 6
 _MOST_JOINT = 1200
 _DRAWS = 8
-_PINNED = 1e14
+_SELDOM = 0.03
+_PINNED, _SMALL_WEIGHT = 1e14, 0.1
 _LONGEST_STEP = 3.0
 _DISPERSION_INFORMATION = (0.02, 0.004, 0.002, 0.004)
 """A guess at what one interval tells of a log variance. It only scales the steps."""
@@ -57,7 +58,9 @@ def fit_pooled(
         started = time.time()
         fit.round(min(left, _STEPS_IN_A_ROUND), learn_variances=warm or rounds > 0)
         left, rounds, longest = left - _STEPS_IN_A_ROUND, rounds + 1, max(longest, time.time() - started)
-    return fit.model(converged=rounds >= fewest)
+    model = fit.model(converged=rounds >= fewest)
+    # It sets the number of the networks' outputs, so it must not change under them.
+    return replace(model, seldom_sells_out=earlier.seldom_sells_out) if earlier else model
 
 
 def _training_records(panel: Panel, span: Span, most_rows: int) -> Records:
@@ -114,6 +117,7 @@ class _Fit:
         self.scans, self.chances = self.scans.fitted(self.records, self.situations, evidence.runs_out)
         self.on_shelf = on_shelf(self.records, evidence.runs_out, self.chances)
         self.regression.relative_luck = evidence.relative_luck
+        rates = self.regression.rates(coefficients, weights, self.on_shelf)  # or a sell-out would seem to tell nothing
         information = self._information(rates, evidence, dispersion)
         if learn_variances:
             learnt = Curvature(information, self._prior()).learnt()
@@ -137,6 +141,7 @@ class _Fit:
             scans=self.scans,
             interval_length=float(self.records.lengths.mean()),
             switching=self.regression.rates(coefficients, weights, self.on_shelf).share_switched,
+            seldom_sells_out=bool(self.records.sells_out.sum() < _SELDOM * len(self.series_mass)),
             converged=converged,
             units=float((self.records.sold * self.records.known / packs)[:, self.records.stocked].sum()),
             prices_vary=prices_vary(self.records),
@@ -171,12 +176,13 @@ class _Fit:
         return (parameters - self.means) @ pull / 2 - value, pull - gradient
 
     def _descend(self, information: Information, steps: int, hold_variances: bool) -> None:
-        """Newton's step, with the weights that it would make negative held at zero. Then L-BFGS, in its units."""
+        """Newton's step, with small weights that it would make negative held at zero. Then L-BFGS, in its units."""
         start, (value, gradient) = self.parameters.copy(), self._loss(self.parameters)
         weights, held = len(self.layout) + np.arange(self.centre.size), np.zeros(len(start), dtype=bool)
         target = (start - self.curvature.step(self.curvature.whitened(gradient)))[weights]
         whiten = linalg.inv(linalg.cholesky(self.curvature.covariance(weights), lower=True))
         held[weights] = optimize.nnls(whiten, whiten @ target)[0] <= 0
+        held[weights] &= start[weights] < _SMALL_WEIGHT
         if start[held].any():
             start[held] = 0
             value, gradient = self._loss(start)

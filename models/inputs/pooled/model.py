@@ -27,6 +27,8 @@ class PooledModel:
     """The mean number of periods in an interval."""
     switching: float
     """The share of the displaced demand in training that switching accounts for."""
+    seldom_sells_out: bool
+    """Networks may then correct the dispersion. Sell-outs, whose inferred times they take for fact, hide it."""
     converged: bool
     units: float
     """How many `packs` it learnt from."""
@@ -80,5 +82,4 @@ class PooledModel:
     def load(cls, folder: Path) -> "PooledModel":
         facts = read_manifest(folder / "pooled.json")
         facts |= {"terms": [Term(**term) for term in facts["terms"]], "scans": ScanModel(**facts["scans"])}
-        arrays = load_file(folder / "pooled.safetensors")
-        return cls(**facts | {"packs": np.ones(len(arrays["weights"]))} | arrays)
+        return cls(**facts | load_file(folder / "pooled.safetensors"))

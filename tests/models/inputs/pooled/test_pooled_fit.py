@@ -76,6 +76,14 @@ def test_a_refresh_starts_from_the_earlier_fit_and_takes_in_new_items(predictor)
     assert carried[:2] == pytest.approx(earlier.coefficients[:2]) and len(carried) == len(later.coefficients)
 
 
+@pytest.mark.parametrize("spare", [0, 50])
+def test_networks_correct_the_dispersion_only_where_stock_seldom_runs_out(spare, panel):
+    own = clearance_panel(TABLE.with_columns(pl.col("stock") + spare))
+    network, pooled = (fit_family(family, own, steps=5) for family in ("mlp", "pooled"))
+    assert np.allclose(network.curves(own).shape, pooled.curves(own).shape, rtol=1e-4) == (not spare)
+    assert warm_start(network, panel, 0).forecast(panel)["mean"].is_finite().all()
+
+
 def test_an_item_that_training_never_saw_gets_the_usual_demand(predictor, panel):
     strangers = clearance_panel(TABLE.with_columns(pl.col("item") + 100))
     assert predictor.forecast(strangers)["mean"].sum() == pytest.approx(

@@ -9,6 +9,7 @@ from support.clearances import DISPLACED, ELASTICITY, NOW, clearance_panel, clea
 from support.shops import fit_family
 
 from shelfcast.models.inputs.pooled.model import PERSISTENCE
+from shelfcast.models.selection.final_fit import warm_start
 
 WAYS = ["at_once", "next_scan", "never"]
 
@@ -47,6 +48,14 @@ def test_it_tells_buyers_who_switch_from_a_share_that_the_discount_takes():
     fresh, reduced = (held_at(curves, 0.6) - held_at(curves, 0.3)).sum(axis=0)
     assert 0.4 < -fresh / reduced < 0.9  # of 0.8: the estimate runs low where many series sell out
     assert curves.switching > 0.8
+
+
+def test_a_refresh_on_the_same_records_stays_where_it_was(fitted):
+    _, panel, predictor = fitted
+    refreshed = warm_start(predictor, panel, np.inf)
+    for discount in (0, 0.5):
+        before, after = (held_at(each.curves(panel), discount).sum(axis=0) for each in (predictor, refreshed))
+        assert after == pytest.approx(before, rel=0.04)
 
 
 def test_it_learns_how_sell_outs_are_recorded_and_how_much_luck_there_is(fitted):
