@@ -10,6 +10,7 @@ from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from shelfcast.data.panel.windows import Span
 from shelfcast.models.layers.network import Network
+from shelfcast.models.layers.price_head import bounded_weights
 from shelfcast.models.training.examples import Example
 from shelfcast.models.training.model import Budget, FitJob
 from shelfcast.models.training.objective import objective
@@ -33,6 +34,7 @@ def test_the_objective_is_pinball_loss_and_deviance_at_the_windows_prices(datase
     example, head, count = Example.of(network, sampler, windows), dataset.price_features, len(dataset.levels)
     raw = (0.5 * torch.randn(6, dataset.shape.horizon, 2, dataset.shape.outputs)).requires_grad_()
     elasticities = functional.softplus(raw[..., count + 1, None] + raw[..., count + 2 : -1])
+    elasticities = bounded_weights(elasticities, example.elasticity_bounds)
     unit = example.batch.scale[:, None] * (elasticities * head(dataset.prices(windows))).sum(dim=-1).exp()
     target, mean = example.truth.target, functional.softplus(raw[..., count], beta=3).sinh() * unit
     error = target[..., None] - raw[..., :count].sinh() * unit[..., None]
