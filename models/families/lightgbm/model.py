@@ -28,6 +28,7 @@ from shelfcast.stored import read_manifest, write_manifest
 
 from .elasticity_range import ElasticityRange
 from .features import FORMAT_1_FEATURES, NEW_MODELS_FEATURES, Outcomes, RowBuilder, Rows, category_columns, draw_rows
+from .forest import MOST_LEAVES, Forest
 from .mean_boosters import MeanBoosters, elasticities
 
 _ROWS_PER_CORE_SECOND, _ROWS_PER_STEP, _FEWEST_ROWS, _ROWS_PER_ORIGIN = 3500, 200, 4000, 6
@@ -37,6 +38,8 @@ _EXPLORE_SHARE = 0.6
 _SPREAD_ROWS, _SPREAD_ROUNDS = 30_000, 30
 _ANCHOR_FLOOR = 0.02
 _AT_ONCE = 1024
+_CELLS_WORTH_A_FOREST = 15_000
+"""For fewer, making its tables takes longer than LightGBM takes to predict."""
 
 
 class LightGBMOptions(Section):
@@ -58,6 +61,7 @@ class LightGBM(Model):
         self._anchor = Anchor(shape)
         self._rows = RowBuilder(shape, self._anchor, NEW_MODELS_FEATURES)
         self._boosters: dict[str, lightgbm.Booster] = {}
+        self._forests: dict[tuple[str, ...], Forest] = {}
         self._rounds = 0
 
     def fit(self, job: FitJob, earlier: Self | None = None) -> None:
@@ -155,26 +159,37 @@ class LightGBM(Model):
         return {name: lightgbm.train(settings | each, table, _SPREAD_ROUNDS) for name, each in objectives.items()}
 
     def predict(self, dataset: WindowDataset, windows: Windows) -> Prediction:
-        return Prediction.concat([self._predict(dataset, part) for part in windows.batches(_AT_ONCE)])
+        many = len(windows) * self.shape.horizon * self.shape.channels >= _CELLS_WORTH_A_FOREST
+        by_masks = many and self.options.leaves <= MOST_LEAVES
+        return Prediction.concat([self._predict(dataset, part, by_masks) for part in windows.batches(_AT_ONCE)])
 
-    def _scores(self, features: Floats, *names: str) -> Floats:
+    def _scores(self, names: tuple[str, ...], features: Floats, windows: int, by_masks: bool) -> Floats:
         """[cell, booster]."""
-        scores = [self._boosters[name].predict(features, num_threads=torch.get_num_threads()) for name in names]
-        return np.stack(scores, axis=1, dtype=np.float32)
+        boosters = [self._boosters[name] for name in names]
+        if not by_masks:
+            scores = [booster.predict(features, num_threads=torch.get_num_threads()) for booster in boosters]
+            return np.stack(scores, axis=1, dtype=np.float32)
+        if names not in self._forests:
+            self._forests[names] = Forest(boosters)
+        by_window = self._forests[names].predict(features.reshape(windows, -1, features.shape[1]))
+        return by_window.reshape(len(features), -1).astype(np.float32)
 
-    def _predict(self, dataset: WindowDataset, windows: Windows) -> Prediction:
+    def _predict(self, dataset: WindowDataset, windows: Windows, by_masks: bool) -> Prediction:
         size = (len(windows), self.shape.horizon, self.shape.channels)
         window, period, channel = torch.ones(size).nonzero().unbind(1)
         rows = self._rows(dataset.inputs(windows), (window, period, channel))
         features, log_anchor = self._features(rows)
-        mean = np.exp((log_anchor + self._scores(features, "level")[:, 0]).clip(-12, 12))
-        quantiles = (f"quantile-{n}" for n in range(len(dataset.levels)))
-        ratios = self._scores(_spread_features(rows, mean), *quantiles, "mean")
+
+        def predict(inputs: Floats, *names: str) -> Floats:
+            return self._scores(names, inputs, len(windows), by_masks)
+
+        mean = np.exp((log_anchor + predict(features, "level")[:, 0]).clip(-12, 12))
+        ratios = predict(_spread_features(rows, mean), *(f"quantile-{n}" for n in range(len(dataset.levels))), "mean")
         levels = torch.from_numpy(ratios * mean[:, None]) * rows.scale[:, None]
         weights = torch.zeros(len(mean), len(dataset.price_features))
         elasticity = torch.zeros(len(mean))
         if "elasticity" in self._boosters:
-            elasticity = torch.from_numpy(elasticities(self._scores(features, "elasticity")[:, 0]))
+            elasticity = torch.from_numpy(elasticities(predict(features, "elasticity")[:, 0]))
         allowed = ElasticityRange.of(dataset, windows, window, channel)
         weights[:, : dataset.price_features.bands] = allowed.weights(elasticity)
         levels = levels.unflatten(0, size)
