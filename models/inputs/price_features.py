@@ -53,6 +53,15 @@ class PriceFeatures:
         path = _Path(prices, self.stocked)
         return torch.stack([kind(path, *numbers) for kind, numbers in self._parts]).movedim(0, -1)
 
+    def weighted(self, prices: Prices, weights: Tensor) -> tuple[Tensor, Tensor]:
+        """The weighted sums [..., H, C] of the log-linear features and of the others, with none kept or wasted."""
+        path, sums = _Path(prices, self.stocked), (torch.zeros_like(prices.depth), torch.zeros_like(prices.depth))
+        for place, (kind, numbers) in enumerate(self._parts):
+            if (own := weights[..., place]).any():
+                along_time = own.expand(*own.shape[:-2], *prices.depth.shape[-2:]).contiguous()
+                sums[place >= self.log_linear].addcmul_(kind(path, *numbers), along_time)
+        return sums
+
 
 def discount_depth(prices: Tensor, reference: Tensor) -> Tensor:
     return (reference / prices).log().nan_to_num(0.0)

@@ -47,9 +47,14 @@ def demand_at(mean: Tensor, weights: Tensor, values: Tensor, features: PriceFeat
     The weights of switching give the share of the stocked target's buyers who would have bought each other target.
     Those are taken from it, and level off as it runs out of buyers.
     """
-    count = features.log_linear
-    demand = mean * price_lift(weights[..., :count], values[..., :count])
-    if count == len(features):
+    count, parts = features.log_linear, weights * values
+    return demand_from_sums(mean, parts[..., :count].sum(dim=-1), parts[..., count:].sum(dim=-1), features)
+
+
+def demand_from_sums(mean: Tensor, log_lift: Tensor, share: Tensor, features: PriceFeatures) -> Tensor:
+    """The same, from `PriceFeatures.weighted`."""
+    demand = mean * log_lift.clamp(max=_LARGEST_LOG_LIFT).exp()
+    if features.log_linear == len(features):
         return demand
-    switching = (weights[..., count:] * values[..., count:]).sum(dim=-1) * demand[..., features.stocked, None]
+    switching = share * demand[..., features.stocked, None]
     return demand * 2 * (-2 * (switching / (demand + _TINY)).clamp(max=MOST_SWITCHING)).sigmoid()

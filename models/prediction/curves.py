@@ -11,7 +11,7 @@ from shelfcast.demand import Floats, Future
 from shelfcast.models.inputs.batch import Prices
 from shelfcast.models.inputs.price_features import discount_depth
 from shelfcast.models.layers.prediction import Prediction
-from shelfcast.models.layers.price_head import demand_at
+from shelfcast.models.layers.price_head import demand_from_sums
 
 from .horizons import ForecastHorizons
 
@@ -61,8 +61,8 @@ class Curves:
         index = torch.arange(len(self.horizons.origins))[rows]
         span = min(self.horizons.dataset.shape.horizon, prices.shape[2] + int(self.horizons.rewound[rows].max()))
         prediction, features = self.prediction[index], self.horizons.dataset.price_features
-        values = features(self._paths(prices, rows, span))
-        demand = demand_at(prediction.mean[:, None, :span], prediction.price_weights[:, None, :span], values, features)
+        sums = features.weighted(self._paths(prices, rows, span), prediction.price_weights[:, None, :span])
+        demand = demand_from_sums(prediction.mean[:, None, :span], *sums, features)
         return self._from_origin(demand, rows, prices.shape[2])
 
     def forecast_mean(self, prices: Floats) -> Floats:
