@@ -42,8 +42,8 @@ def time_what_ifs(model: Predictor, case: Case) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--family", default="mlp")
-    parser.add_argument("--steps", type=int, default=600, help="training steps")
+    parser.add_argument("--family", default="pooled")
+    parser.add_argument("--steps", type=int, default=24, help="training steps")
     options = parser.parse_args()
     case = Case.of("demo", stores=24, seed=103)
     model, _ = train(case, [options.family], steps=options.steps)
