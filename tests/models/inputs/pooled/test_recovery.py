@@ -8,8 +8,9 @@ import pytest
 from support.clearances import DISPLACED, ELASTICITY, NOW, clearance_panel, clearances, demand
 from support.shops import fit_family
 
+from shelfcast.data.panel.windows import Span
+from shelfcast.models.inputs.pooled import fit
 from shelfcast.models.inputs.pooled.model import PERSISTENCE
-from shelfcast.models.selection.final_fit import warm_start
 
 WAYS = ["at_once", "next_scan", "never"]
 
@@ -50,12 +51,17 @@ def test_it_tells_buyers_who_switch_from_a_share_that_the_discount_takes():
     assert curves.switching > 0.8
 
 
-def test_a_refresh_on_the_same_records_stays_where_it_was(fitted):
+@pytest.mark.parametrize("fitted", ["never"], indirect=True)
+def test_a_refresh_knows_of_sell_outs_from_its_first_step(fitted):
+    """Otherwise it thinks the persistence all but unknown, and takes a wild step."""
     _, panel, predictor = fitted
-    refreshed = warm_start(predictor, panel, np.inf)
-    for discount in (0, 0.5):
-        before, after = (held_at(each.curves(panel), discount).sum(axis=0) for each in (predictor, refreshed))
-        assert after == pytest.approx(before, rel=0.04)
+    records = fit._training_records(panel, Span.before(panel, panel.origin), 10**6)
+    state, variances = fit._Fit(records, predictor.preprocessor.inputs), []
+    state.start_from(predictor.preprocessor.pooled)
+    for _ in range(2):
+        state.round(1, learn_variances=True)
+        variances.append(state.curvature.covariance([len(state.layout) + len(state.features)]).item())
+    assert variances[0] == pytest.approx(variances[1], rel=0.2)
 
 
 def test_it_learns_how_sell_outs_are_recorded_and_how_much_luck_there_is(fitted):
