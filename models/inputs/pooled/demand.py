@@ -53,7 +53,7 @@ class PooledDemand:
         """The same by each of the model's draws, for a few distinct series. Each infers their luck anew."""
         windows, regression = self._windows(series, slot, known, horizon), self._regression(series)
         records = regression.records
-        chances = self.model.scans.record_chances(records, situations(records))
+        chances = self.model.scans.record_chances(records, situations(records, self.model.packs))
         unknown = self._panel.offsets[series + 1] - known
         last = records.interval[np.cumsum(np.diff(self._panel.offsets)[series]) - unknown - 1]
         stocked = self._settled(regression, chances)[2]
@@ -100,7 +100,7 @@ class PooledDemand:
             regression = self._regression(part)
             records = regression.records
             rates, evidence, stocked = self._settled(
-                regression, model.scans.record_chances(records, situations(records))
+                regression, model.scans.record_chances(records, situations(records, self.model.packs))
             )
             rates.recovered[records.stocked] = stocked
             past.exposure[records.rows] = rates.recovered.T

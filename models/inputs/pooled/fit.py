@@ -93,7 +93,7 @@ class _Fit:
         self.regression = Regression(records, self.layout, responses, self.centre, records.pack_sizes())
         series = self.regression.design.series
         self.usage = np.split(np.bincount(series.index) @ series.matrix / len(series.index), self.layout.edges[1:-1])
-        self.situations, self.scans = situations(records), ScanModel()
+        self.situations, self.scans = situations(records, self.regression.packs), ScanModel()
         self.on_shelf = records.in_stock
         self.means = prior_means(len(self.layout), self.features, self.channels)
         periods = (records.known * records.lengths[:, None]).sum(axis=0)

@@ -91,7 +91,7 @@ def _by_row(records: Records, sell_outs: Doubles) -> Doubles:
     return np.bincount(records.sell_out_rows, sell_outs.sum(axis=0), len(records.rows)).astype(np.float64)
 
 
-def situations(records: Records) -> Ints:
+def situations(records: Records, packs: Doubles) -> Ints:
     """[tables, R]: what a scan may depend on, as places in the tables. All of it is known from the last scan.
 
     Whatever is left out here that staff do go by, such as a discount so deep that no cut will follow, biases demand.
@@ -101,7 +101,7 @@ def situations(records: Records) -> Ints:
     to_expiry = _BINS.searchsorted(records.periods_left)
     depth = depths(records.panel, records.rows, records.panel.offsets[records.cells.series])[:, records.stocked].numpy()
     discount = _binned(_DISCOUNTS * (1 - np.exp(-depth)) + 0.5, _DISCOUNTS)
-    left = np.nan_to_num(records.stock.clip(min=1))
+    left = np.nan_to_num((records.stock / packs[records.stocked]).round(3).clip(min=1))
     stock = _binned(np.log2(left), _STOCKS) * _STOCKS + _binned(left / left[records.series_first] * _STOCKS, _STOCKS)
     by_scans = number * _SPANS + since, number * _SPANS + to_expiry, number * _DISCOUNTS + discount
     by_time_left = since * _SPANS + to_expiry, discount * _SPANS + to_expiry
