@@ -55,10 +55,11 @@ class GainError:
         spread = float(np.std(opinions)) * len(chosen) / len(rows)
 
         (plan, rival), excess = both[few, :, : rules.periods[few].max()].swapaxes(0, 1), []
+        ours = valuer(curves, few, few)
         for other in alternatives[:_MODELS_REPLANNED]:
             theirs = valuer(other, places[: len(few)], few)
             replanned = np.stack([best_prices(rules[few], theirs, rival), plan], axis=1)
-            excess.append(_advantage(theirs, replanned) - _advantage(valuer(curves, few, few), replanned))
+            excess.append(_advantage(theirs, replanned) - _advantage(ours, replanned))
         optimism = _NOT_YET_SHRUNK * max(float(np.mean(excess)), 0.0) * len(chosen) / len(few)
         return cls(optimism, _NINETY_PERCENT * float(np.hypot(spread, _FORM_ERROR * np.abs(gains[chosen]).sum())))
 

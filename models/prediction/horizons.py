@@ -70,15 +70,15 @@ class ForecastHorizons:
         self, prediction: Prediction, cells: Cells, levels: list[float], last: Ints | None = None
     ) -> pl.DataFrame:
         """The mean and quantiles of units sold in each cell or, for count models, from it to the period `last`."""
-        demand = prediction.at(self.prices, self.dataset.price_features)
-        mean = self.with_recovery(prediction, self.prices) if self.dataset.pooled else demand.mean.numpy()
         if self.dataset.config.data.counts:
+            mean = self.with_recovery(prediction, self.prices)
             means, quantiles = self._under_stock(
                 mean, prediction.shape.numpy(), cells, levels, cells[1] if last is None else last
             )
         else:
+            demand = prediction.at(self.prices, self.dataset.price_features)
             wanted = [self.dataset.preprocessor.levels.index(level) for level in levels]
-            means, quantiles = mean[cells], demand.quantiles.numpy()[cells][:, wanted]
+            means, quantiles = demand.mean.numpy()[cells], demand.quantiles.numpy()[cells][:, wanted]
         columns = {quantile_column(level): values for level, values in zip(levels, quantiles.T, strict=True)}
         return pl.DataFrame({"mean": means, **columns}).cast(pl.Float64)
 

@@ -53,7 +53,7 @@ class PooledDemand:
         """The same by each of the model's draws, for a few distinct series. Each infers their luck anew."""
         windows, regression = self._windows(series, slot, known, horizon), self._regression(series)
         records = regression.records
-        chances = self.model.scans.record_chances(records, situations(records, self.model.packs))
+        chances = self._chances(records)
         unknown = self._panel.offsets[series + 1] - known
         last = records.interval[np.cumsum(np.diff(self._panel.offsets)[series]) - unknown - 1]
         stocked = self._settled(regression, chances)[2]
@@ -78,6 +78,9 @@ class PooledDemand:
         responses = responses_in(records, self._features)
         return Regression(records, self._layout, responses, self.model.centre, self.model.packs)
 
+    def _chances(self, records: Records) -> Doubles:
+        return self.model.scans.record_chances(records, situations(records, self.model.packs))
+
     def _settled(self, regression: Regression, chances: Doubles) -> tuple[Rates, Evidence, Doubles]:
         """With the share of each period that had stock. It and luck depend on each other, so they take two turns."""
         model, stocked = self.model, regression.records.in_stock
@@ -94,14 +97,12 @@ class PooledDemand:
         return _Past(np.diff(self._panel.offsets) == 0, *(np.zeros(size, dtype=np.float32) for _ in range(3)))
 
     def _past_of(self, series: Ints) -> _Past:
-        past, model, panel = self._past, self.model, self._panel
+        past, panel = self._past, self._panel
         new = np.unique(series[~past.done[series]])
         for part in np.split(new, cuts(np.diff(panel.offsets)[new], _ROWS_AT_ONCE)[1:-1]) if len(new) else ():
             regression = self._regression(part)
             records = regression.records
-            rates, evidence, stocked = self._settled(
-                regression, model.scans.record_chances(records, situations(records, self.model.packs))
-            )
+            rates, evidence, stocked = self._settled(regression, self._chances(records))
             rates.recovered[records.stocked] = stocked
             past.exposure[records.rows] = rates.recovered.T
             past.shape[records.rows] = evidence.shape.numpy()[records.interval]
