@@ -22,8 +22,9 @@ from .families import check_families
 from .prediction.predictor import Predictor
 from .selection.auto import pace_setter
 from .selection.backtest import Backtest
+from .selection.checked_fit import final_fit
 from .selection.ensemble import Ensemble
-from .selection.final_fit import backtest_fit, warm_start
+from .selection.final_fit import backtest_fit
 from .selection.leaderboard import Leaderboard
 from .selection.study import Study
 from .selection.trial import Trial
@@ -49,12 +50,15 @@ class Forecaster:
         check_families(self._config)
 
     def fit(self, sales: Frame = None, *, as_of: AsOf = None) -> Self:
-        """Backtest the families, then train the best, or their ensemble, up to the newest sales."""
+        """Backtest the families, then train the best, or their ensemble, up to the newest sales.
+
+        If that last training makes it worse, the fit that was backtested is kept, with a warning.
+        """
         table = self._read(sales)
         study, trials, ensemble, board = self._study(table, as_of)
-        winner = backtest_fit(study, trials, ensemble, board)
-        self._predictor = warm_start(winner, study.panel, study.deadline)
-        self._sales, self._as_of = table, as_of
+        final = final_fit(backtest_fit(study, trials, ensemble, board), study, study.deadline)
+        self._predictor, self._sales, self._as_of = final.predictor, table, as_of
+        _warn(filter(None, [final.problem]))
         return self
 
     def predict(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:

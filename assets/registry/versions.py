@@ -56,6 +56,11 @@ class Version:
         """The gate's outcome, or `by_hand` where a person had the last word."""
         return "by_hand" if BY_HAND in self.tags else self.tags.get("gate.decision", "")
 
+    @property
+    def warnings(self) -> str:
+        """The tests that it missed, or could not take, though the gate did not refuse it."""
+        return self.tags.get("gate.warnings", "")
+
     @classmethod
     def of(cls, found: ModelVersion) -> "Version":
         tags = dict(found.tags)

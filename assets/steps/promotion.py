@@ -1,7 +1,7 @@
 """From the leaderboard's winner to the model that forecasts."""
 
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,9 +11,11 @@ from shelfcast.assets.runtime.checkpoints import drop_checkpoints
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.assets.runtime.time_limit import deadline, seconds_per_series
+from shelfcast.data_checks import Check, CheckResult
 from shelfcast.errors import ShelfcastError
 from shelfcast.evaluation.gate import Decision, decide
 from shelfcast.evaluation.metrics import score
+from shelfcast.redact import redact
 from shelfcast.stored import read_manifest, write_manifest
 
 from .ingestion import panel
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 _REFUSED_SHARE = 0.25
 """Of the time left, for a refused challenger, when the champion must be brought up to date too."""
-_VERDICTS = {"promote": "passed the gate", "refuse": "was refused", "await_approval": "awaits approval"}
+_FINAL_FIT = Check("final_fit", "Training up to the newest sales left the model no worse than it was judged.")
 
 
 @dataclass(frozen=True)
@@ -51,46 +53,52 @@ class _Defence:
     rows: pl.DataFrame
 
 
-@step(after=[leaderboard], load=Choice.load, trains=True)
+@step(after=[leaderboard], checks=[_FINAL_FIT], load=Choice.load, trains=True)
 def registered_model(run: Run) -> StepResult[Choice]:
     """The winner, judged against the champion, trained up to the newest sales and registered in MLflow."""
     from shelfcast.assets.registry import Scores
-    from shelfcast.models.selection.final_fit import backtest_fit, warm_start
+    from shelfcast.models.selection.checked_fit import final_fit
+    from shelfcast.models.selection.final_fit import backtest_fit
 
     config, registry, study, board = run.config, run.registry, run[cluster_scalers], run[leaderboard]
     trials = [run[model(family)] for family in study.families]
     challenger = backtest_fit(study, trials, run[ensemble], board)
     defence = _defence(run)
-    decision = _decide(run, defence)
+    decision = _decide(run, challenger, defence)
     stale = defence if defence and _needs_refresh(run, defence, decision) else None
 
     ends = deadline(run, study.panel, seconds_per_series(challenger, study))
     due = time.time() + _REFUSED_SHARE * (ends - time.time()) if stale else ends
-    updated = warm_start(challenger, study.panel, due)
+    final = final_fit(challenger, study, due)
+    if problem := final.problem and redact(final.problem):
+        decision = replace(decision, reasons=(*decision.reasons, problem))
     tracked = registry.tracking.log_training(run.name, study.panel, trials, board)
     scores = Scores(
         board.winner,
         wql=board.table.filter(model=board.winner)["wql"][0],
         published_wql=score(board.winner_rows, config.quantiles)["wql"][0],
     )
-    version = registry.register(updated, challenger, tracked, scores, decision.tags())
-    summary, choice = f"version {version} {_VERDICTS[decision.outcome]}", version
+    version = registry.register(final.predictor, challenger, tracked, scores, decision.tags())
+    summary, choice = f"version {version} {decision.verdict}", version if decision.outcome == "promote" else None
+    problem = None if decision.outcome == "refuse" else problem
     if stale:
-        choice = _refresh(run, stale, ends)
-        summary += f"; the champion, brought up to date, is version {choice}"
+        choice, problem = _refresh(run, stale, ends)
+        summary += f"; the champion, brought up to date, is version {choice}" if choice else ""
+    run.check([CheckResult(_FINAL_FIT.name, not problem, False, problem or _FINAL_FIT.description)])
     drop_checkpoints(run.project)
     metadata: dict[str, Any] = {"version": version, "decision": decision.outcome, "reasons": list(decision.reasons)}
     metadata |= {"warnings": list(decision.warnings), "mlflow run": tracked}
-    return StepResult(Choice(choice if stale or decision.outcome == "promote" else None), summary, metadata)
+    return StepResult(Choice(choice), summary, metadata)
 
 
-def _decide(run: Run, defence: _Defence | None) -> Decision:
+def _decide(run: Run, challenger: "Predictor", defence: _Defence | None) -> Decision:
     """On the leaderboard's quantiles, so that the two agree, less any that the champion was not trained for."""
     config, board, levels = run.config, run[leaderboard], run[cluster_scalers].preprocessors[0].levels
     if defence:
         levels = [level for level in levels if level in defence.judged.preprocessor.levels]
     rival = defence.rows if defence else None
-    return decide(board.winner_rows, board.baseline_rows, rival, levels, config.promotion, config.train.seed)
+    barely = challenger.is_barely_trained and not (defence and defence.current.is_barely_trained)
+    return decide(board.winner_rows, board.baseline_rows, rival, levels, config.promotion, config.train.seed, barely)
 
 
 def _defence(run: Run) -> _Defence | None:
@@ -119,17 +127,21 @@ def _needs_refresh(run: Run, defence: _Defence, decision: Decision) -> bool:
     return behind and decision.outcome == "refuse" and run.config.promotion.approval == "auto"
 
 
-def _refresh(run: Run, defence: _Defence, due: float) -> int:
-    """Warm-start the champion as a new version: a registered one never changes, so `rollback` is exact."""
-    from shelfcast.models.selection.final_fit import warm_start
+def _refresh(run: Run, defence: _Defence, due: float) -> tuple[int | None, str | None]:
+    """Warm-start the champion as a new version: a registered one never changes, so `rollback` is exact.
+
+    Returns that version, or else why there is none.
+    """
+    from shelfcast.models.selection.checked_fit import checked_warm_start
 
     registry, earlier = run.registry, run.registry.version(defence.version)
-    updated = warm_start(defence.current, run[panel], due)
-    tags = Decision(
-        "promote", (f"It is version {earlier.number}, which kept its place, trained on newer sales.",)
-    ).tags()
+    fit = checked_warm_start(defence.current, run[cluster_scalers], due)
+    if fit.problem:
+        return None, redact(f"The champion's refresh {fit.problem} Version {earlier.number} stays as it was.")
+    reason = f"It is version {earlier.number}, which kept its place, trained on newer sales."
+    tags = Decision("promote", (reason,), (earlier.warnings,)).tags()
     tracked = registry.tracking.log_refresh(run.name, run[panel], earlier.number)
-    return registry.register(updated, defence.judged, tracked, earlier.scores, tags)
+    return registry.register(fit.predictor, defence.judged, tracked, earlier.scores, tags), None
 
 
 @step(after=[registered_model, panel], load=Choice.load)

@@ -15,6 +15,7 @@ Outcome = Literal["promote", "refuse", "await_approval"]
 _ROW = ("series", "target", "origin", "time")
 _FEWEST_SERIES = 10
 """With fewer series than this, the bootstrap resamples their periods."""
+_BARELY_TRAINED = "It is barely trained. Raise `train.time_limit` or `train.steps`."
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,13 @@ class Decision:
     """A sentence for each test of the gate, passed or not."""
     warnings: tuple[str, ...] = ()
     """What a challenger that was not refused has missed, or could not be tested on."""
+
+    @property
+    def verdict(self) -> str:
+        """What became of the challenger, to follow its name."""
+        if self.outcome == "promote":
+            return "was promoted without passing every test of the gate" if self.warnings else "passed the gate"
+        return "was refused" if self.outcome == "refuse" else "awaits approval"
 
     def tags(self) -> dict[str, str]:
         """The decision as tags for a model version."""
@@ -39,7 +47,7 @@ class _Finding:
 
 
 @dataclass(frozen=True)
-class _Difference:
+class Difference:
     """One model's WQL relative to another's on the same rows: -0.1 is a tenth lower."""
 
     estimate: float
@@ -59,12 +67,14 @@ def decide(
     levels: Sequence[float],
     config: PromotionConfig,
     seed: int = 0,
+    barely_trained: bool = False,
 ) -> Decision:
     """Judge a challenger by out-of-sample scored rows. Models are compared only on the rows that they share.
 
     `champion` is None when there is no champion, and empty when there is one but no period that it did not train on.
+    A challenger that is `barely_trained` must be clearly better than the champion.
     """
-    gate = _Gate(_known(naive), levels, config, seed)
+    gate = _Gate(_known(naive), levels, config, seed, (_BARELY_TRAINED,) * barely_trained)
     challenger = _known(challenger)
     if not gate.is_sound(challenger):
         return Decision("refuse", ("Some of its forecasts are missing or not finite.",))
@@ -85,6 +95,8 @@ class _Gate:
     levels: Sequence[float]
     config: PromotionConfig
     seed: int
+    doubts: tuple[str, ...]
+    """About the challenger, whatever its scores."""
 
     @property
     def passed(self) -> Outcome:
@@ -96,29 +108,35 @@ class _Gate:
 
     def unopposed(self, challenger: pl.DataFrame, reason: str, outcome: Outcome) -> Decision:
         if challenger.is_empty():
-            return Decision(outcome, (reason,), ("It has no backtest rows, so its accuracy is not known.",))
-        findings = self._findings(challenger).values()
-        missed = tuple(finding.sentence for finding in findings if finding.miss > 0)
-        return Decision(outcome, (reason, *(finding.sentence for finding in findings)), missed)
+            findings = [_Finding("It has no backtest rows, so its accuracy is not known.", 1)]
+        else:
+            findings = list(self._findings(challenger).values())
+        missed = (*(finding.sentence for finding in findings if finding.miss > 0), *self.doubts)
+        reasons = (reason, *(finding.sentence for finding in findings), *self.doubts)
+        if missed:
+            reasons += ("It has not passed the gate, but there is no other model to forecast with.",)
+        return Decision(outcome, reasons, missed)
 
     def contested(self, challenger: pl.DataFrame, champion: pl.DataFrame) -> Decision:
         findings = self._findings(challenger)
         missed = {test: finding.sentence for test, finding in findings.items() if finding.miss > 0}
-        reasons = [finding.sentence for finding in findings.values()]
+        reasons = [*(finding.sentence for finding in findings.values()), *self.doubts]
         difference = self._difference(challenger, champion)
         if difference is None:
             untested = "It was not compared with the champion: there is no period that neither trained on."
             reasons.append(untested)
-            return Decision("refuse", tuple(reasons)) if missed else Decision(self.passed, tuple(reasons), (untested,))
+            if missed or self.doubts:
+                return Decision("refuse", tuple(reasons))
+            return Decision(self.passed, tuple(reasons), (untested,))
 
         worse = difference.estimate > self.config.tolerance and difference.low > 0
         verdict = "worse" if worse else "better" if difference.high < 0 else "no worse"
         reasons.append(f"{difference.describe('the champion', self.config.confidence)}, so it is {verdict}.")
         if missed and verdict == "better" and self._champion_misses_more(challenger, champion, list(missed)):
             reasons.append("What it misses is waived, as the champion misses the same by more.")
-        elif missed or worse:
+        elif missed or worse or (self.doubts and verdict != "better"):
             return Decision("refuse", tuple(reasons))
-        return Decision(self.passed, tuple(reasons), tuple(missed.values()))
+        return Decision(self.passed, tuple(reasons), (*missed.values(), *self.doubts))
 
     def _champion_misses_more(self, challenger: pl.DataFrame, champion: pl.DataFrame, tests: list[str]) -> bool:
         """Without this, limits that no model can meet would keep a decayed champion in place for ever."""
@@ -165,18 +183,25 @@ class _Gate:
         sentence = f"Its {promised:.0%} interval covers {counted}: {verdict} the limit of ±{100 * limit:.0f} points."
         return _Finding(sentence, miss)
 
-    def _difference(self, ours: pl.DataFrame, theirs: pl.DataFrame) -> _Difference | None:
-        if theirs.is_empty():
-            return None
-        loss = pinball(self.levels)
-        shared = ours.select(*_ROW, ours=loss).join(theirs.select(*_ROW, theirs=loss), on=_ROW)
-        if shared.is_empty():
-            return None
-        unit = ["series"] if shared["series"].n_unique() >= _FEWEST_SERIES else ["series", "time"]
-        sums = shared.group_by(unit).agg(pl.col("ours", "theirs").sum()).sort(unit)
-        gain, base = (sums["ours"] - sums["theirs"]).to_numpy(), sums["theirs"].to_numpy()
-        low, high = ratio_interval(gain, base, self.config.confidence, self.seed)
-        return _Difference(gain.sum() / max(base.sum(), 1e-12), low, high, shared.height)
+    def _difference(self, ours: pl.DataFrame, theirs: pl.DataFrame) -> Difference | None:
+        return wql_difference(ours, theirs, self.levels, self.config.confidence, self.seed)
+
+
+def wql_difference(
+    ours: pl.DataFrame, theirs: pl.DataFrame, levels: Sequence[float], confidence: float, seed: int
+) -> Difference | None:
+    """On the scored rows that two models share; None if there are none."""
+    if theirs.is_empty():
+        return None
+    loss = pinball(levels)
+    shared = ours.select(*_ROW, ours=loss).join(theirs.select(*_ROW, theirs=loss), on=_ROW)
+    if shared.is_empty():
+        return None
+    unit = ["series"] if shared["series"].n_unique() >= _FEWEST_SERIES else ["series", "time"]
+    sums = shared.group_by(unit).agg(pl.col("ours", "theirs").sum()).sort(unit)
+    gain, base = (sums["ours"] - sums["theirs"]).to_numpy(), sums["theirs"].to_numpy()
+    low, high = ratio_interval(gain, base, confidence, seed)
+    return Difference(gain.sum() / max(base.sum(), 1e-12), low, high, shared.height)
 
 
 def _known(rows: pl.DataFrame) -> pl.DataFrame:

@@ -78,8 +78,13 @@ class Predictor:
             return f"The model is `{BASELINE}`, which ignores price. Add another to `models`, and train again."
         if pooled and pooled.units < _FEWEST_UNITS:
             return f"The model learnt from only {pooled.units:,.0f} units sold. Give it more history."
+        return f"The model is barely trained. {more}" if self.is_barely_trained else None
+
+    @property
+    def is_barely_trained(self) -> bool:
+        pooled = self.preprocessor.pooled
         untrained = sum(self.weights[family] for family, model in self.members.items() if model.is_barely_trained)
-        return f"The model is barely trained. {more}" if untrained > 0.5 or (pooled and not pooled.converged) else None
+        return untrained > 0.5 or bool(pooled and not pooled.converged)
 
     @property
     def price_doubts(self) -> dict[str, str]:

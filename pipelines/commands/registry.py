@@ -57,10 +57,14 @@ def _row(version: "Version", champion: int | None) -> dict[str, str]:
         "alias": "champion" if version.number == champion else "",
         "model": version.scores.model,
         "WQL": "" if version.scores.wql is None else f"{version.scores.wql:.4f}",
-        "gate": _DECISIONS.get(version.gate, ""),
+        "gate": _standing(version),
         "trained until": f"{version.trained_until:%Y-%m-%d %H:%M}" if version.trained_until else "",
         "registered": f"{version.created:%Y-%m-%d %H:%M}",
     }
+
+
+def _standing(version: "Version") -> str:
+    return "with warnings" if version.gate == "promote" and version.warnings else _DECISIONS.get(version.gate, "")
 
 
 def _announce(project: Project, now: int, before: int | None, how: str, options: Namespace, terminal: Terminal) -> None:

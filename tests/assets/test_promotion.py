@@ -2,6 +2,7 @@
 
 import pytest
 from polars.testing import assert_frame_equal
+from support.patches import spoil_warm_starts
 from support.projects import DAYS, trained_shop
 from support.servers import webhook
 from support.shops import day
@@ -87,6 +88,20 @@ def test_a_champion_that_keeps_its_place_is_warm_started_as_a_new_version(shop):
     assert len(shop.project.storage.names("runs")) == 1
     assert registry.champion_at(registry.version(3).trained_until, shop.project.config).number == 3
     assert registry.roll_back() == 3
+
+
+def test_a_refresh_that_makes_the_champion_worse_is_dropped_with_one_warning(shop):
+    with webhook() as (address, alerts):
+        shop.configure(models=["seasonal_naive"], alerts={"webhook": address, "events": ["failure", "warning"]})
+        shop.export(DAYS + 14)("run", patch=spoil_warm_starts)
+    (alert,) = alerts
+    assert "final_fit: The champion's refresh made the model worse" in alert
+    assert shop.latest.select("model_version", "origin").unique().rows() == [(3, day(DAYS + 14))]
+
+    # The refused challenger can be promoted by hand, so it too holds the fit that was judged.
+    registry = shop.registry
+    assert [version.number for version in registry.versions()] == [1, 2, 3, 4]
+    assert registry.predictor(4).calibration == registry.backtest_fit(4).calibration
 
 
 def test_a_version_in_a_newer_format_cannot_be_promoted(shop):

@@ -4,7 +4,7 @@ import os
 import pkgutil
 import signal
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import yaml
 from support.commands import wait_for
@@ -79,6 +79,21 @@ class PauseAfterACheckpoint(Pause):
             return step(training, *arguments)
 
         module.Training.on_train_batch_start = on_train_batch_start
+
+
+def spoil(predictor):
+    """The same model, with ranges ten times too wide."""
+    from shelfcast.models.prediction.calibration import Calibration
+
+    levels = predictor.preprocessor.levels
+    factors = [[10.0] * len(levels)] * predictor.preprocessor.horizon
+    return replace(predictor, calibration=Calibration(factors, levels.index(0.5)))
+
+
+def spoil_warm_starts(files):
+    from shelfcast.models.selection import checked_fit
+
+    checked_fit.warm_start = lambda earlier, *_: spoil(earlier)
 
 
 def record_first_steps(files):

@@ -93,6 +93,17 @@ def test_a_miss_refuses_a_challenger_but_only_warns_when_there_is_no_champion(ch
     first = judge(challenger, None, naive)
     assert first.outcome == "promote"
     assert [reason in warning for warning in first.warnings] == [True]
+    assert first.verdict == "was promoted without passing every test of the gate"
+    assert "has not passed the gate" in said(first)
+
+
+def test_a_barely_trained_challenger_never_passes_and_replaces_only_a_clearly_worse_champion():
+    def verdict(champion, barely_trained):
+        return decide(GOOD, NAIVE, champion, LEVELS, PromotionConfig(), barely_trained=barely_trained).verdict
+
+    champions, promoted = (None, FAIR, GOOD, GOOD.clear()), "was promoted without passing every test of the gate"
+    assert [verdict(each, True) for each in champions] == [promoted, promoted, "was refused", "was refused"]
+    assert [verdict(each, False) for each in champions[:3]] == ["passed the gate"] * 3
 
 
 @pytest.mark.parametrize("unit", [1, 0.37])
