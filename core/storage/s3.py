@@ -12,7 +12,7 @@ from shelfcast.redact import redact
 
 from .base import Storage, StorageError
 
-_RACES = 10
+_RACES, _DELETED_AT_ONCE = 10, 1000
 _LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict")
 
 
@@ -55,8 +55,9 @@ class S3Storage(Storage):
 
     def remove(self, name: str) -> None:
         with self._at(name, "remove") as path, suppress(FileNotFoundError):
-            if files := self._s3.find(path):
-                self._s3.rm(files)
+            files = self._s3.find(path)
+            for first in range(0, len(files), _DELETED_AT_ONCE):
+                self._delete(files[first : first + _DELETED_AT_ONCE])
 
     @contextmanager
     def writing(self, folder: str) -> Iterator[Path]:
@@ -73,6 +74,15 @@ class S3Storage(Storage):
             if files := self._s3.find(path):
                 self._s3.get(files, [f"{scratch / folder}{file.removeprefix(path)}" for file in files])
         return scratch / folder
+
+    def _delete(self, files: list[str]) -> None:
+        """S3 answers 200 and lists the keys that it refused. s3fs's `rm` drops that list, and reads names as globs."""
+        bucket = self._s3.split_path(files[0])[0]
+        keys = [{"Key": file.removeprefix(f"{bucket}/")} for file in files]
+        answer = self._s3.call_s3("delete_objects", Bucket=bucket, Delete={"Objects": keys, "Quiet": True})
+        if refused := [error for error in answer.get("Errors", ()) if error.get("Code") != "NoSuchKey"]:
+            cause = refused[0].get("Message") or refused[0].get("Code")
+            raise OSError(errno.EIO, f"S3 refused to delete {len(refused):,}, such as {refused[0]['Key']}: {cause}")
 
     def _put(self, path: str, content: bytes, **condition: str) -> None:
         bucket, key, _ = self._s3.split_path(path)
