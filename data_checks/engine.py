@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import signal
 import sys
 import threading
 from collections.abc import Callable
@@ -10,6 +9,8 @@ from contextlib import suppress
 from functools import cache
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
+
+from shelfcast.background import fork_daemon
 
 T = TypeVar("T")
 _LOCK = threading.Lock()
@@ -38,7 +39,7 @@ def load_aside() -> None:
     """Move the seconds of its import to another core. This forks, so call it before any work has started threads."""
     if sys.platform == "linux" and not _aside:
         ours, theirs = multiprocessing.Pipe()
-        multiprocessing.get_context("fork").Process(target=_serve, args=(theirs, ours), daemon=True).start()
+        fork_daemon(_serve, theirs, ours)
         theirs.close()
         _aside.append(ours)
 
@@ -59,8 +60,6 @@ def call(function: Callable[..., T], *arguments: Any) -> T:
 def _serve(connection: Connection, parents_end: Connection) -> None:
     """It ends when the pipe closes, so it does not outlive a parent that is killed."""
     parents_end.close()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     with suppress(Exception):
         context()
         while True:
