@@ -15,6 +15,7 @@ from shelfcast.redact import redact
 
 from .graph import NIGHTLY, is_distributed
 from .project import Project, run_name
+from .runtime.broker import acknowledge_step
 from .runtime.run import Run
 from .runtime.step import MarkdownText, Step, StepResult
 
@@ -44,6 +45,7 @@ def run_resource(project: Project) -> dg.ResourceDefinition:
 
     @dg.resource(config_schema=settings, description="The project, and the results that steps hand on.")
     def run(context: dg.InitResourceContext) -> Iterator[Run]:
+        acknowledge_step()
         assert context.instance and context.run
         record = context.instance.get_run_record_by_id(context.run.run_id)
         assert record
