@@ -1,6 +1,5 @@
 """Tables and text on their way out, written so that users' text stays text."""
 
-import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator
@@ -14,7 +13,7 @@ import polars.selectors as cs
 
 from .config import Config
 from .errors import ConfigError, ShelfcastError
-from .filesystem import locate
+from .filesystem import locate, replace_file
 
 FORMULA_START = r"[=+\-@\t\r]"
 """A spreadsheet runs a CSV cell that starts with one of these. An apostrophe in front keeps it text."""
@@ -62,7 +61,7 @@ def _replace(path: Path, write: Callable[[BinaryIO], None]) -> None:
     try:
         with draft.open("wb") as file:
             write(file)
-        os.replace(draft, path)
+        replace_file(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 

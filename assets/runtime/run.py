@@ -62,7 +62,8 @@ class Run:
 
     @cached_property
     def _scratch(self) -> tempfile.TemporaryDirectory[str]:
-        return tempfile.TemporaryDirectory(prefix="shelfcast-")
+        """Windows cannot remove a file that is still mapped, which is no reason to fail a run."""
+        return tempfile.TemporaryDirectory(prefix="shelfcast-", ignore_cleanup_errors=True)
 
     def close(self) -> None:
         self.results.clear()

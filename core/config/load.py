@@ -56,10 +56,11 @@ def parse_config(content: Any, folder: Path | None = None, source: str = "config
     config = validated(Config, content, source)
 
     def absolute(address: str) -> str:
+        """With `/` on Windows too, as in the listings of files that it is compared with."""
         return (
             address
             if "://" in address or not address
-            else os.path.abspath((folder or Path()) / os.path.expanduser(address))
+            else os.path.abspath((folder or Path()) / os.path.expanduser(address)).replace(os.sep, "/")
         )
 
     data = config.data

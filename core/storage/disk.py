@@ -10,6 +10,8 @@ from uuid import uuid4
 
 from filelock import FileLock
 
+from shelfcast.filesystem import replace_file
+
 from .base import Storage, StorageError
 
 _ABANDONED_SECONDS = 3600
@@ -31,7 +33,7 @@ class DiskStorage(Storage):
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-                os.replace(draft, path)
+                replace_file(draft, path)
             finally:
                 draft.unlink(missing_ok=True)
 

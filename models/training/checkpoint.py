@@ -9,6 +9,7 @@ from safetensors import safe_open
 from safetensors.torch import save_file
 from torch import Tensor, nn
 
+from shelfcast.filesystem import replace_file
 from shelfcast.stored import FORMAT_VERSION, check_format
 
 from .schedule import TrainingSchedule
@@ -50,7 +51,7 @@ class Checkpoint:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         partial = self.path.with_suffix(".partial")
         save_file(tensors, partial, {"format": str(FORMAT_VERSION), "schedule": json.dumps(asdict(schedule))})
-        partial.replace(self.path)
+        replace_file(partial, self.path)
 
     def resume(self, network: nn.Module) -> TrainingSchedule | None:
         """Load the saved weights into the network, and return how far they had come."""

@@ -10,6 +10,7 @@ from argparse import Namespace
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import psutil
 import yaml
@@ -35,7 +36,10 @@ class _Server:
     process: psutil.Popen = field(init=False)
 
     def start(self, folder: Path, log: Path | None) -> None:
-        """In a session of its own, so that Ctrl-C reaches it only through `stop`."""
+        """In a process group of its own, so that Ctrl-C reaches it only through `interrupt`."""
+        apart: dict[str, Any] = {"start_new_session": True}
+        if sys.platform == "win32":
+            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
         with ExitStack() as stack:
             output = stack.enter_context(log.open("ab")) if log else None
             self.process = psutil.Popen(
@@ -45,8 +49,14 @@ class _Server:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                start_new_session=True,
+                **apart,
             )
+
+    def interrupt(self) -> None:
+        if sys.platform == "win32":
+            os.kill(self.process.pid, signal.CTRL_BREAK_EVENT)
+        else:
+            os.killpg(self.process.pid, signal.SIGINT)
 
     @property
     def ready(self) -> bool:
@@ -108,7 +118,7 @@ def _serve(
     servers: list[_Server], elsewhere: dict[str, str], folder: Path, log: Path | None, terminal: Terminal
 ) -> None:
     started: list[_Server] = []
-    for stop in (signal.SIGINT, getattr(signal, "SIGHUP", signal.SIGINT)):
+    for stop in (signal.SIGINT, getattr(signal, "SIGBREAK" if sys.platform == "win32" else "SIGHUP")):
         if stop == signal.SIGINT or signal.getsignal(stop) != signal.SIG_IGN:
             signal.signal(stop, signal.default_int_handler)  # children would inherit an ignored SIGINT
     try:
@@ -138,9 +148,9 @@ def _stop(servers: list[_Server]) -> None:
     """Ask each server to end, then end whatever it started that is still there."""
     family = []
     for server in servers:
-        with suppress(psutil.NoSuchProcess):
+        with suppress(psutil.NoSuchProcess, OSError):  # a group that has ended, or on Windows has no console
             family += [server.process, *server.process.children(recursive=True)]
-            os.killpg(server.process.pid, signal.SIGINT)
+            server.interrupt()
     with suppress(KeyboardInterrupt):
         psutil.wait_procs(family, timeout=_STOP_SECONDS)
     for process in family:
@@ -151,7 +161,8 @@ def _stop(servers: list[_Server]) -> None:
 def _free_port(wanted: int | None, default: int, flag: str, used: list[int | None] | None = None) -> int:
     for port in [wanted] if wanted else range(default, default + _PORTS_TRIED):
         with socket.socket() as probe, suppress(OSError, OverflowError):
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if sys.platform == "linux":  # elsewhere this can bind a port that another server is listening on
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             probe.bind((_HOST, port))
             if port not in (used or ()):
                 return port
