@@ -49,6 +49,7 @@ class Tracking:
             status = lines[trial.family]["status"]
             metrics = [*_scores(lines[trial.family]), *_curve(trial.curve)]
             tags = {"mlflow.parentRunId": outer, "status": redact(status)}
+            tags |= {"device": trial.device} if trial.device else {}
             self._log(
                 trial.family, panel, {"family": trial.family, **options}, metrics, tags, status.startswith("failed")
             )

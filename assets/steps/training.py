@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 _TRAINED = Check("families_trained", "No family crashed or diverged.")
 _TIME_TO_TRAIN = Check("time_to_train", "The time limit leaves time for training.")
+_GPU_USABLE = Check("gpu_usable", "No GPU went unused because of a fault.")
 _FEWEST_SECONDS = 5
 
 
@@ -115,9 +116,10 @@ def model(family: str) -> Step["Trial"]:
             trial = Trial.run(study, family, folder, rival)
         if trial.problem:
             drop_checkpoints(run.project, f"{key}-{family}")
-        steps = f"{trial.curve[-1]['step']:,.0f} steps" if trial.curve else "fitted"
+        steps = f"{trial.curve[-1]['step']:,.0f} steps on {trial.device}" if trial.curve else "fitted"
         summary = trial.problem or steps + (", resumed from a checkpoint" if resumed else "")
-        return StepResult(trial, summary, {"status": trial.problem or "ok", "seconds": round(trial.seconds, 1)})
+        metadata = {"status": trial.problem or "ok", "seconds": round(trial.seconds, 1), "device": trial.device}
+        return StepResult(trial, summary, metadata)
 
     def load(folder: Path, run: Run) -> "Trial":
         from shelfcast.models.selection.trial import Trial
@@ -175,6 +177,14 @@ def ensemble(run: Run) -> StepResult["Ensemble"]:
     return StepResult(fitted, "" if fitted.backtest.problem else weights, {"weights": fitted.weights})
 
 
+def _gpu_usable(run: Run) -> CheckResult:
+    trials = [run[model(family)] for family in run[cluster_scalers].families]
+    faults = [
+        f"{each.family} trained on {each.device}: {each.device_problem}" for each in trials if each.device_problem
+    ]
+    return CheckResult(_GPU_USABLE.name, not faults, False, "\n".join(faults) or _GPU_USABLE.description)
+
+
 def _load_leaderboard(folder: Path, run: Run) -> "Leaderboard":
     from shelfcast.models.selection.leaderboard import Leaderboard
 
@@ -183,7 +193,7 @@ def _load_leaderboard(folder: Path, run: Run) -> "Leaderboard":
 
 @step(
     after=[ensemble],
-    checks=[_TRAINED],
+    checks=[_TRAINED, _GPU_USABLE],
     load=_load_leaderboard,
     made_from=inputs_key,
 )
@@ -194,7 +204,7 @@ def leaderboard(run: Run) -> StepResult["Leaderboard"]:
     tests = _backtests(run)
     board = Leaderboard.of(run[cluster_scalers], tests, run[ensemble])
     failures = "\n".join(f"{test.name} {test.problem}" for test in tests if (test.problem or "").startswith("failed"))
-    run.check([CheckResult(_TRAINED.name, not failures, False, failures or _TRAINED.description)])
+    run.check([CheckResult(_TRAINED.name, not failures, False, failures or _TRAINED.description), _gpu_usable(run)])
     run.storage.write_frame("leaderboard/breakdown.parquet", board.breakdown)
     run.storage.write_frame("leaderboard/latest.parquet", board.table)
     metadata = {"leaderboard": markdown_table(leaderboard_rows(board.table)), "winner": board.winner}

@@ -23,7 +23,7 @@ class TrainConfig(Section):
     search: NonNegativeInt = 0
     """Settings to try for each network, with Optuna (the `search` extra), in half of that network's time."""
     accelerator: Literal["auto", "cpu", "gpu"] = "auto"
-    """`auto` takes a GPU, with mixed precision, when there is one."""
+    """`auto` trains and forecasts on a GPU if one works. `gpu` refuses to train without one."""
     devices: PositiveInt = 1
     """Devices, or CPU processes, that train one network together."""
     monotone_price: bool = True

@@ -105,12 +105,13 @@ class Predictor:
         return None
 
     def as_trained(self, panel: Panel) -> Panel:
-        """A panel with the training settings and the attributes that this model had."""
+        """A panel with the training settings and the attributes that this model had, but today's devices."""
         if reason := self.misfit(panel.config):
             raise ConfigError(f"The model cannot serve this config: {reason}. Train again, or undo the change.")
         missing = (name for name in self.config.attributes if name not in panel.series)
         series = panel.series.with_columns(pl.lit(None, pl.String).alias(name) for name in missing)
-        return replace(panel, config=panel.config.model_copy(update={"train": self.config.train}), series=series)
+        train = self.config.train.model_copy(update=panel.config.train.model_dump(include={"accelerator", "devices"}))
+        return replace(panel, config=panel.config.model_copy(update={"train": train}), series=series)
 
     def dataset(self, panel: Panel, series: Ints | None = None) -> WindowDataset:
         """Of a large panel it may read no more than it takes to forecast some series, if those are named."""

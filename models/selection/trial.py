@@ -28,6 +28,9 @@ class Trial:
     curve: list[dict[str, float]] = field(default_factory=list)
     problem: str | None = None
     """Starts with `skipped:` or `failed:`."""
+    device: str | None = None
+    """What it was trained on."""
+    device_problem: str | None = None
 
     @classmethod
     def run(
@@ -55,7 +58,8 @@ class Trial:
             raise
         except Exception as error:
             return cls(family, seconds=time.time() - started, problem=failure(family, error))
-        return cls(family, models, time.time() - started, job.curve)
+        device = models[-1].trained_on
+        return cls(family, models, time.time() - started, job.curve, device=str(device), device_problem=device.problem)
 
     @property
     def validation_loss(self) -> float | None:

@@ -16,6 +16,8 @@ from shelfcast.models.inputs.preprocessor import Preprocessor
 from shelfcast.models.layers.network import Explanation
 from shelfcast.models.layers.prediction import Prediction
 
+from .device import Device
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -66,6 +68,8 @@ class Model(ABC):
     """It gives the count distribution that intervals and stock caps need."""
     update_cost: ClassVar[float] = 1.0
     """The time that it needs to catch up with newer data, against a network's."""
+    trained_on: Device = Device()
+    """Known only in the process that fitted it."""
 
     def __init__(self, shape: Shape, options: Any) -> None:
         self.shape, self.options = shape, options

@@ -23,6 +23,7 @@ from shelfcast.models.layers.prediction import Prediction, blend, decode
 from shelfcast.stored import read_manifest, write_manifest
 
 from .checkpoint import load_weights, weights_of
+from .device import infer, training_device
 from .model import FitJob, Model
 from .schedule import EXPLORE_SHARE, TrainingSchedule
 
@@ -82,6 +83,7 @@ class NeuralModel(Model):
         else:
             load_weights(network, weights_of(start))
         groups = self.groups(network, job.dataset)
+        self.trained_on = training_device(job.dataset.config.train, network)
         schedule = train_network(network, self.options, job, schedule, groups)
         self._places = groups.table(trained) if groups else None
         if not self.networks:
@@ -114,15 +116,20 @@ class NeuralModel(Model):
     @torch.no_grad()
     def predict(self, dataset: WindowDataset, windows: Windows) -> Prediction:
         batches, index = self._batches(dataset, windows)
-        parts = []
-        for part in batches:
-            batch, bounds = self.networks[0].inputs(dataset, part), dataset.elasticity_bounds(part)
-            copies = [
-                decode(network(batch), batch, len(dataset.levels), dataset.price_features).within(bounds).ordered()
-                for network in self.networks
-            ]
-            parts.append(blend(copies, [1 / len(copies)] * len(copies)))
-        return Prediction.concat(parts)[index]
+
+        def predict_all(networks: list[Network], device: str) -> list[Prediction]:
+            return [self._predict(networks, device, dataset, part) for part in batches]
+
+        return Prediction.concat(infer(dataset.config.train, self.networks, predict_all))[index]
+
+    def _predict(self, networks: list[Network], device: str, dataset: WindowDataset, windows: Windows) -> Prediction:
+        batch, bounds = self.networks[0].inputs(dataset, windows), dataset.elasticity_bounds(windows)
+        moved = batch.to(device)
+        copies = [
+            decode(network(moved).cpu(), batch, len(dataset.levels), dataset.price_features).within(bounds).ordered()
+            for network in networks
+        ]
+        return blend(copies, [1 / len(copies)] * len(copies))
 
     @torch.no_grad()
     def explain(self, dataset: WindowDataset, windows: Windows) -> dict[str, Explanation]:

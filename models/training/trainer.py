@@ -15,11 +15,11 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 
 from shelfcast.config.training import TrainConfig
-from shelfcast.errors import ConfigError
 from shelfcast.models.inputs.groups import Groups
 from shelfcast.models.layers.network import Network, NetworkOptions
 
 from .checkpoint import Checkpoint
+from .device import training_device
 from .lightning_module import Training
 from .model import FitJob
 from .progress import ProgressBar
@@ -39,7 +39,7 @@ def train_network(
         schedule = checkpoint.resume(network) or schedule
         if not schedule.finished:
             trainer = Trainer(
-                **hardware(job.dataset.config.train),
+                **hardware(job.dataset.config.train, network),
                 max_epochs=1,
                 callbacks=[_PrepareProcess(job.seed), _ShowProgress(job.name)],
                 default_root_dir=scratch,
@@ -54,17 +54,19 @@ def train_network(
         return checkpoint.resume(network.cpu().eval()) or schedule
 
 
-def hardware(train: TrainConfig) -> dict[str, Any]:
+def hardware(train: TrainConfig, network: Network | None = None) -> dict[str, Any]:
     """The trainer's device settings. Several devices get new processes: plain DDP would rerun the whole command."""
-    if train.accelerator == "gpu" and not torch.cuda.is_available():
-        raise ConfigError("`train.accelerator` is gpu, but torch finds no CUDA device. Set it to auto or cpu.")
-    gpu = train.accelerator != "cpu" and torch.cuda.is_available()
-    settings: dict[str, Any] = {"accelerator": "cuda" if gpu else "cpu", "devices": train.devices}
-    settings["precision"] = "bf16-mixed" if gpu and torch.cuda.is_bf16_supported() else "32-true"
+    device = training_device(train, network)
+    settings: dict[str, Any] = {"accelerator": device.kind, "devices": device.count}
+    settings["precision"] = "bf16-mixed" if device.bfloat16 else "32-true"
     settings["plugins"] = [LightningEnvironment()]
-    if train.devices > 1:
+    if device.count > 1:
         os.environ.setdefault("TORCH_CPP_LOG_LEVEL", "ERROR")  # the new processes write straight to the terminal
-        settings["strategy"] = DDPStrategy(start_method=_start_method(gpu), find_unused_parameters=True)
+        settings["strategy"] = DDPStrategy(
+            start_method=_start_method(device.is_gpu),
+            process_group_backend="nccl" if device.is_gpu and torch.distributed.is_nccl_available() else "gloo",
+            find_unused_parameters=True,
+        )
     return settings
 
 

@@ -86,6 +86,7 @@ def test_mlflow_has_parameters_curves_metrics_and_the_fingerprint(shop):
     assert outer.data.metrics["wql"] == mlp.data.metrics["wql"] == pytest.approx(board["wql"][0])
     assert outer.data.tags["data_fingerprint"] == outer.inputs.dataset_inputs[0].dataset.digest
     assert registry.client.get_metric_history(mlp.info.run_id, "train_loss")[-1].step == 20
+    assert f"20 steps on {mlp.data.tags['device']}" in first_run().out
     assert (version.tags["gate.decision"], version.trained_until.date()) == ("promote", day(DAYS))
 
 

@@ -1,11 +1,13 @@
 """Forecasting with the champion: new data, past dates, exports and what-ifs."""
 
+import re
 from datetime import datetime
 
 import dagster as dg
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from support.gpus import with_an_old_card
 from support.patches import forbid_lightning
 from support.projects import DAYS, HORIZON, SALES, SERIES, plan, trained_shop
 from support.shops import day
@@ -106,6 +108,8 @@ def test_simulate_forecasts_each_plan_and_publishes_nothing(shop):
 def test_a_champion_that_cannot_serve_the_config_is_refused_and_then_replaced(shop, tmp_path):
     shop = shop.copy(tmp_path).configure(clusters=["category"], train={"time_limit": 1})
     assert "`clusters` has changed" in shop("forecast", code=2).err
-    assert "! time_to_train" in shop("run").out
+    shown = shop("run", patch=with_an_old_card).out
+    assert "! time_to_train" in shown
+    assert re.search(r"! gpu_usable: mlp trained on CPU: torch \S+ cannot use the GTX 1080", shown)
     assert shop.latest["model_version"][0] == 2
     assert "cannot serve this config" in shop("rollback", code=2).err

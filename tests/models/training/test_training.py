@@ -1,17 +1,13 @@
 import pytest
-import torch
 from support.shops import daily_sales, daily_settings, dataset_of, panel_of
 
-from shelfcast.config.training import TrainConfig
 from shelfcast.data.panel.windows import Span
-from shelfcast.errors import ConfigError
 from shelfcast.models.families import options_for
 from shelfcast.models.prediction.factory import new_model
 from shelfcast.models.selection import auto
 from shelfcast.models.training.lightning_module import Training
 from shelfcast.models.training.model import Budget, FitJob
 from shelfcast.models.training.schedule import TrainingSchedule
-from shelfcast.models.training.trainer import hardware
 
 SALES = daily_sales(days=60)
 
@@ -75,17 +71,6 @@ def test_an_interrupted_fit_resumes_from_its_checkpoint(tmp_path, monkeypatch):
         fit(Budget(steps=10), tmp_path)
     fit(Budget(steps=10), tmp_path)
     assert steps == [0, 1, 2, 3, 4, 5, 6, 6, 7, 8, 9]
-
-
-def test_a_gpu_is_taken_with_mixed_precision_when_there_is_one(monkeypatch):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
-    assert hardware(TrainConfig())["precision"] == "32-true"
-    with pytest.raises(ConfigError, match="no CUDA device"):
-        hardware(TrainConfig(accelerator="gpu"))
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    monkeypatch.setattr(torch.cuda, "is_bf16_supported", lambda: True)
-    assert [hardware(TrainConfig())[name] for name in ("accelerator", "precision")] == ["cuda", "bf16-mixed"]
-    assert hardware(TrainConfig(accelerator="cpu"))["accelerator"] == "cpu"
 
 
 def test_auto_adds_the_paper_families_when_there_is_time():
