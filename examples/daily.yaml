@@ -15,7 +15,7 @@ data:
   price: price                     # forecast demand never rises with this column
 frequency: 1d
 horizon: 14
-calendar: {country: GB}            # public holidays
+calendar: {country: GB-ENG}        # public holidays, which differ by region
 clusters: [store_type, category]   # each combination gets a scaler, and a line in the report
 totals: [[store], []]              # also publish each store's total, and the total of everything
 models: auto                       # the families that suit the data and the time, and their ensemble

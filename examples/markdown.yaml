@@ -15,7 +15,7 @@ data:
   stock: {reduced_units: stock}    # the units marked down; with a price, this turns the markdown plan on
 frequency: 30m
 horizon: 24                        # open half-hours
-calendar: {timezone: Europe/London, opens: "07:00", closes: "22:00", country: GB}
+calendar: {timezone: Europe/London, opens: "07:00", closes: "22:00", country: GB-ENG}
 clusters: [store_type, product_group]
 models: [mlp, mrt]
 train:

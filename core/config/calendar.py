@@ -79,7 +79,7 @@ class CalendarConfig(Section):
     week_starts: Day | None = None
     """First day of the week when finer data is summed into weeks. Default: Monday."""
     country: str | None = None
-    """ISO code of the country whose public holidays apply, with a region if needed: `FR`, `GB-SCT`."""
+    """ISO code of the country whose public holidays apply, and of the region if they differ: `FR`, `GB-ENG`, `CA-ON`."""
     paydays: Annotated[tuple[Annotated[int, Field(ge=1, le=31)], ...], BeforeValidator(listed)] = (15, 31)
     """Days of the month on which customers are paid. A day past the month's end means its last day."""
     events: dict[str, Dates] = Field(default={})
@@ -94,7 +94,13 @@ class CalendarConfig(Section):
 
         country, _, region = code.upper().partition("-")
         try:
+            regions = holidays.country_holidays(country).subdivisions
+        except NotImplementedError:
+            raise ValueError(f"no holidays are known for '{code}'. Use an ISO code such as FR, US or GB-ENG.") from None
+        try:
             holidays.country_holidays(country, subdiv=region or None)
         except NotImplementedError:
-            raise ValueError(f"no holidays are known for '{code}'. Use an ISO code such as GB, US or GB-SCT.") from None
+            codes = ", ".join(f"{country}-{each}" for each in regions if each == each.upper())
+            advice = f"Its regions are {codes}." if codes else f"It has none: write {country}."
+            raise ValueError(f"'{region}' is not a region of {country}. {advice}") from None
         return code.upper()

@@ -103,12 +103,12 @@ def _calendar(guess: Guess) -> list[str | None]:
         _line("  week_starts", guess.week_starts, "as the sales are dated"),
     ]
     if not any(lines):
-        example = {"country": "GB", "timezone": "Europe/London"}
-        return [_line("calendar", example, "whose public holidays apply, and the stores' time zone", active=False)]
+        example = {"country": "GB-ENG", "timezone": "Europe/London"}
+        return [_line("calendar", example, "the holidays' country and region, and the time zone", active=False)]
     return [
         "calendar:",
         *lines,
-        _line("  country", "GB", "whose public holidays apply", active=False),
+        _line("  country", "GB-ENG", "the country and region whose holidays apply", active=False),
         _line("  timezone", "Europe/London", "the stores' time zone", active=False),
     ]
 

@@ -34,6 +34,8 @@ def test_paths_are_relative_to_the_file(tmp_path):
         (SMALLEST + "quantiles: [10, 90]", "`quantiles.0`"),
         (SMALLEST + "calendar: {timezone: Mars/Olympus}", "is not a time zone"),
         (SMALLEST + "calendar: {country: Narnia}", "no holidays are known"),
+        (SMALLEST + "calendar: {country: gb-london}", "Its regions are GB-ENG, GB-NIR, GB-SCT, GB-WLS."),
+        (SMALLEST + "calendar: {country: DK-84}", "It has none: write DK."),
         (SMALLEST + "calendar: {opens: 7am}", "Write it like 07:00"),
         (SMALLEST + "clusters: [units]", "'units' is in data.targets and again"),
         (SMALLEST.replace("sku", "target"), "the name of an output column"),

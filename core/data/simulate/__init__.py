@@ -29,7 +29,7 @@ data:
   stock: {{reduced_units: stock}}  # the units marked down; reduced sales cannot pass it
 frequency: 30m
 horizon: 24                    # open half-hours
-calendar: {{timezone: Europe/London, opens: "07:00", closes: "22:00", country: GB}}
+calendar: {{timezone: Europe/London, opens: "07:00", closes: "22:00", country: GB-ENG}}
 clusters: [store_type, product_group]
 checks: {{ignore: [stale_data]}}   # the simulated records end on a fixed date
 models: [pooled, mlp, mrt]
