@@ -3,23 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.grid import SERIES, TICK, Grid
 from shelfcast.data.ingest import Table, respell_keys
 from shelfcast.data.large.shards import Shards
-from shelfcast.data.panel.build import plan_tick
-from shelfcast.data.time.timeline import Timeline
+from shelfcast.data.panel.plan_coverage import Coverage
 from shelfcast.errors import DataError
 
 from . import rows
 from .catalogue import CheckResult
 from .suite import Measure, validate
 from .wording import counted, listing, with_examples
-
-_SCHEDULE = "_schedule"
 
 
 def check_plan(plan: Table | DataError | None, grid: Grid, config: Config) -> list[CheckResult]:
@@ -63,17 +59,12 @@ def _measures(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:
 
 
 def _coverage(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:
-    keys = list(config.data.keys)
-    future = plan.frame.drop_nulls([*keys, "time"]).with_columns(plan_tick(plan.frame, grid, config).alias(TICK))
-    future = future.filter(pl.col(TICK) >= grid.origin)
-    planned = _planned_series(future, grid, config)
-    wanted = _horizon(grid.series if planned.is_empty() else planned, grid, config)
+    keys, coverage = list(config.data.keys), Coverage.of(plan.frame, grid, config)
+    planned, horizon, bare, gaps = coverage.planned, coverage.horizon, coverage.bare, coverage.gaps
 
     def times(ticks: pl.Series) -> pl.Series:
         return grid.clock.labels(ticks.to_numpy())
 
-    horizon = wanted[TICK].unique().sort()
-    bare = horizon.filter(~horizon.is_in(future[TICK].unique().implode()))
     yield Measure(
         "plan_covers_horizon",
         "periods of the horizon with no row",
@@ -85,8 +76,6 @@ def _coverage(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:
     )
     if len(bare):
         return
-
-    gaps = wanted.join(future, on=[*keys, TICK], how="anti", maintain_order="left")
 
     def explain_gaps() -> str:
         fault = f"{plan.source} lacks {counted(gaps.height, 'row')} in {counted(gaps.n_unique(keys), 'series')}."
@@ -101,21 +90,3 @@ def _coverage(plan: Table, grid: Grid, config: Config) -> Iterator[Measure]:
     fault = f"{plan.source} leaves out {counted(left_out.height, 'series')} of the newest sales."
     remedy = "A series that is not in the plan is not forecast. Add any that is still on sale."
     yield Measure("plan_gaps", "series left out", left_out.height, lambda: with_examples(fault, left_out, remedy))
-
-
-def _planned_series(future: pl.DataFrame, grid: Grid, config: Config) -> pl.DataFrame:
-    """The plan's series with their attributes, which only the plan has for a new one."""
-    keys = list(config.data.keys)
-    planned = future.select(name for name in grid.series.columns if name in future).unique(keys, keep="first")
-    old, new = grid.series.join(planned, on=keys, how="semi"), planned.join(grid.series, on=keys, how="anti")
-    return pl.concat([old, new], how="diagonal_relaxed").sort(keys)
-
-
-def _horizon(series: pl.DataFrame, grid: Grid, config: Config) -> pl.DataFrame:
-    """The keys and tick of each series' next `horizon` open periods."""
-    reach = 2 * config.period.per_year + 8 * config.horizon
-    timeline, schedule = Timeline.build(grid.clock, config.calendar, series, grid.origin, grid.origin + reach)
-    which, ahead = np.nonzero(timeline.is_open & (timeline.is_open.cumsum(axis=1) <= config.horizon))
-    periods = pl.DataFrame({_SCHEDULE: which, TICK: ahead + grid.origin})
-    scheduled = series.select(*config.data.keys, pl.Series(_SCHEDULE, schedule))
-    return scheduled.join(periods, on=_SCHEDULE, maintain_order="left_right").drop(_SCHEDULE)

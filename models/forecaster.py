@@ -10,15 +10,21 @@ from typing import Any, Self
 import polars as pl
 
 from shelfcast.config import Config, load_config, parse_config
+from shelfcast.data.grid import Grid
 from shelfcast.data.grid.as_of import parse_as_of, plan_as_of
 from shelfcast.data.grid.quantise import quantise
-from shelfcast.data.ingest import Table, plan_from_frame, read_plan, read_sales, sales_from_frame
+from shelfcast.data.ingest import Table, plan_from_frame, read_plan, read_sales, respell_keys, sales_from_frame
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.build import build_panel
+from shelfcast.data.panel.closures import closure_notes
+from shelfcast.data.panel.left_out import LeftOut
+from shelfcast.data.panel.plan_coverage import Coverage, ignored_rows
 from shelfcast.errors import ConfigError, ShelfcastError
 from shelfcast.evaluation.forecast_total import compare_totals
+from shelfcast.notes import Note
 
 from .families import check_families
+from .prediction.plan_labels import unlearnt_labels
 from .prediction.predictor import Predictor
 from .selection.auto import pace_setter
 from .selection.backtest import Backtest
@@ -74,6 +80,10 @@ class Forecaster:
         """The forecast summed to each level in `totals`, by period and over the horizon, with ranges."""
         return self._fitted().totals(self._to_forecast(sales, plan, as_of))
 
+    def left_out(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
+        """The series that `predict` gives no rows: their keys, the `reason`, and when each was `last_seen`."""
+        return LeftOut(self._panel(sales, plan, as_of)[0]).table()
+
     def backtest(self, sales: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """The leaderboard: each model's out-of-sample scores, best first. It leaves a fitted model as it was."""
         return self._study(self._read(sales), as_of)[-1].table
@@ -101,26 +111,42 @@ class Forecaster:
         return read_sales(self._config) if sales is None else sales_from_frame(sales, self._config)
 
     def _to_forecast(self, sales: Frame, plan: Frame, as_of: AsOf) -> Panel:
+        panel, notes = self._panel(sales, plan, as_of)
+        notes += [*panel.notes, *unlearnt_labels(panel, self._fitted().preprocessor), *closure_notes(panel)]
+        _warn(note.message for note in notes)
+        _warn(f"{note.message} `left_out()` lists them." for note in LeftOut(panel).notes if note.warning)
+        return panel
+
+    def _panel(self, sales: Frame, plan: Frame, as_of: AsOf) -> tuple[Panel, list[Note]]:
+        """With what there is to say of the plan that was given."""
+        config, notes = self._config, list[Note]()
         if sales is None and self._sales is not None:
             table, as_of = self._sales, as_of or self._as_of
         else:
             table = self._read(sales)
-        planned = read_plan(self._config) if plan is None else plan_from_frame(plan, self._config)
-        panel = self._panel(table, planned, as_of)
-        _warn(note.message for note in panel.notes)
-        return panel
+        given = read_plan(config) if plan is None else plan_from_frame(plan, config)
+        grid = self._grid(table, as_of)
+        rows = plan_as_of(given.frame if given else None, table.shards, grid, config)
+        panel = build_panel(grid, rows, config, self._predictor.preprocessor.labels if self._predictor else None)
+        if given and rows is not None:
+            rows = respell_keys(rows, grid.series, config)[0]
+            notes += [note for note in given.notes if note.warning or note.code == "unused_columns"]
+            notes += ignored_rows(rows, grid, config)
+            if not config.data.plan_lists_changes:
+                gaps = Coverage.of(rows, grid, config).notes(grid, config)
+                notes += [note for note in gaps if note.code not in config.checks.ignore]
+        return panel, notes
 
-    def _panel(self, sales: Table, plan: Table | None, as_of: AsOf) -> Panel:
-        moment = parse_as_of(as_of, self._config)
-        grid = quantise(sales.shards, self._config, moment)
+    def _grid(self, sales: Table, as_of: AsOf) -> Grid:
+        grid = quantise(sales.shards, self._config, parse_as_of(as_of, self._config))
         _warn(note.message for note in (*sales.notes, *grid.notes) if note.warning)
-        return build_panel(
-            grid, plan_as_of(plan.frame if plan else None, sales.shards, grid, self._config), self._config
-        )
+        return grid
 
     def _study(self, sales: Table, as_of: AsOf) -> tuple[Study, list[Trial], Ensemble, Leaderboard]:
         deadline = time.time() + self._config.train.time_limit
-        study = Study.design(self._panel(sales, None, as_of), deadline)
+        grid = self._grid(sales, as_of)
+        panel = build_panel(grid, plan_as_of(None, sales.shards, grid, self._config), self._config)
+        study = Study.design(panel, deadline)
         done: dict[str | None, Trial] = {}
         for family in study.families:
             done[family] = Trial.run(study, family, pace_setter=done.get(pace_setter(family, self._config)))

@@ -3,7 +3,7 @@
 import dagster as dg
 
 from shelfcast.assets.graph import jobs
-from shelfcast.assets.project import FORECASTS, LOGS, RUN_NAME, Project
+from shelfcast.assets.project import FORECASTS, LEFT_OUT, LOGS, RUN_NAME, Project
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import RUNS
 from shelfcast.assets.steps.forecast_shards import shards
@@ -14,7 +14,7 @@ from shelfcast.assets.steps.totals import TOTALS
 from shelfcast.storage import Archive
 
 DATA_DOCS = "data_docs"
-_ARCHIVES = (FORECASTS, MARKDOWN_PLANS, TOTALS)
+_ARCHIVES = (FORECASTS, LEFT_OUT, MARKDOWN_PLANS, TOTALS)
 _Status = dg.DagsterRunStatus
 
 

@@ -18,13 +18,14 @@ from shelfcast.storage import Archive, Edition
 
 from .forecast_shards import forecast_rows, shards
 from .ingestion import origin_text, panel, quantised_sales, raw_sales, remember_profile
+from .omissions import LABELS_LEARNT, report_omissions
 from .promotion import champion, serving
 
 _UNSEEN = Check("model_predates_origin", "The model was trained on no sales from the origin on.")
 _MOST_ROWS_SCORED = 3_000_000
 
 
-@step(after=lambda config: [panel, champion, *shards(config)], checks=[*CHECKS["forecast"], _UNSEEN])
+@step(after=lambda config: [panel, champion, *shards(config)], checks=[*CHECKS["forecast"], _UNSEEN, LABELS_LEARNT])
 def forecast(run: Run) -> StepResult[pl.DataFrame]:
     """The mean and quantiles for each series, target and future period, published once they pass their checks."""
     made = _publish(run, as_latest=True)
@@ -56,7 +57,7 @@ def _publish(run: Run, as_latest: bool) -> StepResult[pl.DataFrame]:
     plot = forecast_plot(rows, data)
     written = archive.publish(rows, stamp, as_latest)
     metadata = {"dagster/row_count": rows.height, "origin": origin_text(data), "model version": version}
-    metadata |= {"path": written[-1], "by origin": written[0], "plot": plot}
+    metadata |= {"path": written[-1], "by origin": written[0], "plot": plot} | report_omissions(run, stamp, as_latest)
     return StepResult(rows, f"{rows.height:,} rows from {origin_text(data)}", metadata)
 
 

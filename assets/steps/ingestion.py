@@ -11,11 +11,14 @@ from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.data.grid import Grid
 from shelfcast.data.grid.as_of import plan_as_of
 from shelfcast.data.grid.quantise import quantise
-from shelfcast.data.grid.summary import describe, left_out
-from shelfcast.data.ingest import Table, read_plan, read_sales
+from shelfcast.data.grid.summary import describe
+from shelfcast.data.ingest import Table, read_plan, read_sales, respell_keys
 from shelfcast.data.large.shards import Shards
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.build import build_panel
+from shelfcast.data.panel.closures import closure_notes
+from shelfcast.data.panel.left_out import LeftOut
+from shelfcast.data.panel.plan_coverage import ignored_rows
 from shelfcast.data.time.clock import wall_clock
 from shelfcast.data_checks import CHECKS, Check, CheckResult, Profile, check_grid, check_plan, check_sales, quarantine
 from shelfcast.errors import DataError
@@ -23,7 +26,7 @@ from shelfcast.export import write_table
 from shelfcast.notes import Note
 
 QUARANTINE, _PROFILE = "quarantine", "profile.json"
-_PLANNED = Check("future_known", "The future values of the known columns are given.")
+_PLANNED = Check("future_known", "The future values of the known columns are given, in labels that the sales have had.")
 
 
 @step(checks=CHECKS["sales"], load=lambda folder, run: Table.load(folder))
@@ -91,9 +94,9 @@ def plan(run: Run) -> StepResult[Table | None]:
     run.check(check_plan(given, grid, run.config))
     if given is None:
         return StepResult(None, "")
-    return StepResult(
-        given, f"{given.frame.height:,} rows", {"dagster/row_count": given.frame.height, **_remarks(given.notes)}
-    )
+    ignored = () if run.plan else ignored_rows(respell_keys(given.frame, grid.series, run.config)[0], grid, run.config)
+    metadata = {"dagster/row_count": given.frame.height, **_remarks((*given.notes, *ignored))}
+    return StepResult(given, f"{given.frame.height:,} rows", metadata)
 
 
 def _plan_then(run: Run, given: Table | None) -> tuple[Table | None, Table | None]:
@@ -116,11 +119,11 @@ def panel(run: Run) -> StepResult[Panel]:
     """History and plan as one dense table, which every model reads."""
     planned = run[plan]
     built = build_panel(run[quantised_sales], planned.frame if planned else None, run.config)
-    notes = "\n".join(note.message for note in built.notes)
+    notes = "\n".join(note.message for note in built.notes if note.warning)
     run.check([CheckResult(_PLANNED.name, not notes, False, notes or _PLANNED.description)])
-    live = int(built.live.sum())
-    unlisted = left_out(built.series.filter(~built.live), planned is not None, run.config)
-    return StepResult(built, f"{live:,} series to forecast", {"live series": live, **_remarks(unlisted)})
+    live, left_out = int(built.live.sum()), [replace(note, warning=False) for note in LeftOut(built).notes]
+    metadata = {"live series": live, **_remarks((*built.notes, *closure_notes(built), *left_out))}
+    return StepResult(built, f"{live:,} series to forecast", metadata)
 
 
 def remember_profile(run: Run) -> None:

@@ -79,7 +79,7 @@ class CalendarConfig(Section):
     week_starts: Day | None = None
     """First day of the week when finer data is summed into weeks. Default: Monday."""
     country: str | None = None
-    """ISO code of the country whose public holidays apply, and of the region if they differ: `FR`, `GB-ENG`, `CA-ON`."""
+    """ISO code of the country whose public holidays apply, with its region if they vary: `FR`, `GB-ENG`, `CA-ON`."""
     paydays: Annotated[tuple[Annotated[int, Field(ge=1, le=31)], ...], BeforeValidator(listed)] = (15, 31)
     """Days of the month on which customers are paid. A day past the month's end means its last day."""
     events: dict[str, Dates] = Field(default={})

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from .reading import ReadConfig
 from .section import Added, Names, Section
@@ -54,6 +54,8 @@ class DataConfig(Section):
     """For transactions: the key that tells stores apart, since a store's silent day is unknown. Default: guessed."""
     missing_rows: Literal["unknown", "zero"] | None = None
     """What an open period with no row means. Default: `unknown`; for transactions, zero but for unlikely silences."""
+    discontinued_after: Annotated[Literal["auto", "never"] | int, Added(before="auto")] = "auto"
+    """After how many periods with no row a series is no longer forecast. `auto` goes by its own rate and season."""
     duplicates: Literal["error", "sum", "first", "last"] = "error"
     """What to do with rows of periods that share their keys and time."""
     exclude: Annotated[dict[str, Names], Added(before={})] = Field(default={})
@@ -112,6 +114,13 @@ class DataConfig(Section):
     def counts(self) -> bool:
         """Whether demand is modelled as counts, which interval totals and a stock cap both need."""
         return self.kind == "intervals" or bool(self.stock)
+
+    @field_validator("discontinued_after", mode="before")
+    @classmethod
+    def _is_a_silence(cls, given: Any) -> Any:
+        if given not in ("auto", "never") and not (str(given).isdecimal() and int(given) > 0):
+            raise ValueError(f"'{given}' is no length of silence. Give a number of periods from 1 up, auto or never.")
+        return given
 
     @model_validator(mode="before")
     @classmethod

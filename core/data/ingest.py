@@ -14,8 +14,8 @@ from shelfcast.errors import DataError
 from shelfcast.notes import Note
 from shelfcast.reading.column_spec import FILE, PROBLEM, ROW, TIME, ColumnSpec, Kind
 from shelfcast.reading.habits import Habits
-from shelfcast.reading.headers import missing_column
-from shelfcast.reading.log import Log, UnsettledError
+from shelfcast.reading.headers import fold, missing_column
+from shelfcast.reading.log import Log, UnsettledError, quoted
 from shelfcast.reading.lookups import gives_time, join_lookup, own_columns, period_names, respell
 from shelfcast.reading.merge import with_absent
 from shelfcast.reading.moments import same_dtype
@@ -236,6 +236,15 @@ def _with_rows(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         yield frame
 
 
+def _note_unused_columns(raw: RawTable, config: Config, log: Log) -> None:
+    """A plan that is cut from a table of sales has their other columns too, which nobody means to have an effect."""
+    if not any(note.code == "wide" for note in log.notes):
+        expected = {*raw.frame.columns, *sales_spec(config).columns, ""} - set(config.data.observed)
+        unused = [quoted(name) for name in raw.headers if fold(name) not in set(map(fold, expected))]
+        what = "Columns of the plan that have no effect, as `data.known` does not list them"
+        log.add("unused_columns", what, len(unused), ", ".join(unused[:5]))
+
+
 def _plan(raw: RawTable, typing: _Typing, log: Log) -> Table:
     config, data = typing.config, typing.config.data
     by_date_alone = len(data.time) == 2 and time_columns(raw.frame.columns, typing.spec) == data.time[:1]
@@ -243,5 +252,6 @@ def _plan(raw: RawTable, typing: _Typing, log: Log) -> Table:
         raise missing_column(raw.source, data.time[1], raw.headers)
     frame = typing.joined(raw, log, must_match=False)
     typing.require([*data.keys, TIME], frame, raw)
+    _note_unused_columns(raw, config, log)
     names = dict.fromkeys((*data.keys, *config.attributes, TIME, *data.known_columns, PLAN, FILE, ROW))
     return Table(Shards(frame.select(name for name in names if name in frame.columns)), log.notes, raw.source)

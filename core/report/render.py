@@ -9,6 +9,7 @@ from .answers import answers
 from .changes import Changes, changes_section
 from .explanations import explanations_section
 from .facts import Facts
+from .left_out import left_out_section
 from .prices import largest_gains, markdown_section, response_section
 from .response import Response
 from .series import choose, explorer
@@ -25,6 +26,7 @@ def render(facts: Facts) -> str:
     response = Response.of(facts, list(chosen))
     sections = [
         changes_section(facts, changes),
+        left_out_section(facts),
         markdown_section(facts),
         trial_section(facts),
         evidence and accuracy_section(evidence, config),

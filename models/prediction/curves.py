@@ -95,7 +95,8 @@ class Curves:
 
     def _from_origin(self, demand: torch.Tensor, rows: slice | Ints, periods: int) -> Floats:
         ahead = _along_time(demand, torch.arange(periods) + torch.from_numpy(self.horizons.rewound[rows])[:, None])
-        return ahead.numpy() * self.future.on_sale[rows][:, None, :periods, None]
+        selling = self.future.on_sale[rows][:, :periods]
+        return ahead.numpy() * (selling & self.horizons.is_open[rows][:, : selling.shape[1]])[:, None, :, None]
 
 
 def _along_time(values: torch.Tensor, periods: torch.Tensor) -> torch.Tensor:

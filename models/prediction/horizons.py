@@ -1,5 +1,6 @@
 """Forecasts from given origins: the windows to ask a model for, and what its answer means in units sold."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import torch
 from numpy.typing import NDArray
 
 from shelfcast.data.grid import NEVER
+from shelfcast.data.panel.closures import closed_periods
 from shelfcast.data.panel.windows import Windows
 from shelfcast.data.time.timeline import Ints
 from shelfcast.demand import Floats
@@ -47,6 +49,18 @@ class ForecastHorizons:
     def prices(self) -> Prices:
         return self.dataset.prices(self.windows)
 
+    @cached_property
+    def is_open(self) -> NDArray[np.bool_]:
+        """[B, H]: false where the sales before the origin show that nothing will sell."""
+        dataset = self.dataset
+        return ~closed_periods(dataset.panel, self.origins, dataset.ticks(self.at), dataset.preprocessor.years > 0)
+
+    def when_open(self, prediction: Prediction) -> Prediction:
+        if self.is_open.all():
+            return prediction
+        is_open = torch.from_numpy(self.is_open)[..., None]
+        return replace(prediction, mean=prediction.mean * is_open, quantiles=prediction.quantiles * is_open[..., None])
+
     def unseen_demand(self, demand: Floats) -> Floats:
         """[B, C]: demand before the window, where an interval is older than a window can reach."""
         return (demand[:, 0] * self._unseen[:, None]).astype(np.float32)
@@ -54,7 +68,7 @@ class ForecastHorizons:
     def with_recovery(self, prediction: Prediction, prices: Prices) -> Floats:
         """Mean demand [B, H, C], where the other targets regain what the markdown took once its stock may be gone."""
         dataset, features = self.dataset, self.dataset.price_features
-        values = features(prices)
+        prediction, values = self.when_open(prediction), features(prices)
         mean = prediction.lifted(values, features).mean.numpy()
         if not (dataset.pooled and DISPLACEMENT in features.kinds):
             return mean
@@ -76,7 +90,7 @@ class ForecastHorizons:
                 mean, prediction.shape.numpy(), cells, levels, cells[1] if last is None else last
             )
         else:
-            demand = prediction.at(self.prices, self.dataset.price_features)
+            demand = self.when_open(prediction).at(self.prices, self.dataset.price_features)
             wanted = [self.dataset.preprocessor.levels.index(level) for level in levels]
             means, quantiles = demand.mean.numpy()[cells], demand.quantiles.numpy()[cells][:, wanted]
         columns = {quantile_column(level): values for level, values in zip(levels, quantiles.T, strict=True)}

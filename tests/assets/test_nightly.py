@@ -45,6 +45,18 @@ def test_new_sales_move_latest_on_and_the_earlier_forecast_is_kept(shop):
     assert_frame_equal(pl.read_csv(shop / "forecast.csv", try_parse_dates=True), shop.latest)
 
 
+def test_series_that_are_left_out_are_told_and_published(shop, tmp_path):
+    assert pl.read_parquet(shop / "out/left_out/latest.parquet").is_empty()
+    own = shop.copy(tmp_path)
+    plan(LATER - 1).vstack(plan(LATER)).unique().filter(pl.col("store") != "s1").write_parquet(own / "plan.parquet")
+    said = own("forecast").out
+    for words in ("4 series left out of the forecast as not in the plan: s1 / p0", "8 rows before the origin"):
+        assert words in said
+    assert "out/left_out/latest.parquet" in said
+    listed = pl.read_parquet(own / "out/left_out/latest.parquet").rows()
+    assert listed == [("s1", f"p{number}", "not in the plan", day(LATER - 1)) for number in range(4)]
+
+
 def test_the_earlier_forecast_is_scored_against_the_new_sales(shop):
     rows = kept(shop, DAYS).join(SALES.rename({"date": "time"}), on=["store", "product", "time"])
     scores = pl.read_parquet(shop / "out/accuracy/latest.parquet").row(0, named=True)

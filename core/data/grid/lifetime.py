@@ -1,6 +1,7 @@
 """When a series ends, and which series are still worth forecasting."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import numpy as np
 import polars as pl
@@ -8,18 +9,41 @@ from numpy.typing import NDArray
 
 from shelfcast.config import Config
 from shelfcast.config.calendar import minute_of_day
-from shelfcast.config.frequency import DAY, WEEK
+from shelfcast.config.frequency import DAY
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
-from shelfcast.data.large.compacted import CELLS, FIRST, LAST
+from shelfcast.data.large.compacted import FIRST, LAST
 from shelfcast.data.time.clock import Clock
 from shelfcast.data.time.timeline import Ints, Timeline
 from shelfcast.errors import DataError
 
+from .discontinued import judge_silences
 from .grid import NEVER
 
-_QUIET_WEEKS = 4
-_QUIET_WEEKS_IF_ONLY_SALES_HAVE_ROWS = 13
-_TOO_UNLIKELY, _MOST_QUIET_YEARS = 0.001, 2
+
+class Status(IntEnum):
+    """Whether a series is forecast, and if not, why."""
+
+    LIVE = 0
+    DISCONTINUED = 1
+    NOT_IN_THE_PLAN = 2
+    SOLD_OUT = 3
+    EXPIRED = 4
+
+    @property
+    def words(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Standing:
+    """By series of a grid: what its own sales say of it."""
+
+    status: Ints
+    """Live, discontinued or sold out."""
+    last_seen: Ints
+    """The last tick that had a row, or `-NEVER`."""
+    season_start: Ints
+    """When a series that is out of season is due back, and `-NEVER` for the others."""
 
 
 def end_ticks(series: pl.DataFrame, clock: Clock, config: Config) -> Ints:
@@ -48,12 +72,11 @@ def opening_stock(series: pl.DataFrame, config: Config) -> NDArray[np.float64]:
 
 
 def lives(grid: Grid, config: Config) -> pl.DataFrame:
-    """By series with cells: its `first`, `last` and last `recorded` tick, its `records`, `sold` and `shard`."""
+    """By series with cells: its `first`, `last` and last `recorded` tick, what it `sold`, and its `shard`."""
 
     def summary(cells: pl.DataFrame) -> pl.DataFrame:
         tick, sums = pl.col(TICK), pl.col(config.data.targets).sum().cast(pl.Float64).name.prefix("sold_")
         facts = {"first": tick.min(), "last": tick.max(), "recorded": pl.when(~pl.col(FILLED)).then(tick).max()}
-        facts["records"] = (~pl.col(FILLED)).sum()
         found = cells.set_sorted(SERIES).group_by(SERIES).agg(sums, **facts)
         return found.select(SERIES, *facts, sold=pl.concat_arr(pl.selectors.starts_with("sold_")))
 
@@ -61,45 +84,26 @@ def lives(grid: Grid, config: Config) -> pl.DataFrame:
     return pl.concat(part.with_columns(shard=number) for number, part in enumerate(summaries))
 
 
-def still_trading(
-    grid: Grid, seen: pl.DataFrame, timeline: Timeline, schedule: Ints, config: Config
-) -> NDArray[np.bool_]:
-    """Which of the grid's series are neither discontinued nor out of stock for good, from their `lives`."""
-    data = config.data
-    last_tick = np.full(grid.series.height, -NEVER, dtype=np.int64)
-    last_tick[seen[SERIES].to_numpy()] = seen["recorded"].fill_null(-NEVER)
-    sold = np.zeros((grid.series.height, len(data.targets)))
+def standing(grid: Grid, seen: pl.DataFrame, timeline: Timeline, schedule: Ints, config: Config) -> Standing:
+    """From the series' `lives`. A closure that has lasted until the origin is no part of a silence."""
+    data, count = config.data, grid.series.height
+    last_seen, data_start = np.full(count, -NEVER, dtype=np.int64), int(seen["first"].to_numpy().min(initial=NEVER))
+    last_seen[seen[SERIES].to_numpy()] = seen["recorded"].fill_null(-NEVER)
+    if grid.compacted:
+        older = grid.compacted.of_series(grid.series)
+        last_seen = np.maximum(last_seen, older[LAST].fill_null(-NEVER).to_numpy())
+        data_start = int(older[FIRST].drop_nulls().to_numpy().min(initial=data_start))
+    sold = np.zeros((count, len(data.targets)))
     sold[seen[SERIES].to_numpy()] = seen["sold"].to_numpy()
     in_stock = (opening_stock(grid.series, config) - sold > 1e-6).all(axis=1)
 
+    origin_slot = timeline.slot_from(schedule, grid.origin)
     if data.kind == "intervals":
-        trading = timeline.slot_from(schedule, last_tick + 1) >= timeline.slot_from(schedule, grid.origin)
+        gone, season_start = timeline.slot_from(schedule, last_seen + 1) < origin_slot, np.full(count, -NEVER)
         if grid.on_display is not None:
-            trading[grid.on_display[SERIES].to_numpy()] = True
-        return trading & in_stock
-    trading = last_tick >= grid.origin - quiet_ticks(config)
-    if data.absent_means_zero and not data.expires:
-        trading |= _are_slow(grid, seen, config)
-    return trading & in_stock
-
-
-def _are_slow(grid: Grid, seen: pl.DataFrame, config: Config) -> NDArray[np.bool_]:
-    """Which series sell so seldom that their silence, of up to two years, may be chance.
-
-    If one were still on sale, each of its rows after the first would be as likely in the silence as at any other time.
-    """
-    everyone = pl.int_range(grid.series.height, dtype=pl.UInt32, eager=True).to_frame(SERIES)
-    own = everyone.join(seen, on=SERIES, how="left", maintain_order="left")
-    first, last, records = pl.col("first"), pl.col("recorded"), pl.col("records").fill_null(0).cast(pl.Int64)
-    if grid.compacted:
-        own = own.hstack(grid.compacted.of_series(grid.series).select(FIRST, LAST, CELLS))
-        first, last, records = pl.coalesce(FIRST, first), pl.coalesce(last, LAST), records + pl.col(CELLS).fill_null(0)
-    chance = ((last + 1 - first) / (grid.origin - first)) ** (records - 1)
-    slow = (chance >= _TOO_UNLIKELY) & (last >= grid.origin - _MOST_QUIET_YEARS * config.period.per_year)
-    return own.select(slow.fill_null(False)).to_series().to_numpy()
-
-
-def quiet_ticks(config: Config) -> int:
-    """How long a series must have had no row, at the least, to count as discontinued."""
-    weeks = _QUIET_WEEKS_IF_ONLY_SALES_HAVE_ROWS if config.data.absent_means_zero else _QUIET_WEEKS
-    return max(weeks * WEEK // config.period.minutes, 3)
+            gone[grid.on_display[SERIES].to_numpy()] = False
+    else:
+        has_opened = origin_slot > timeline.slot_from(schedule, timeline.first_tick)
+        last_open = np.where(has_opened, timeline.ticks[origin_slot - 1], grid.origin - 1)
+        gone, season_start = judge_silences(grid, last_open - last_seen, data_start, config)
+    return Standing(np.select([~in_stock, gone], [Status.SOLD_OUT, Status.DISCONTINUED]), last_seen, season_start)

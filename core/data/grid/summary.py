@@ -5,7 +5,6 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.config.data import distinct
-from shelfcast.notes import Note
 
 from .grid import SERIES, Grid
 from .lifetime import lives
@@ -31,26 +30,16 @@ def describe(grid: Grid, config: Config) -> list[str]:
     return said
 
 
-def left_out(series: pl.DataFrame, planned: bool, config: Config) -> tuple[Note, ...]:
-    """Which series are not forecast, and why."""
-    if series.is_empty():
-        return ()
-    if config.data.plan_lists_changes or config.data.stock:
-        why = "They have expired, sold out or stopped."
-    elif planned:
-        why = "The plan does not name them."
-    else:
-        why = "They have had no row for so long that they count as discontinued. A plan that names them keeps them."
-    names = "; ".join(_names(series.head(_EXAMPLES), config))
-    message = f"{series.height:,} series left out of the forecast, such as {names}. {why}"
-    return (Note("left_out", message, series.height, warning=False),)
+def examples(series: pl.DataFrame, config: Config) -> str:
+    """The first few by name, and how many more there are."""
+    more = f" and {series.height - _EXAMPLES:,} more" if series.height > _EXAMPLES else ""
+    return "; ".join(_names(series.head(_EXAMPLES), config)) + more
 
 
 def _names(series: pl.DataFrame, config: Config) -> list[str]:
     """Their keys, and the product's name where that is no key."""
-    return [
-        " / ".join(filter(None, row)) for row in series.select(distinct(*config.data.keys, config.data.text)).rows()
-    ]
+    columns = (name for name in distinct(*config.data.keys, config.data.text) if name in series)
+    return [" / ".join(filter(None, row)) for row in series.select(columns).rows()]
 
 
 def _amount(units: float) -> str:

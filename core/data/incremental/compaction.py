@@ -7,12 +7,16 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
-from shelfcast.data.grid.lifetime import lives, quiet_ticks
+from shelfcast.data.grid.activity import activity
+from shelfcast.data.grid.discontinued import quiet_ticks
+from shelfcast.data.grid.lifetime import lives
 from shelfcast.data.grid.quantise.rows import RowsByShard
 from shelfcast.data.grid.quantise.silence import TRADING_DAY
 from shelfcast.data.grid.quantise.survey import Survey, period_of, typed_time
 from shelfcast.data.grid.quantise.transactions import lines_by_day, store_column, trading_day
+from shelfcast.data.grid.trading_days import ticks_of_evidence
 from shelfcast.data.large.compacted import CELLS, FIRST, LAST, SINCE, CompactedHistory, Reach, sum_columns
+from shelfcast.data.panel.labels import sales_labels
 from shelfcast.data.table import Table
 from shelfcast.data.time.timeline import Timeline
 from shelfcast.reading.column_spec import FILE
@@ -27,7 +31,7 @@ def compact(sales: Table, grid: Grid, config: Config, reach: Reach) -> Table:
 
     A series that expires or has a stock is always kept whole: its age, its price cuts and its stock need every row.
     """
-    until, before = grid.origin - max(reach.ticks, quiet_ticks(config)), sales.compacted
+    until, before = grid.origin - max(reach.ticks, quiet_ticks(config), ticks_of_evidence(config)), sales.compacted
     if config.data.counts or config.data.expires or (before and not before.serves(reach, until + reach.ticks)):
         return sales
     first = before.until - before.known if before else grid.first_tick
@@ -43,7 +47,10 @@ def compact(sales: Table, grid: Grid, config: Config, reach: Reach) -> Table:
         series = pl.concat([before.series, series]).group_by(config.data.keys).agg(merged)
         rows, files = rows + before.rows, files | set(before.files)
     lines = _old_lines(sales, grid, config, until)
-    return replace(kept, compacted=CompactedHistory(series, grid.clock, until, reach.known, rows, sorted(files), lines))
+    blocks, labels = activity(grid, config, since), sales_labels(grid, config)
+    blocks = grid.series.select(config.data.keys)[blocks[SERIES]].hstack(blocks.drop(SERIES))
+    history = CompactedHistory(series, grid.clock, until, reach.known, rows, sorted(files), blocks, labels, lines)
+    return replace(kept, compacted=history)
 
 
 def _old_lines(sales: Table, grid: Grid, config: Config, until: int) -> pl.DataFrame | None:

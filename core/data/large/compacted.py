@@ -42,6 +42,10 @@ class CompactedHistory:
     """How many input rows were left out."""
     files: list[str]
     """Where those came from."""
+    activity: pl.DataFrame
+    """The keys, `FIRST`, `LAST` and `CELLS` again, in blocks of some weeks, which tell a series' pauses and seasons."""
+    labels: dict[str, list[str]]
+    """The values that each text column has had."""
     lines_by_day: pl.DataFrame | None = None
     """For till lines: how many each store had on each day before `until`, which tells how usual a silent day is."""
 
@@ -59,9 +63,12 @@ class CompactedHistory:
         return self.of_series(series).select(columns.cast(pl.Float64).fill_null(0)).to_numpy().T.reshape(targets, 2, -1)
 
     def save(self, folder: Path) -> None:
-        facts = {name: value for name, value in vars(self).items() if name not in ("series", "lines_by_day")}
+        facts = {
+            name: value for name, value in vars(self).items() if name not in ("series", "activity", "lines_by_day")
+        }
         write_manifest(folder / "compacted.json", facts | {"clock": asdict(self.clock)})
         self.series.write_parquet(folder / "compacted.parquet")
+        self.activity.write_parquet(folder / "activity.parquet")
         if self.lines_by_day is not None:
             self.lines_by_day.write_parquet(folder / "lines_by_day.parquet")
 
@@ -70,7 +77,12 @@ class CompactedHistory:
         manifest = read_manifest(folder / "compacted.json")
         series = pl.read_parquet(folder / "compacted.parquet", glob=False)
         lines = pl.read_parquet(path, glob=False) if (path := folder / "lines_by_day.parquet").exists() else None
-        return cls(series, Clock(**manifest.pop("clock")), **manifest, lines_by_day=lines)
+        if (path := folder / "activity.parquet").exists():
+            activity = pl.read_parquet(path, glob=False)
+        else:
+            activity = series.select(*series.columns[: series.columns.index(SINCE)], FIRST, LAST, CELLS).drop_nulls()
+        clock, labels = Clock(**manifest.pop("clock")), manifest.pop("labels", {})
+        return cls(series, clock, **manifest, activity=activity, labels=labels, lines_by_day=lines)
 
 
 def sum_columns(target: int) -> tuple[str, str]:

@@ -6,24 +6,37 @@ import numpy as np
 import polars as pl
 
 from shelfcast.config import Config
-from shelfcast.data.grid import SERIES, TICK, Grid, longest_reach, value_columns
-from shelfcast.data.grid.lifetime import end_ticks, lives, still_trading
+from shelfcast.data.grid import NEVER, SERIES, TICK, Grid, longest_reach
+from shelfcast.data.grid.lifetime import Status, end_ticks, lives, standing
+from shelfcast.data.grid.trading_days import TradingDays, has_weekdays
 from shelfcast.data.ingest import respell_keys
 from shelfcast.data.time.timeline import Ints, Timeline
 from shelfcast.errors import ConfigError, DataError
 from shelfcast.notes import Note
 
+from .labels import Labels, match_labels, sales_labels
 from .panel import SPARE_PERIODS, Panel
 from .values import with_values
 
 
-def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config) -> Panel:
-    """Join history and plan. Series that only the plan names are added, with no history."""
+def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config, learnt: Labels | None = None) -> Panel:
+    """Join history and plan. Series that only the plan names are added, with no history.
+
+    `learnt` are a model's labels, which may include some that these sales are too short to have.
+    """
     notes = _plan_notes(plan, config)
     if plan is not None:
         plan, respelt = respell_keys(plan, grid.series, config)
         notes += respelt
     series, planned = _with_planned_series(grid, plan, config)
+    labels, new_labels = sales_labels(grid, config), dict[str, list[str]]()
+    if planned is not None:
+        known = {name: sorted({*own, *(learnt or {}).get(name, ())}) for name, own in labels.items()}
+        planned, new_labels, matched = match_labels(planned, known)
+        labels |= {
+            name: sorted({*labels[name], *planned[name].drop_nulls().unique()}) for name in known if name in planned
+        }
+        notes += matched
     spans = lives(grid, config)
     first_tick, stop_tick = (np.full(series.height, grid.origin, dtype=np.int64) for _ in range(2))
     first_tick[spans[SERIES].to_numpy()] = spans["first"]
@@ -32,12 +45,22 @@ def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config) -> Panel:
     end_tick = end_ticks(series, grid.clock, config)
 
     origin_slot, end_slot = timeline.slot_from(schedule, grid.origin), timeline.slot_from(schedule, end_tick)
-    live = np.zeros(series.height, dtype=bool)
-    if planned is None or config.data.plan_lists_changes:
-        live[: grid.series.height] = still_trading(grid, spans, timeline, schedule[: grid.series.height], config)
+    own, new = (
+        standing(grid, spans, timeline, schedule[: grid.series.height], config),
+        series.height - grid.series.height,
+    )
+    status = np.pad(own.status, (0, new))
+    last_seen, season_start = (
+        np.pad(each, (0, new), constant_values=-NEVER) for each in (own.last_seen, own.season_start)
+    )
     if planned is not None:
-        live[planned[SERIES].to_numpy()] = True
-    live &= end_slot > origin_slot
+        if not config.data.plan_lists_changes:
+            status[status == Status.LIVE] = Status.NOT_IN_THE_PLAN
+        status[planned[SERIES].to_numpy()] = Status.LIVE
+    status[end_slot <= origin_slot] = Status.EXPIRED
+    live = status == Status.LIVE
+    if planned is not None or config.data.absent_means_zero:  # the plan, or the zeros, tell when it is on sale
+        season_start[:] = -NEVER
 
     first_slot, stop_slot = timeline.slot_from(schedule, first_tick), timeline.slot_from(schedule, stop_tick)
     stop_slot = np.where(live, np.minimum(origin_slot + longest_reach(config), end_slot), stop_slot)
@@ -53,10 +76,15 @@ def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config) -> Panel:
         end_tick=end_tick,
         live=live,
         values=np.empty((0, 0), np.float32),
-        labels=_labels(grid, planned, config),
+        labels=labels,
         starts_interval=np.empty(0, bool),
+        status=status,
+        last_seen=last_seen,
+        season_start=season_start,
         notes=notes,
         compacted=grid.compacted,
+        trading_days=TradingDays.of(grid, series, config) if has_weekdays(config) else None,
+        new_labels=new_labels,
     )
     first_series = spans.group_by("shard").agg(pl.col(SERIES).min())[SERIES].sort().to_numpy()
     return with_values(panel, grid, planned, [0, *first_series[1:].tolist(), series.height])
@@ -76,12 +104,17 @@ def _with_planned_series(
         plan = plan.with_columns(pl.col(TICK).clip(lower_bound=grid.origin))
     plan = plan.filter(pl.col(TICK) >= grid.origin)
 
-    attributes = [column for column in config.attributes if column in plan.columns]
-    new = plan.join(grid.series, on=keys, how="anti").group_by(keys).agg(pl.col(attributes).drop_nulls().first())
-    series = pl.concat([grid.series, new.sort(keys)], how="diagonal")
+    series = with_new_series(grid, plan, config)
     plan = plan.join(series.select(keys).with_row_index(SERIES), on=keys, maintain_order="left")
     known = [_planned_value(column, plan, grid, config) for column in config.data.known_columns if column in plan]
     return series, plan.group_by(SERIES, TICK).agg(known)
+
+
+def with_new_series(grid: Grid, plan: pl.DataFrame, config: Config) -> pl.DataFrame:
+    """The grid's series, then those that only the plan names, with the attributes that it gives them."""
+    keys, attributes = list(config.data.keys), [column for column in config.attributes if column in plan.columns]
+    new = plan.join(grid.series, on=keys, how="anti").group_by(keys).agg(pl.col(attributes).drop_nulls().first())
+    return pl.concat([grid.series, new.sort(keys)], how="diagonal")
 
 
 def plan_tick(plan: pl.DataFrame, grid: Grid, config: Config) -> pl.Expr:
@@ -120,16 +153,6 @@ def _timeline(grid: Grid, series: pl.DataFrame, first_tick: int, config: Config)
         if given_up:
             raise ConfigError("`calendar` has no open period after the newest sales. Check its opening hours.")
         ahead *= 4
-
-
-def _labels(grid: Grid, planned: pl.DataFrame | None, config: Config) -> dict[str, list[str]]:
-    labels = {}
-    for column in value_columns(config):
-        if grid.shards.schema[column] == pl.String:
-            tables = (grid.shards.gather(pl.DataFrame.unique, [column]), grid.on_display, planned)
-            given = (table[column].drop_nulls().unique() for table in tables if table is not None and column in table)
-            labels[column] = sorted(set().union(*given))
-    return labels
 
 
 def _plan_notes(plan: pl.DataFrame | None, config: Config) -> tuple[Note, ...]:

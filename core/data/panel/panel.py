@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from shelfcast.bounded import cuts, ranges, rows_at_once
 from shelfcast.config import Config
-from shelfcast.data.grid import value_columns
+from shelfcast.data.grid import NEVER, value_columns
+from shelfcast.data.grid.lifetime import Status
+from shelfcast.data.grid.trading_days import TradingDays
 from shelfcast.data.large.compacted import CompactedHistory
 from shelfcast.data.large.memory_map import let_go
 from shelfcast.data.time.clock import Clock
@@ -27,6 +29,8 @@ SPARE_PERIODS = 128
 _PIECES_IN_A_PART, _BLOCKS_IN_A_PIECE = 3, 32
 _ROWS_IN_A_CHECKSUM = 1 << 16
 _ARRAYS = ("schedule", "first_slot", "offsets", "end_tick", "live", "values", "starts_interval")
+_LATER_ARRAYS = ("status", "last_seen", "season_start")
+"""Earlier releases stored none of these."""
 
 
 @dataclass(frozen=True)
@@ -76,9 +80,19 @@ class Panel:
     labels: dict[str, list[str]]
     starts_interval: NDArray[np.bool_]
     """By row: it is the first of the rows that share one recorded total. Always true for periods."""
+    status: Ints
+    """By series: its `Status` when the panel was built."""
+    last_seen: Ints
+    """By series: the last tick that had an input row, or `-NEVER`."""
+    season_start: Ints
+    """By series: it is out of season from the origin until this tick, and its rows do not show that."""
     notes: tuple[Note, ...] = ()
     compacted: CompactedHistory | None = None
     """What stands for older rows, where the panel holds only recent ones."""
+    trading_days: TradingDays | None = None
+    """For periods of a day or less."""
+    new_labels: dict[str, list[str]] = field(default_factory=dict)
+    """Those of `labels` that only the plan has."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -188,6 +202,7 @@ class Panel:
             "first_tick": self.timeline.first_tick,
             "origin": self.origin,
             "labels": self.labels,
+            "new_labels": self.new_labels,
             "notes": [asdict(note) for note in self.notes],
             "compacted": bool(self.compacted),
         }
@@ -196,13 +211,18 @@ class Panel:
         np.save(folder / "is_open.npy", self.timeline.is_open, allow_pickle=False)
         if self.compacted:
             self.compacted.save(folder)
-        for name in _ARRAYS:
+        if self.trading_days:
+            self.trading_days.save(folder)
+        for name in (*_ARRAYS, *_LATER_ARRAYS):
             np.save(folder / f"{name}.npy", getattr(self, name), allow_pickle=False)
 
     @classmethod
     def load(cls, folder: Path, config: Config) -> "Panel":
         """Open a panel that was built with `config`. Its arrays are memory-mapped."""
         manifest = read_manifest(folder / "panel.json")
+        names = (*_ARRAYS, *(name for name in _LATER_ARRAYS if (folder / f"{name}.npy").exists()))
+        arrays = {name: np.asarray(np.load(folder / f"{name}.npy", mmap_mode="r")) for name in names}
+        status, never = np.where(arrays["live"], Status.LIVE, Status.DISCONTINUED), np.full(len(arrays["live"]), -NEVER)
         return cls(
             config=config,
             series=pl.read_parquet(folder / "series.parquet"),
@@ -211,5 +231,7 @@ class Panel:
             labels=manifest["labels"],
             notes=tuple(Note(**note) for note in manifest["notes"]),
             compacted=CompactedHistory.load(folder) if manifest["compacted"] else None,
-            **{name: np.asarray(np.load(folder / f"{name}.npy", mmap_mode="r")) for name in _ARRAYS},
+            trading_days=TradingDays.load(folder),
+            new_labels=manifest.get("new_labels", {}),
+            **{"status": status, "last_seen": never, "season_start": never} | arrays,
         )

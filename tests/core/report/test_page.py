@@ -38,6 +38,14 @@ def test_it_opens_with_the_planners_four_answers(panel, evidence):
     assert "model forecast 10.0% too much" in opening
 
 
+def test_series_that_are_left_out_are_counted_and_named(panel):
+    plan = SALES.filter(pl.col("store") != "s1", date=day(29)).with_columns(date=day(30))
+    text = Page(facts_of(panel_of(SALES, daily_settings(), plan))).text
+    assert "whole milk 3 · s1 · p3 not in the plan Tue 30 Jan 2024" in text
+    assert "4 of the 4 that are named" in text
+    assert "Left out" not in Page(facts_of(panel)).text
+
+
 def test_a_model_that_loses_to_naive_is_said_to(panel):
     evidence = Evidence.of(board_of(panel, pl.lit(6.0)), panel)
     assert "50% more error" in Page(facts_of(panel, evidence=evidence)).text
