@@ -53,7 +53,7 @@ def sensors(project: Project) -> list[dg.SensorDefinition]:
 
     @dg.sensor(minimum_interval_seconds=_WRAP_UP_SECONDS, default_status=running)
     def finished_runs(context: dg.SensorEvaluationContext) -> dg.SkipReason:
-        """Sends each finished run's alerts, writes its Data Docs and prunes old output."""
+        """Fails dead runs, sends each finished run's alerts, writes its Data Docs and prunes old output."""
         problems = wrap_up_finished(context.instance, project)
         for problem in problems:
             context.log.warning(problem)

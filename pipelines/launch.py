@@ -17,10 +17,11 @@ from shelfcast.errors import ShelfcastError
 from shelfcast.redact import redact
 
 from .configs import LOCATION
+from .dead_runs import PROCESS_TAG, this_process
 from .definitions import job_of, repository
 from .instance import open_instance, quick_records
 from .terminal import Terminal
-from .wrap_up import PROCESS_TAG, deliver, this_process, wrap_up, wrap_up_finished
+from .wrap_up import deliver, wrap_up, wrap_up_finished
 
 
 class RunFailed(ShelfcastError):

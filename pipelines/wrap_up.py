@@ -1,12 +1,9 @@
 """What follows every run, once, whoever started it: alerts, Data Docs and pruning."""
 
-import os
-import socket
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
 import dagster as dg
-import psutil
 from filelock import FileLock
 
 from shelfcast.alerts import Alert, send
@@ -16,33 +13,23 @@ from shelfcast.assets.to_dagster import PROJECT_TAG, identifier
 from shelfcast.data_checks import write_data_docs
 from shelfcast.errors import ShelfcastError
 
+from .dead_runs import command_has_died, end_dead_runs, is_command
 from .retention import DATA_DOCS, drop_handed_on, prune
 
-PROCESS_TAG = "shelfcast/process"
-"""The machine and process of a command-line run."""
 _DONE_TAG = "shelfcast/reported"
 _LOOK_BACK, _MOST_RUNS = timedelta(days=8), 200
-
-
-def this_process() -> str:
-    return f"{socket.gethostname()}:{os.getpid()}"
 
 
 def wrap_up_finished(instance: dg.DagsterInstance, project: Project, commands_only: bool = False) -> list[str]:
     """Wrap up the runs that have not been, but for those whose command is still there to do it. Returns problems."""
     recent = dg.RunsFilter(tags={PROJECT_TAG: identifier(project)}, updated_after=datetime.now(UTC) - _LOOK_BACK)
-    problems = []
-    for run in reversed(instance.get_runs(recent, limit=_MOST_RUNS)):
-        if run.tags.get(_DONE_TAG) == run.run_id:
+    ended, problems = end_dead_runs(instance, project, commands_only), []
+    for record in reversed(instance.get_run_records(recent, limit=_MOST_RUNS)):
+        run = record.dagster_run
+        if not run.is_finished or run.tags.get(_DONE_TAG) == run.run_id:
             continue
-        if PROCESS_TAG in run.tags and not run.remote_job_origin:
-            if not _has_died(run.tags[PROCESS_TAG]):
-                continue
-            if not run.is_finished:
-                instance.report_run_failed(run, "Its process was killed, or ran out of memory.")
-        elif commands_only or not run.is_finished:
-            continue
-        problems += wrap_up(instance, project, run.run_id)
+        if run.run_id in ended or (command_has_died(record) if is_command(run) else not commands_only):
+            problems += wrap_up(instance, project, run.run_id)
     return problems
 
 
@@ -104,8 +91,3 @@ def _publish_data_docs(project: Project, name: str, outcome: Outcome) -> None:
         link = f"{name}/index.html"
         page = f'<!doctype html><meta http-equiv="refresh" content="0; url={link}"><a href="{link}">Data Docs</a>'
         project.storage.write_if(f"{DATA_DOCS}/index.html", page.encode(), lambda current: current < page.encode())
-
-
-def _has_died(process: str) -> bool:
-    host, _, pid = process.rpartition(":")
-    return host == socket.gethostname() and not psutil.pid_exists(int(pid))
