@@ -1,29 +1,29 @@
 """Reaching MLflow: the user's server or database, or else the project's own SQLite file."""
 
+import logging
 import os
-import shutil
 import sqlite3
-import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
+import mlflow
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
+from shelfcast.alerts import Alert, send
 from shelfcast.assets.project import Project
 from shelfcast.errors import ConfigError, ShelfcastError
 from shelfcast.redact import redact
 
+from . import database
+
 ARTIFACTS = "mlflow/artifacts"
-_ADDRESS_COLUMNS = (
-    ("experiments", "artifact_location"),
-    ("runs", "artifact_uri"),
-    ("model_versions", "source"),
-    ("model_versions", "storage_location"),
-)
+_SQLITE = "sqlite:///"
+
+logger = logging.getLogger(__name__)
 
 
 def connect(project: Project) -> MlflowClient:
@@ -42,7 +42,7 @@ def environment(project: Project) -> dict[str, str]:
 
 
 def is_server(project: Project) -> bool:
-    return (project.tracking_uri or "").startswith(("http://", "https://", "databricks"))
+    return (project.tracking_uri or "").startswith(("http://", "https://"))
 
 
 def artifact_location(project: Project) -> str | None:
@@ -53,38 +53,47 @@ def artifact_location(project: Project) -> str | None:
 
 
 def tracking_uri(project: Project) -> str:
-    if uri := project.tracking_uri:
-        if not is_server(project) and ("://" not in uri or uri.startswith("file:")):
-            raise ConfigError("`mlflow.tracking_uri` must be a server (https://…) or a database (sqlite:///…).")
-        return uri
-    database = project.own_registry
-    with FileLock(database.with_name(".lock")):
-        if not database.exists():
-            _create(database, project)
-        _follow_move(database, project)
-    return f"sqlite:///{database}"
+    uri = project.tracking_uri
+    if uri and uri.startswith("databricks"):
+        raise ConfigError(
+            "`mlflow.tracking_uri` or MLFLOW_TRACKING_URI names Databricks, which cannot hold the champion: its "
+            "workspace registry has no aliases, and Unity Catalog takes only models with a fixed input schema. Set "
+            "`mlflow.tracking_uri` to an MLflow server (https://…) or a database (sqlite:///…)."
+        )
+    if uri and not is_server(project) and ("://" not in uri or uri.startswith("file:")):
+        raise ConfigError("`mlflow.tracking_uri` must be a server (https://…) or a database (sqlite:///…).")
+    named = Path(uri.removeprefix(_SQLITE)).resolve() if uri and uri.startswith(_SQLITE) else None
+    if not uri or named == project.own_registry.resolve():
+        _prepare_own(project)
+    elif named and not project.on_s3:
+        _follow_project(named, project)
+    return uri or f"{_SQLITE}{project.own_registry}"
 
 
-def _create(database: Path, project: Project) -> None:
-    """MLflow cannot finish a database whose set-up was cut short, so it is made under another name."""
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+def _prepare_own(project: Project) -> None:
+    file, artifacts = project.own_registry, artifact_location(project)
+    assert artifacts
+    with FileLock(file.with_name(".lock")):
+        if not file.exists():
+            database.create(file, artifacts)
+        backup = database.migrate(file)
+        database.follow_move(file, project.config.name, artifacts)
+    if backup:
+        detail = f"{file} was migrated to MLflow {mlflow.__version__}. The database as it was is kept in {backup}."
+        logger.warning(detail)
+        alert = Alert("warning", f"{project.config.name}: MLflow's database was migrated", [detail])
+        for delivery in send(alert, project.config.alerts):
+            if not delivery.ok:
+                logger.warning(delivery.error)
 
-    for abandoned in database.parent.glob(".draft-*"):
-        shutil.rmtree(abandoned, ignore_errors=True)
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=database.parent) as folder:
-        draft = Path(folder) / database.name
-        SqlAlchemyStore(f"sqlite:///{draft}", artifact_location(project)).engine.dispose()
-        draft.replace(database)
 
-
-def _follow_move(database: Path, project: Project) -> None:
-    """MLflow stores absolute addresses. Once `storage` is moved or copied, point them at its new place."""
-    with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
-        found = connection.execute("SELECT artifact_location FROM experiments WHERE name = ?", [project.config.name])
-        for (before,) in found.fetchall():
-            if before != (now := artifact_location(project)):
-                for table, column in _ADDRESS_COLUMNS:
-                    connection.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", [before, now])
+def _follow_project(file: Path, project: Project) -> None:
+    """A database that the user named follows the files, unless this is a copy that shares it with the original."""
+    folder = project.local / ARTIFACTS
+    if before := database.moved_from(file, project.config.name, folder):
+        came_along = any(file.is_relative_to(each.resolve()) for each in (project.path.parent, project.local))
+        if came_along or not before.exists():
+            database.follow_move(file, project.config.name, folder.as_uri())
 
 
 @contextmanager
