@@ -9,6 +9,7 @@ from shelfcast.data.ingest import plan_from_frame
 from shelfcast.errors import DataError
 from shelfcast.models.forecaster import Forecaster
 from shelfcast.models.prediction.predictor import Predictor
+from shelfcast.reading.restored_labels import restore_labels
 
 IS_PLAN = "is_plan"
 
@@ -16,11 +17,18 @@ IS_PLAN = "is_plan"
 class Service:
     def __init__(self, folder: str) -> None:
         self._forecaster = Forecaster.load(folder)
-        self._config = Predictor.load(Path(folder)).config
+        predictor = Predictor.load(Path(folder))
+        self._config = predictor.config
+        self._labels = predictor.preprocessor.labels | predictor.preprocessor.vocabularies
 
     def answer(self, rows: Any, as_of: str | None) -> Any:
         """The forecast, as pandas, for one table of sales rows and future plan rows."""
         frame = _as_polars(rows)
+        frame = frame.with_columns(
+            restore_labels(frame[name], known, key=name in self._config.data.keys)
+            for name, known in self._labels.items()
+            if name in frame
+        )
         planned = self._planned(frame)
         frame = frame.drop(IS_PLAN, strict=False)
         plan = frame.filter(planned) if planned.any() else None

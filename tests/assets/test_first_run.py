@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from pathlib import Path
 from urllib.request import Request, urlopen
 
@@ -10,6 +11,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from support.projects import DAYS, HORIZON, SALES, SERIES, first_run, plan, trained_shop
+from support.requirements import hiding, not_installed_by
 from support.servers import free_port, serving
 from support.shops import day
 
@@ -109,9 +111,16 @@ def test_the_pyfunc_gives_the_pipelines_numbers(shop, model_folder, request_rows
         assert_frame_equal(pl.from_pandas(model.predict(rows, params)).select(published.columns), published)
 
 
-def test_mlflow_serves_the_same_numbers_where_shelfcast_is_not_installed(shop, model_folder, request_rows, tmp_path):
-    hide = "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'shelfcast' not in f.__module__]"
-    (tmp_path / "sitecustomize.py").write_text(hide)
+def test_no_family_imports_more_than_a_version_requires(model_folder):
+    """Only training needs Lightning."""
+    missing = not_installed_by(model_folder / "requirements.txt")
+    sources = (Path(__file__).parents[2] / "models").rglob("*.py")
+    importing = re.compile(rf"^(?:import|from) ({'|'.join(map(re.escape, missing))})\b", re.MULTILINE)
+    assert {name for file in sources for name in importing.findall(file.read_text())} == {"pytorch_lightning"}
+
+
+def test_mlflow_serves_the_same_numbers_with_only_the_versions_requirements(shop, model_folder, request_rows, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(hiding(not_installed_by(model_folder / "requirements.txt")))
     port = free_port()
     command = ["-m", "mlflow", "models", "serve", "-m", model_folder, "--env-manager", "local", "-h", "127.0.0.1"]
     body = f'{{"dataframe_records": {request_rows.write_json()}}}'.encode()
