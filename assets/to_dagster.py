@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.utils import DISALLOWED_NAMES
 
 from shelfcast.data.grid.as_of import parse_as_of
 from shelfcast.data_checks import CheckResult
@@ -33,7 +34,8 @@ _RUN_SETTINGS = {
 
 def identifier(project: Project) -> str:
     """The config's name as Dagster allows it. It prefixes the assets, so that projects can share a deployment."""
-    return re.sub(r"[^A-Za-z0-9_]", lambda odd: "_" if odd[0].isascii() else f"u{ord(odd[0]):x}", project.config.name)
+    name = re.sub(r"[^A-Za-z0-9_]", lambda odd: "_" if odd[0].isascii() else f"u{ord(odd[0]):x}", project.config.name)
+    return f"{name}_" if name in DISALLOWED_NAMES else name
 
 
 def asset_key(project: Project, step: Step[Any]) -> dg.AssetKey:

@@ -67,6 +67,12 @@ def test_configs_share_a_deployment_if_their_names_and_storage_differ(tmp_path):
         repositories(paths)
 
 
+@pytest.mark.parametrize("name", ["output", "input", "class", "2024"])
+def test_any_name_will_do_even_one_that_dagster_reserves(tmp_path, name):
+    (defined,) = repositories([Shop.at(tmp_path, name=name) / "shelfcast.yaml"]).values()
+    assert "forecast" in assets(defined.get_job("nightly_forecast"))
+
+
 def test_a_fresh_checkout_opens_on_the_demo(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (defined,) = repositories(deployed_configs()).values()
