@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from functools import cached_property
@@ -16,6 +17,7 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 from shelfcast.assets.project import REPORT_ARTIFACTS, Project
 from shelfcast.config import Config
 from shelfcast.errors import ConfigError, ShelfcastError
+from shelfcast.redact import redact
 from shelfcast.stored import FORMAT_VERSION, check_format
 
 from .connection import connect, explained, unless_it_exists
@@ -29,6 +31,18 @@ ALIAS, BY_HAND = "champion", "gate.promoted_by_hand"
 _MODEL, _BACKTEST_FIT = "model", "backtest_fit"
 _HISTORY, _LONGEST_HISTORY = "champions", 500
 """A tag on the registered model: the versions that have been champion, oldest first, less those rolled back."""
+_BACKDATED = "backdated"
+
+
+class BrokenVersion(ShelfcastError):
+    """A registered version whose files are lost or damaged, or that is not one of ours."""
+
+    def __init__(self, what: str, cause: object) -> None:
+        self.fault = f"{what}: {redact(str(cause)).strip().splitlines()[0].rstrip('.')}."
+        super().__init__(
+            f"{self.fault} Check that `storage` can be reached. If the version is lost, train another with "
+            "`shelfcast run`, or choose one with `shelfcast rollback` or `shelfcast promote`."
+        )
 
 
 @dataclass(frozen=True)
@@ -55,6 +69,11 @@ class Version:
     def gate(self) -> str:
         """The gate's outcome, or `by_hand` where a person had the last word."""
         return "by_hand" if BY_HAND in self.tags else self.tags.get("gate.decision", "")
+
+    @property
+    def is_for_backfills(self) -> bool:
+        """It would have been promoted, but was trained as of a date that the champion had trained past."""
+        return _BACKDATED in self.tags and self.gate == "promote"
 
     @property
     def warnings(self) -> str:
@@ -122,6 +141,7 @@ class Registry:
         run_id: str,
         scores: Scores,
         tags: dict[str, str],
+        backdated: bool = False,
     ) -> int:
         """Add a version once its files are whole. `judged`, an earlier fit of it, is kept for later gates."""
         with tempfile.TemporaryDirectory() as folder:
@@ -132,6 +152,7 @@ class Registry:
             with unless_it_exists():
                 self.client.create_registered_model(self._name)
         facts = {"format": FORMAT_VERSION, **asdict(scores), "trained_until": predictor.trained_until.isoformat()}
+        facts |= {_BACKDATED: "true"} if backdated else {}
         source = f"{self.client.get_run(run_id).info.artifact_uri}/{_MODEL}"
         tags = {name: str(value) for name, value in facts.items() if value is not None} | tags
         return int(self.client.create_model_version(self._name, source, run_id, tags).version)
@@ -149,11 +170,21 @@ class Registry:
         from shelfcast.models.prediction.predictor import Predictor
 
         version = self.version(number)
-        check_format(int(version.tags.get("format", FORMAT_VERSION)), f"Version {number} of '{self._name}'")
+        check_format(int(version.tags.get("format", FORMAT_VERSION)), name := f"Version {number} of '{self._name}'")
         if not version.run_id or not version.trained_until:
-            raise ShelfcastError(f"Version {number} of '{self._name}' was not made by Shelfcast. Promote another.")
+            raise BrokenVersion(f"{name} cannot be opened", "it was not made by Shelfcast")
         with tempfile.TemporaryDirectory() as folder:
-            return Predictor.load(Path(self.client.download_artifacts(version.run_id, path, folder)))
+            try:
+                return Predictor.load(Path(self.client.download_artifacts(version.run_id, path, folder)))
+            except Exception as error:  # each library has its own for a damaged file
+                raise BrokenVersion(f"{name} cannot be opened", str(error).strip() or repr(error)) from None
+
+    def _opens(self, number: int) -> bool:
+        try:
+            self.predictor(number)
+        except BrokenVersion:
+            return False
+        return True
 
     @explained()
     def champion(self) -> int | None:
@@ -176,13 +207,25 @@ class Registry:
         return history
 
     def champion_at(self, origin: datetime, config: Config) -> Version | None:
-        """The most recent champion that can serve the config and was trained on nothing from `origin` on."""
+        """The most recent champion that can serve the config and was trained on nothing from `origin` on.
+
+        A version for backfills takes its place, if that was trained on sales at least as new.
+        """
         versions = {version.number: version for version in self.versions()}
-        for number in reversed(self.champions()):
-            until = versions[number].trained_until if number in versions else None
-            if until and until <= origin and not self.predictor(number).misfit(config):
-                return versions[number]
-        return None
+
+        def first_to_serve(numbers: Iterable[int]) -> list[Version]:
+            for number in numbers:
+                until = versions[number].trained_until if number in versions else None
+                if until and until <= origin and self._opens(number) and not self.predictor(number).misfit(config):
+                    return [versions[number]]
+            return []
+
+        def recency(version: Version) -> tuple[datetime, int]:
+            return version.trained_until or datetime.min, version.number
+
+        backdated = sorted((version for version in versions.values() if version.is_for_backfills), key=recency)
+        found = first_to_serve(reversed(self.champions())) + first_to_serve(each.number for each in backdated[::-1])
+        return max(found, key=recency, default=None)
 
     @explained()
     def promote(self, number: int) -> None:
@@ -195,12 +238,16 @@ class Registry:
 
     @explained()
     def roll_back(self) -> int:
-        """Give the alias back to the champion before this one."""
+        """Give the alias back to the champion before this one, passing over any that cannot be opened."""
         *earlier, current = self.champions() or [0]
         existing = {version.number for version in self.versions()} - {current}
-        if not (earlier := [number for number in earlier if number in existing]):
+        earlier = [number for number in earlier if number in existing]
+        while earlier and not self._opens(earlier[-1]):
+            earlier.pop()
+        if not earlier:
             raise ShelfcastError(
-                f"'{self._name}' has no earlier champion. `shelfcast models` lists the versions that can be promoted."
+                f"'{self._name}' has no earlier champion that can be opened. `shelfcast models` lists the versions "
+                "that can be promoted, and `shelfcast run` trains a new one."
             )
         self._crown(earlier)
         return earlier[-1]

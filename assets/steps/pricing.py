@@ -1,5 +1,7 @@
 """What the champion says about prices: the best markdown plan, and how demand responds."""
 
+from typing import Any
+
 import polars as pl
 
 from shelfcast.assets.runtime.display import as_text, markdown_table
@@ -48,13 +50,15 @@ def markdown_plan(run: Run) -> StepResult[MarkdownPlan]:
 @step(after=[forecast, champion])
 def price_elasticity(run: Run) -> StepResult[pl.DataFrame]:
     """By cluster: the % change in demand that the champion expects for each % change in price."""
-    predictor = serving(run)[1]
+    version, predictor = serving(run)
     table = implied_elasticity(predictor, run[panel])
     if (median := table["elasticity"].median()) is None:
         return StepResult(table, "")
-    run.storage.write_frame(name := "elasticity/latest.parquet", table)
     shown = table.sort("series", descending=True, maintain_order=True).head(_ROWS_SHOWN)
-    metadata = {"path": run.storage.address(name), "by cluster": markdown_table(as_text(shown))}
+    metadata: dict[str, Any] = {"by cluster": markdown_table(as_text(shown))}
+    if version == run.registry.champion():
+        run.storage.write_frame(name := "elasticity/latest.parquet", table)
+        metadata["path"] = run.storage.address(name)
     doubts = [note.message for note in response_in_doubt(predictor)]
     headline = f"{median:.2f} in the median cluster" + ", but in doubt: see the report" * bool(doubts)  # type: ignore[str-bytes-safe]
     return StepResult(table, headline, metadata | {"notes": doubts})

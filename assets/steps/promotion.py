@@ -5,8 +5,6 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import polars as pl
-
 from shelfcast.assets.runtime.checkpoints import drop_checkpoints
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import StepResult, step
@@ -18,6 +16,7 @@ from shelfcast.evaluation.metrics import score
 from shelfcast.redact import redact
 from shelfcast.stored import read_manifest, write_manifest
 
+from .defence import Defence, defend, is_backdated, origin
 from .ingestion import panel
 from .training import cluster_scalers, ensemble, leaderboard, model
 
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
 
 _REFUSED_SHARE = 0.25
 """Of the time left, for a refused challenger, when the champion must be brought up to date too."""
+_CHAMPION_OPENS = Check("champion_opens", "The champion, if there is one, can be opened and can forecast.")
 _FINAL_FIT = Check("final_fit", "Training up to the newest sales left the model no worse than it was judged.")
 
 
@@ -43,17 +43,7 @@ class Choice:
         return cls(**read_manifest(folder / "choice.json"))
 
 
-@dataclass(frozen=True)
-class _Defence:
-    """The champion, and the fit that stood for it at the gate."""
-
-    version: int
-    current: "Predictor"
-    judged: "Predictor"
-    rows: pl.DataFrame
-
-
-@step(after=[leaderboard], checks=[_FINAL_FIT], load=Choice.load, trains=True)
+@step(after=[leaderboard], checks=[_CHAMPION_OPENS, _FINAL_FIT], load=Choice.load, trains=True)
 def registered_model(run: Run) -> StepResult[Choice]:
     """The winner, judged against the champion, trained up to the newest sales and registered in MLflow."""
     from shelfcast.assets.registry import Scores
@@ -63,9 +53,9 @@ def registered_model(run: Run) -> StepResult[Choice]:
     config, registry, study, board = run.config, run.registry, run[cluster_scalers], run[leaderboard]
     trials = [run[model(family)] for family in study.families]
     challenger = backtest_fit(study, trials, run[ensemble], board)
-    defence = _defence(run)
-    decision = _decide(run, challenger, defence)
-    stale = defence if defence and _needs_refresh(run, defence, decision) else None
+    defence, absence = _opposition(run, backdated := is_backdated(run))
+    decision = _decide(run, challenger, defence, absence, backdated)
+    stale = defence if defence and not backdated and _needs_refresh(run, defence, decision) else None
 
     ends = deadline(run, study.panel, seconds_per_series(challenger, study))
     due = time.time() + _REFUSED_SHARE * (ends - time.time()) if stale else ends
@@ -78,9 +68,11 @@ def registered_model(run: Run) -> StepResult[Choice]:
         wql=board.table.filter(model=board.winner)["wql"][0],
         published_wql=score(board.winner_rows, config.quantiles)["wql"][0],
     )
-    version = registry.register(final.predictor, challenger, tracked, scores, decision.tags())
+    version = registry.register(final.predictor, challenger, tracked, scores, decision.tags(), backdated)
     summary, choice = f"version {version} {decision.verdict}", version if decision.outcome == "promote" else None
     problem = None if decision.outcome == "refuse" else problem
+    if backdated and choice:
+        summary, choice = f"version {version} is for backfills: the champion has seen later sales, and stays", None
     if stale:
         choice, problem = _refresh(run, stale, ends)
         summary += f"; the champion, brought up to date, is version {choice}" if choice else ""
@@ -91,43 +83,51 @@ def registered_model(run: Run) -> StepResult[Choice]:
     return StepResult(Choice(choice), summary, metadata)
 
 
-def _decide(run: Run, challenger: "Predictor", defence: _Defence | None) -> Decision:
+def _opposition(run: Run, backdated: bool) -> tuple[Defence | None, str | None]:
+    """The champion's defence, or else why a champion that exists puts up none.
+
+    A backdated run meets the champion of its own date.
+    """
+    from shelfcast.assets.registry import BrokenVersion
+
+    number, defence, absence, fault = run.registry.champion(), None, None, None
+    if backdated:
+        then = run.registry.champion_at(origin(run), run.config)
+        number, absence = (then.number, None) if then else (None, "No champion is as old as this run's sales.")
+    try:
+        defence = defend(run, number) if number else None
+    except BrokenVersion as error:
+        absence, fault = f"The champion, version {number}, is broken.", f"{error.fault} The winner is unopposed."
+    run.check([CheckResult(_CHAMPION_OPENS.name, not fault, False, fault or _CHAMPION_OPENS.description)])
+    return defence, absence
+
+
+def _decide(
+    run: Run, challenger: "Predictor", defence: Defence | None, absence: str | None, backdated: bool
+) -> Decision:
     """On the leaderboard's quantiles, so that the two agree, less any that the champion was not trained for."""
     config, board, levels = run.config, run[leaderboard], run[cluster_scalers].preprocessors[0].levels
     if defence:
         levels = [level for level in levels if level in defence.judged.preprocessor.levels]
-    rival = defence.rows if defence else None
-    barely = challenger.is_barely_trained and not (defence and defence.current.is_barely_trained)
-    return decide(board.winner_rows, board.baseline_rows, rival, levels, config.promotion, config.train.seed, barely)
+    return decide(
+        board.winner_rows,
+        board.baseline_rows,
+        defence.rows if defence else None,
+        levels,
+        config.promotion.model_copy(update={"approval": "auto"}) if backdated else config.promotion,
+        config.train.seed,
+        barely_trained=challenger.is_barely_trained and not (defence and defence.current.is_barely_trained),
+        absence=absence,
+    )
 
 
-def _defence(run: Run) -> _Defence | None:
-    """None without a champion that can serve the config.
-
-    A recent champion has trained on all of the backtest's periods. Then its own backtest fit, which has not, stands
-    in for it.
-    """
-    from shelfcast.models.selection.leaderboard import rival_rows
-
-    if (version := run.registry.champion()) is None:
-        return None
-    current = judged = run.registry.predictor(version)
-    if current.misfit(run.config):
-        return None
-    if (rows := rival_rows(run[cluster_scalers], current)) is None:
-        judged = run.registry.backtest_fit(version)
-        rows = rival_rows(run[cluster_scalers], judged)
-    return _Defence(version, current, judged, pl.DataFrame() if rows is None else rows)
-
-
-def _needs_refresh(run: Run, defence: _Defence, decision: Decision) -> bool:
+def _needs_refresh(run: Run, defence: Defence, decision: Decision) -> bool:
     """Under manual approval, only a person moves the alias."""
-    data = run[panel]
-    behind = defence.current.trained_until < data.clock.start(data.origin)
+    behind = defence.current.trained_until < origin(run)
     return behind and decision.outcome == "refuse" and run.config.promotion.approval == "auto"
 
 
-def _refresh(run: Run, defence: _Defence, due: float) -> tuple[int | None, str | None]:
+def _refresh(run: Run, defence: Defence, due: float) -> tuple[int | None, str | None]:
     """Warm-start the champion as a new version: a registered one never changes, so `rollback` is exact.
 
     Returns that version, or else why there is none.
@@ -156,8 +156,8 @@ def champion(run: Run) -> StepResult[Choice]:
     version = registry.version(number)
     metadata = {"version": number, "model": version.scores.model, "trained until": str(version.trained_until)}
     summary = f"version {number} ({version.scores.model})"
-    if run.as_of and not chosen:
-        version = registry.champion_at(run[panel].clock.start(run[panel].origin), run.config) or version
+    if run.as_of:
+        version = registry.champion_at(origin(run), run.config) or version
         summary += "" if version.number == number else f"; version {version.number} forecasts, as it saw no later sales"
     return StepResult(Choice(version.number), summary, {**metadata, "promoted": number != before})
 
@@ -168,7 +168,7 @@ def _is_overtaken(run: Run, version: int, current: int | None) -> bool:
         return False
     ours, theirs = run.registry.version(version), run.registry.version(current)
     newer = bool(ours.trained_until and theirs.trained_until and theirs.trained_until > ours.trained_until)
-    return newer and theirs.created.timestamp() > run.started
+    return newer and (bool(run.as_of) or theirs.created.timestamp() > run.started)
 
 
 def serving(run: Run) -> tuple[int, "Predictor"]:

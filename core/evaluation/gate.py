@@ -68,16 +68,20 @@ def decide(
     config: PromotionConfig,
     seed: int = 0,
     barely_trained: bool = False,
+    absence: str | None = None,
 ) -> Decision:
     """Judge a challenger by out-of-sample scored rows. Models are compared only on the rows that they share.
 
     `champion` is None when there is no champion, and empty when there is one but no period that it did not train on.
-    A challenger that is `barely_trained` must be clearly better than the champion.
+    A challenger that is `barely_trained` must be clearly better than the champion. `absence` says why a champion that
+    exists has no rows at all.
     """
     gate = _Gate(_known(naive), levels, config, seed, (_BARELY_TRAINED,) * barely_trained)
     challenger = _known(challenger)
     if not gate.is_sound(challenger):
         return Decision("refuse", ("Some of its forecasts are missing or not finite.",))
+    if absence:
+        return gate.unopposed(challenger, absence, gate.passed)
     if champion is None:
         return gate.unopposed(challenger, "There is no champion yet.", "promote")
     champion = _known(champion)

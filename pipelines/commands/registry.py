@@ -1,6 +1,7 @@
 """The commands on the registry: models, promote and rollback."""
 
 from argparse import Namespace
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 from shelfcast.alerts import Alert, send
@@ -41,8 +42,12 @@ def promote(options: Namespace, terminal: Terminal) -> None:
 def rollback(options: Namespace, terminal: Terminal) -> None:
     with session(options, terminal) as project:
         registry = _registry(project)
-        before = registry.champion()
-        _announce(project, registry.roll_back(), before, "brought back by a rollback", options, terminal)
+        *earlier, before = registry.champions() or [0]
+        now = registry.roll_back()
+        for number in takewhile(lambda number: number != now, reversed(earlier)):
+            if number != before:
+                terminal.warn(f"Version {number} was passed over: it was deleted, or cannot be opened.")
+        _announce(project, now, before, "brought back by a rollback", options, terminal)
 
 
 def _registry(project: Project) -> "Registry":
@@ -64,6 +69,8 @@ def _row(version: "Version", champion: int | None) -> dict[str, str]:
 
 
 def _standing(version: "Version") -> str:
+    if version.is_for_backfills:
+        return "for backfills"
     return "with warnings" if version.gate == "promote" and version.warnings else _DECISIONS.get(version.gate, "")
 
 

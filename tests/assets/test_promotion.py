@@ -1,5 +1,9 @@
 """Challengers, champions, and the commands that move the alias."""
 
+import shutil
+from datetime import datetime, time
+
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from support.patches import spoil_warm_starts
@@ -102,6 +106,46 @@ def test_a_refresh_that_makes_the_champion_worse_is_dropped_with_one_warning(sho
     registry = shop.registry
     assert [version.number for version in registry.versions()] == [1, 2, 3, 4]
     assert registry.predictor(4).calibration == registry.backtest_fit(4).calibration
+
+
+def test_a_run_as_of_a_past_date_trains_for_backfills_and_leaves_the_champion(shop):
+    live = [shop / f"out/{folder}/latest.parquet" for folder in ("forecasts", "elasticity")]
+    before = [file.read_bytes() for file in live]
+    shown = shop.configure(models=["seasonal_naive"])("run", "--as-of", day(90), "--out", "past.parquet").out
+    assert ("Version 4 is for backfills" in shown, "model_predates_origin" in shown) == (True, False)
+    assert pl.read_parquet(shop / "past.parquet")["model_version"][0] == 4
+    assert [file.read_bytes() for file in live] == before
+
+    registry, config = shop.registry, shop.project.config
+    assert registry.champions() == [1, 3]
+    serving = [registry.champion_at(datetime.combine(day(number), time()), config) for number in (89, 100, DAYS)]
+    assert [version and version.number for version in serving] == [None, 4, 3]
+
+
+def files_of(shop, version):
+    return shop / "out/mlflow/artifacts" / shop.registry.version(version).run_id
+
+
+def test_a_champion_whose_files_are_lost_is_replaced_with_one_warning(shop):
+    shutil.rmtree(files_of(shop, 3))
+    with pytest.raises(ShelfcastError, match=r"Version 3 .* cannot be opened.*`shelfcast run`"):
+        shop.registry.predictor(3)
+    with webhook() as (address, alerts):
+        shop.configure(models=["seasonal_naive"], alerts={"webhook": address, "events": ["failure", "warning"]})("run")
+    (alert,) = alerts
+    assert "champion_opens: Version 3" in alert
+    assert shop.registry.champion() == shop.latest["model_version"][0] == 4
+    assert "gate.warnings" in shop.registry.version(4).tags  # it only ties with seasonal naive
+    assert "with warnings" in shop("models").out
+
+
+def test_rollback_and_backfills_pass_over_a_damaged_version(shop):
+    shop.registry.promote(2)
+    for version in (2, 3):
+        next(files_of(shop, version).rglob("predictor/mlp/*.safetensors")).write_bytes(b"cut short")
+    assert shop.registry.champion_at(datetime.max, shop.project.config).number == 1
+    assert "Version 3 was passed over" in shop("rollback").out
+    assert shop.registry.champions() == [1]
 
 
 def test_a_version_in_a_newer_format_cannot_be_promoted(shop):

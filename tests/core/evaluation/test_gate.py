@@ -148,6 +148,11 @@ def test_with_no_backtest_only_a_first_model_is_promoted():
     assert judge(GOOD.clear(), GOOD.clear(), NAIVE.clear()).outcome == "refuse"
 
 
+def test_manual_approval_holds_back_the_successor_of_a_broken_champion():
+    decision = decide(GOOD, NAIVE, None, LEVELS, PromotionConfig(approval="manual"), absence="It is broken.")
+    assert (decision.outcome, decision.reasons[0]) == ("await_approval", "It is broken.")
+
+
 def test_manual_approval_holds_back_only_a_challenger_that_would_replace_a_champion():
     outcomes = [judge(*pair, approval="manual").outcome for pair in ((GOOD, FAIR), (FAIR, GOOD), (GOOD, None))]
     assert outcomes == ["await_approval", "refuse", "promote"]
