@@ -1,5 +1,6 @@
 """A predictor as an MLflow pyfunc that needs nothing else: its weights, its scalers and the code that reads them."""
 
+import os
 import tempfile
 import zipfile
 from importlib import import_module
@@ -42,7 +43,12 @@ def save_pyfunc(predictor: "Predictor", folder: Path) -> None:
 def _zip_code(path: Path) -> None:
     """In a checkout these packages lie side by side, and once installed one inside another."""
     roots = {Path(*package.split(".")): Path(import_module(package).__path__[0]) for package in _PACKAGES}
-    sources = {place / file.relative_to(root): file for place, root in roots.items() for file in root.rglob("*.py")}
+    sources = {
+        place / file.relative_to(root): file
+        for place, root in roots.items()
+        for folder, _, _ in os.walk(root, followlinks=True)  # an install may be a tree of links
+        for file in Path(folder).glob("*.py")
+    }
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         for name, file in sorted(sources.items()):
             archive.write(file, name)
