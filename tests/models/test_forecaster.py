@@ -133,7 +133,7 @@ def test_one_period_of_history_is_refused():
 
 
 def test_a_total_far_from_what_such_a_stretch_has_sold_warns():
-    sparse = HISTORY.filter(pl.col("date").is_in([day(n) for n in range(83) if n % 10 in (1, 2, 6)]))
+    sparse = HISTORY.filter(pl.col("date").is_in([day(n) for n in range(83) if n % 10 in (1, 2)]))
 
     def warns(sales, **settings):
         fitted = forecaster(BARE, models=["seasonal_naive"], **settings).fit(sales)
