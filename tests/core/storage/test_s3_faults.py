@@ -82,9 +82,10 @@ def test_a_refused_delete_is_an_error(s3, intercept):
         storage.remove("runs/old")
 
 
-def test_a_large_folder_is_removed_whatever_its_names(s3):
+def test_a_folder_is_removed_in_batches_whatever_its_names(s3, monkeypatch):
+    monkeypatch.setattr("shelfcast.storage.s3._DELETED_AT_ONCE", 2)
     storage = open_storage(config_at(s3))
-    for name in ("a1/0", *(f"a[1]/{number}" for number in range(1001))):
+    for name in ("a1/0", *(f"a[1]/{number}" for number in range(5))):
         overwrite(storage, f"runs/{name}", b"")
     storage.remove("runs/a[1]")
     assert storage.names("runs") == ["a1"]
