@@ -7,6 +7,7 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.grid import SERIES, TICK, Grid
+from shelfcast.data.grid.overtaken import without_overtaken
 from shelfcast.data.ingest import Table, respell_keys
 from shelfcast.data.large.shards import Shards
 from shelfcast.data.panel.plan_coverage import Coverage
@@ -26,6 +27,7 @@ def check_plan(plan: Table | DataError | None, grid: Grid, config: Config) -> li
         unread = "It was not run, as the plan could not be read."
         return validate("plan", [rows.reading_failure("plan", plan)], config, unread)
     frame, notes = respell_keys(plan.frame, grid.series, config)
+    notes += without_overtaken(frame, grid, config)[1]
     respelt = replace(plan, shards=Shards(frame), notes=(*plan.notes, *notes))
     return validate("plan", _measures(respelt, grid, config), config)
 

@@ -23,6 +23,8 @@ from .run import Run
 
 _FOLDER = "recent_sales"
 _POINTER = f"{_FOLDER}/latest.json"
+_REVISION = 2
+"""Raise it when gridding needs more of a cache than the last one kept."""
 
 logger = logging.getLogger(__name__)
 
@@ -78,5 +80,6 @@ def _settings(run: Run) -> str:
     """Equal for two runs only if they read and grid the same files alike."""
     config = run.config
     settings = config.model_dump_json(include={"data", "frequency", "calendar"}, exclude={"data": {"plan"}})
-    facts = (settings, config.attributes, config.checks.quarantine_share, version("shelfcast"), FORMAT_VERSION)
+    release = (version("shelfcast"), FORMAT_VERSION, _REVISION)
+    facts = (settings, config.attributes, config.checks.quarantine_share, *release)
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]

@@ -137,7 +137,8 @@ def _unmatched(plan: pl.DataFrame, grid: Grid, config: Config) -> list[Note]:
         message = f"{new.height:,} series of the plan are not in the sales, such as {new.row(0, named=True)}."
         notes.append(Note("new_series", f"{message} They are taken to be new.", new.height))
     if count := int((wall_clock(plan["time"]) < origin).sum()):
-        fate = "take effect at it" if config.data.kind == "intervals" else "are left out"
+        intervals = config.data.kind == "intervals"
+        fate = "take effect at it, unless the sales show a later change" if intervals else "are left out"
         message = f"The plan has {rows_count(count)} before the origin, {origin:%Y-%m-%d %H:%M}. Such rows {fate}."
         notes.append(Note("plan_before_origin", message, count))
     return notes

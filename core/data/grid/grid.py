@@ -44,6 +44,8 @@ class Grid:
     """For intervals: `SERIES` and the known columns of each row still on display. It may start at the origin."""
     compacted: CompactedHistory | None = None
     """What stands for older cells, where the grid holds only recent ones."""
+    newest_rows: pl.DataFrame | None = None
+    """For intervals: `SERIES`, the known columns and the wall-clock start, `time`, of each series' last row."""
 
     @property
     def cells(self) -> pl.DataFrame:
@@ -83,10 +85,11 @@ class Grid:
         self.shards.save(folder)
         if self.compacted:
             self.compacted.save(folder)
-        if self.on_display is None:
-            (folder / "on_display.parquet").unlink(missing_ok=True)
-        else:
-            self.on_display.write_parquet(folder / "on_display.parquet")
+        for name, table in {"on_display": self.on_display, "newest_rows": self.newest_rows}.items():
+            if table is None:
+                (folder / f"{name}.parquet").unlink(missing_ok=True)
+            else:
+                table.write_parquet(folder / f"{name}.parquet")
 
     @classmethod
     def load(cls, folder: Path) -> "Grid":
@@ -99,6 +102,7 @@ class Grid:
             notes=tuple(Note(**note) for note in manifest["notes"]),
             on_display=pl.read_parquet(path) if (path := folder / "on_display.parquet").exists() else None,
             compacted=CompactedHistory.load(folder) if manifest["compacted"] else None,
+            newest_rows=pl.read_parquet(path) if (path := folder / "newest_rows.parquet").exists() else None,
         )
 
 

@@ -8,21 +8,22 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.grid import TICK
-from shelfcast.data.grid.quantise.survey import period_of, typed_time
+from shelfcast.data.grid.quantise.survey import newest_time, period_of, typed_time
 from shelfcast.data.ingest import FILE, lookup_files, read_sales
 from shelfcast.data.large.compacted import CompactedHistory, Reach
 from shelfcast.data.large.packed import Packed
 from shelfcast.data.large.shards import Shards
 from shelfcast.data.table import Table
 from shelfcast.errors import DataError
+from shelfcast.reading.log import Log
 from shelfcast.reading.sources import SourceFile, source_files
-from shelfcast.reading.tables import EmptyError
+from shelfcast.reading.tables import EmptyError, tables_at
 
 
 @dataclass(frozen=True)
 class Changes:
     unchanged: Table
-    """The earlier rows, less those of the files that have changed or gone."""
+    """The earlier rows, less those of the files that have changed or gone. Its notes are this reading's."""
     fresh: Table | None
     """The rows of the files that are new or have changed."""
     files_read: int
@@ -38,15 +39,17 @@ class Changes:
             return None
         if compacted and any(_holds(file, name) for file in gone for name in compacted.files):
             return None
+        log = Log()
         try:
+            tables_at(config.data.sales, log, config)
             fresh = read_sales(config, keep_bad, new, deepcopy(earlier.habits)) if new else None
         except EmptyError:
             fresh = None
+            log.add("empty_files", "Empty files skipped", len(new), new[0].name, warning=True)
         except DataError:
             return None  # the other files may put it right, and if not, reading them all says why
-        unchanged = replace(
-            earlier, shards=_without(earlier.shards, gone), notes=(), files=(*files, *lookups), reused=True
-        )
+        shards, notes = _without(earlier.shards, gone), fresh.notes if fresh else log.notes
+        unchanged = replace(earlier, shards=shards, notes=notes, files=(*files, *lookups), reused=True)
         changes = cls(unchanged, fresh if fresh and fresh.shards.height else None, len(new))
         return changes if not compacted or changes._leave_compacted(compacted, config, reach) else None
 
@@ -93,9 +96,9 @@ class Changes:
 
         if not self._comparable:
             return False
-        earlier, fresh = map(ticks, self._ends)
-        newest = max([*earlier, *fresh], default=0)
-        return all(tick >= compacted.until for tick in fresh) and compacted.serves(reach, newest + 1)
+        newest = newest_time([table.shards for table in (self.unchanged, self.fresh) if table], config)
+        served = newest is not None and compacted.serves(reach, compacted.clock.tick_at(newest) + 1)
+        return served and all(tick >= compacted.until for tick in ticks(self._ends[1]))
 
 
 def _holds(file: SourceFile, name: str) -> bool:

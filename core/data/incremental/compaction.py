@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 
 from shelfcast.config import Config
+from shelfcast.config.frequency import DAY
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
 from shelfcast.data.grid.activity import activity
 from shelfcast.data.grid.discontinued import quiet_ticks
 from shelfcast.data.grid.lifetime import lives
+from shelfcast.data.grid.quantise.incomplete import rows_by_day
 from shelfcast.data.grid.quantise.rows import RowsByShard
 from shelfcast.data.grid.quantise.silence import TRADING_DAY
 from shelfcast.data.grid.quantise.survey import Survey, period_of, typed_time
@@ -18,6 +20,7 @@ from shelfcast.data.grid.trading_days import ticks_of_evidence
 from shelfcast.data.large.compacted import CELLS, FIRST, LAST, SINCE, CompactedHistory, Reach, sum_columns
 from shelfcast.data.panel.labels import sales_labels
 from shelfcast.data.table import Table
+from shelfcast.data.time.clock import EPOCH
 from shelfcast.data.time.timeline import Timeline
 from shelfcast.reading.column_spec import FILE
 from shelfcast.run_lengths import RunLengths
@@ -46,11 +49,18 @@ def compact(sales: Table, grid: Grid, config: Config, reach: Reach) -> Table:
         merged = [pl.max(SINCE), pl.min(FIRST), pl.max(LAST), pl.exclude(*config.data.keys, SINCE, FIRST, LAST).sum()]
         series = pl.concat([before.series, series]).group_by(config.data.keys).agg(merged)
         rows, files = rows + before.rows, files | set(before.files)
-    lines = _old_lines(sales, grid, config, until)
+    by_day = _old_lines(sales, grid, config, until), _old_rows(sales, grid, config, until)
     blocks, labels = activity(grid, config, since), sales_labels(grid, config)
     blocks = grid.series.select(config.data.keys)[blocks[SERIES]].hstack(blocks.drop(SERIES))
-    history = CompactedHistory(series, grid.clock, until, reach.known, rows, sorted(files), blocks, labels, lines)
+    history = CompactedHistory(series, grid.clock, until, reach.known, rows, sorted(files), blocks, labels, *by_day)
     return replace(kept, compacted=history)
+
+
+def _old_rows(sales: Table, grid: Grid, config: Config, until: int) -> pl.DataFrame | None:
+    if config.period.minutes <= DAY:
+        return None
+    days = rows_by_day(grid, Survey.of(sales.shards, config, None, grid.clock))
+    return days if days is None else days.filter(pl.col(TRADING_DAY) < (grid.clock.start(until) - EPOCH).days)
 
 
 def _old_lines(sales: Table, grid: Grid, config: Config, until: int) -> pl.DataFrame | None:

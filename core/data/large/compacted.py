@@ -11,6 +11,7 @@ from shelfcast.data.time.clock import Clock
 from shelfcast.stored import read_manifest, write_manifest
 
 SINCE, CELLS, FIRST, LAST = "_since", "_cells", "_first", "_last"
+_BY_DAY = ("lines_by_day", "rows_by_day")
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class CompactedHistory:
     """The values that each text column has had."""
     lines_by_day: pl.DataFrame | None = None
     """For till lines: how many each store had on each day before `until`, which tells how usual a silent day is."""
+    rows_by_day: pl.DataFrame | None = None
+    """The same for rows of any kind that are summed into weeks or months, which tells the days that those lack."""
 
     def serves(self, reach: Reach, origin: int) -> bool:
         return origin - reach.ticks >= self.until and reach.known <= self.known
@@ -63,26 +66,26 @@ class CompactedHistory:
         return self.of_series(series).select(columns.cast(pl.Float64).fill_null(0)).to_numpy().T.reshape(targets, 2, -1)
 
     def save(self, folder: Path) -> None:
-        facts = {
-            name: value for name, value in vars(self).items() if name not in ("series", "activity", "lines_by_day")
-        }
+        facts = {name: value for name, value in vars(self).items() if name not in ("series", "activity", *_BY_DAY)}
         write_manifest(folder / "compacted.json", facts | {"clock": asdict(self.clock)})
         self.series.write_parquet(folder / "compacted.parquet")
         self.activity.write_parquet(folder / "activity.parquet")
-        if self.lines_by_day is not None:
-            self.lines_by_day.write_parquet(folder / "lines_by_day.parquet")
+        for name in _BY_DAY:
+            if (table := getattr(self, name)) is not None:
+                table.write_parquet(folder / f"{name}.parquet")
 
     @classmethod
     def load(cls, folder: Path) -> "CompactedHistory":
         manifest = read_manifest(folder / "compacted.json")
         series = pl.read_parquet(folder / "compacted.parquet", glob=False)
-        lines = pl.read_parquet(path, glob=False) if (path := folder / "lines_by_day.parquet").exists() else None
+        paths = {name: folder / f"{name}.parquet" for name in _BY_DAY}
+        manifest |= {name: pl.read_parquet(path, glob=False) for name, path in paths.items() if path.exists()}
         if (path := folder / "activity.parquet").exists():
             activity = pl.read_parquet(path, glob=False)
         else:
             activity = series.select(*series.columns[: series.columns.index(SINCE)], FIRST, LAST, CELLS).drop_nulls()
         clock, labels = Clock(**manifest.pop("clock")), manifest.pop("labels", {})
-        return cls(series, clock, **manifest, activity=activity, labels=labels, lines_by_day=lines)
+        return cls(series, clock, **manifest, activity=activity, labels=labels)
 
 
 def sum_columns(target: int) -> tuple[str, str]:

@@ -8,6 +8,7 @@ import polars as pl
 from shelfcast.config import Config
 from shelfcast.data.grid import NEVER, SERIES, TICK, Grid, longest_reach
 from shelfcast.data.grid.lifetime import Status, end_ticks, lives, standing
+from shelfcast.data.grid.overtaken import without_overtaken
 from shelfcast.data.grid.trading_days import TradingDays, has_weekdays
 from shelfcast.data.ingest import respell_keys
 from shelfcast.data.time.timeline import Ints, Timeline
@@ -27,7 +28,8 @@ def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config, learnt: L
     notes = _plan_notes(plan, config)
     if plan is not None:
         plan, respelt = respell_keys(plan, grid.series, config)
-        notes += respelt
+        plan, overtaken = without_overtaken(plan, grid, config)
+        notes += (*respelt, *overtaken)
     series, planned = _with_planned_series(grid, plan, config)
     labels, new_labels = sales_labels(grid, config), dict[str, list[str]]()
     if planned is not None:

@@ -12,6 +12,7 @@ from shelfcast.data.large.compacted import CompactedHistory
 from shelfcast.data.large.shards import Shards
 from shelfcast.reading.column_spec import ROW
 
+from .incomplete import without_incomplete
 from .intervals import quantise_intervals
 from .part import assembled
 from .periods import quantise_periods
@@ -36,8 +37,10 @@ def quantise(
     if isinstance(sales, pl.DataFrame):
         sales = Shards(sales if ROW in sales else sales.with_row_index(ROW, 1))
     survey = Survey.of(sales, config, as_of, compacted.clock if compacted else None)
+    sales = survey.sales
     if config.data.kind == "intervals":
         survey = replace(survey, sales=Shards(sales.whole()))
     elif config.data.absent_means_zero:
         survey = replace(survey, sales=sales.split(config.data.keys, max(1, rows_at_once() // len(survey.ticks))))
-    return assembled(*_BY_KIND[config.data.kind](RowsByShard(survey, compacted)), survey, compacted)
+    grid = assembled(*_BY_KIND[config.data.kind](RowsByShard(survey, compacted)), survey, compacted)
+    return without_incomplete(grid, survey)

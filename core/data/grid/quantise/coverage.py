@@ -13,6 +13,7 @@ from .layout import Layout
 from .naming import Tally
 from .survey import Survey, minutes
 
+PARTIAL = "partial_periods"
 _NEARLY_ALL = 0.9
 
 
@@ -57,11 +58,16 @@ def without_partial_ends(cells: pl.DataFrame, layout: Layout, by_day: bool) -> t
     series, ticks = cells[SERIES].to_numpy(), cells[TICK].to_numpy()
     partial = misses(opening, first_minute)[series] & (ticks == first_tick[series])
     partial |= misses(last_minute + 1, closing)[series] & (ticks == last_tick[series])
-    if not (count := int(partial.sum())):
+    if not partial.any():
         return cells, ()
     cells = cells.with_columns(pl.when(pl.Series(~partial)).then(name) for name in rows.config.data.targets)
     message = "The rows cover only part of {:,} first or last periods, so those totals are taken as unknown."
-    return cells, (Tally("partial_periods", count, message.format),)
+    # That the export starts or ends within a period is no fault: on most days the week is not over.
+    start, end = (np.full(len(everyone), edge) for edge in all_times.select(extremes).row(0)[1::2])
+    expected = misses(opening, start)[series] & (ticks == rows.survey.ticks[0])
+    expected |= misses(end + 1, closing)[series] & (ticks == rows.survey.ticks[-1])
+    counts = {False: int((partial & expected).sum()), True: int((partial & ~expected).sum())}
+    return cells, tuple(Tally(PARTIAL, n, message.format, str(odd), warning=odd) for odd, n in counts.items() if n)
 
 
 def _usual_times(seen: Ints, since: int, until: int) -> Ints:

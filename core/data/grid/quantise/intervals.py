@@ -45,8 +45,11 @@ def _part(rows: Rows) -> Part:
         cells = zero_where(cells, pl.col(FILLED), config)
     begins = ~repeats(SERIES, INTERVAL) | pl.col(FILLED)
     cells = carried_forward(cells, data.price_columns).with_columns(begins.cum_sum().cast(pl.Int64).alias(INTERVAL))
-    displayed = carried_forward(rows.frame, data.price_columns).filter(pl.col(data.end).is_null())
-    return Part.of(layout, cells, tallies, displayed.select(SERIES, *data.known_columns))
+    priced = carried_forward(rows.frame, data.price_columns)
+    displayed = priced.filter(pl.col(data.end).is_null()).select(SERIES, *data.known_columns)
+    newest_rows = priced.select(SERIES, wall_clock(priced["time"]), *data.known_columns)
+    part = Part.of(layout, cells, tallies, displayed)
+    return replace(part, newest_rows=newest_rows.filter(pl.col(SERIES).is_last_distinct()))
 
 
 def _as_known_at_origin(rows: Rows, end: str) -> tuple[Rows, tuple[Tally, ...]]:

@@ -28,6 +28,7 @@ class Part:
     """None if none of its series opens again."""
     tallies: Sequence[Tally]
     on_display: pl.DataFrame | None
+    newest_rows: pl.DataFrame | None = None
 
     @classmethod
     def of(
@@ -50,9 +51,10 @@ def assembled(
     survey.check_size(cells := sum(part.height for part in parts))
     if not cells and survey.config.data.kind == "periods":
         raise DataError("Every row of the sales lies in a closed period. Check the opening hours in `calendar`.")
-    notes = summed([*(tally for part in parts for tally in part.tallies), *tallies])
+    notes = summed([*survey.tallies, *(tally for part in parts for tally in part.tallies), *tallies])
     series = pl.concat(part.series for part in parts)
-    return Grid(series, _numbered_through(parts), survey.clock, min(origins), notes, parts[0].on_display, compacted)
+    shards, first = _numbered_through(parts), parts[0]
+    return Grid(series, shards, survey.clock, min(origins), notes, first.on_display, compacted, first.newest_rows)
 
 
 def _without_compacted(cells: pl.DataFrame, since: pl.Series) -> pl.DataFrame:

@@ -13,7 +13,7 @@ from .survey import Survey
 STORE, TRADING_DAY, LINES = "_store", "_day", "_lines"
 _FEWEST_DAYS, _FEWEST_WEEKS, _FEWEST_GAPS = 14, 4, 3
 _OFTEN, _VERY_OFTEN = 0.05, 0.3
-_FEW_LINES = 10
+FEW_LINES = 10
 _TOO_UNLIKELY = 0.001
 
 
@@ -60,7 +60,7 @@ def _by_chance(lines: Ints) -> NDArray[np.bool_]:
     edges = np.flatnonzero(np.diff(silent, prepend=False, append=False))
     lengths, chance = edges[1::2] - edges[::2], float(np.exp(-lines.mean()))
     starts = len(lengths) / (~silent).sum()
-    has_slow_days = np.quantile(lines[~silent], 0.1) <= _FEW_LINES
+    has_slow_days = np.quantile(lines[~silent], 0.1) <= FEW_LINES
     if len(lengths) >= _FEWEST_GAPS and (has_slow_days or starts >= _VERY_OFTEN):
         chance = max(chance, min(starts, 0.5 ** (1 / np.median(lengths))))
     likely = (chance >= _OFTEN) & (len(lengths) * chance ** (lengths - 1) >= _TOO_UNLIKELY)

@@ -1,7 +1,8 @@
 """What holds for the sales as a whole, which are gridded a shard at a time."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import polars as pl
@@ -11,10 +12,11 @@ from shelfcast.config.calendar import minute_of_day
 from shelfcast.config.frequency import DAY
 from shelfcast.data.grid.grid import TICK, value_columns
 from shelfcast.data.large.shards import Shards
-from shelfcast.data.time.clock import Clock, wall_clock
+from shelfcast.data.time.clock import EPOCH, Clock, wall_clock
 from shelfcast.errors import DataError, suggestion
 
-from .naming import EXAMPLES, name_rows, rows_count
+from .naming import EXAMPLES, Tally, name_rows, rows_count
+from .strays import first_stray
 
 LONGEST_CLOSURE = 370 * DAY
 _MOST_MINUTES = 150 * 365 * DAY
@@ -29,9 +31,20 @@ class Survey:
     clock: Clock
     times: pl.DataFrame
     """Each distinct `time` that reaches the grid, in order, with its `TICK` and its `count` of rows."""
+    tallies: tuple[Tally, ...] = ()
 
     @classmethod
     def of(cls, sales: Shards, config: Config, as_of: datetime | None, clock: Clock | None = None) -> "Survey":
+        """With no `as_of` the newest row decides the origin, so stray rows after the real ones are left out."""
+        survey = cls._of_all(sales, config, as_of, clock)
+        if as_of is None and (stray := _first_stray(survey._moments.values(), config)) is not None:
+            return replace(
+                cls._of_all(_without(sales, stray, config), config, None, clock), tallies=survey._said(stray)
+            )
+        return survey
+
+    @classmethod
+    def _of_all(cls, sales: Shards, config: Config, as_of: datetime | None, clock: Clock | None) -> "Survey":
         _refuse_unusable(sales, config)
         times = _counted(sales, "time", config)
         if empty := int(times.filter(pl.col("time").is_null())["count"].sum()):
@@ -92,6 +105,19 @@ class Survey:
                     "Correct the year, or name the origin with --as-of."
                 )
 
+    def _said(self, stray: int) -> tuple[Tally, ...]:
+        def tally(name: str, seen: pl.DataFrame) -> Tally:
+            examples = self._rows_at(name, stray, seen["minute"][-1], EXAMPLES)
+            fate = "They are left out" if name == "time" else "They are taken as still on display, or left out"
+            message = (
+                f"The {'time' if name == 'time' else 'end'} in {rows_count(int(seen['count'].sum()))} lies beyond "
+                f"the rest of the sales: {examples}. {fate}, until the sales catch up. Correct it if it is mistyped."
+            )
+            return Tally("stray_times", int(seen["count"].sum()), lambda _: message, name)
+
+        strays = {name: seen.filter(pl.col("minute") >= stray) for name, seen in self._moments.items()}
+        return tuple(tally(name, seen) for name, seen in strays.items() if seen.height)
+
     def _extremes(self) -> str:
         first = self._moments["time"]["minute"][0]
         last, name = max((seen["minute"][-1], name) for name, seen in self._moments.items() if seen.height)
@@ -106,6 +132,33 @@ class Survey:
         return name_rows(self.sales.gather(found).head(most), self.config)
 
 
+def newest_time(tables: Iterable[Shards], config: Config) -> datetime | None:
+    """On the wall clock, of the rows that are no strays."""
+    counted = [_counted(table, "time", config).drop_nulls() for table in tables]
+    seen = pl.concat(times.select("count", minute=minutes(times["time"])) for times in counted)
+    if seen.height and (stray := _first_stray([seen], config)) is not None:
+        seen = seen.filter(pl.col("minute") < stray)
+    return EPOCH + timedelta(minutes=seen.select(pl.max("minute")).item()) if seen.height else None
+
+
+def _first_stray(moments: Iterable[pl.DataFrame], config: Config) -> int | None:
+    seen = pl.concat(moments).group_by("minute").sum().sort("minute")
+    return first_stray(seen["minute"].to_numpy(), seen["count"].to_numpy(), config)
+
+
+def _without(sales: Shards, stray: int, config: Config) -> Shards:
+    """The rows that start before a minute. An interval that ends later is still on display."""
+
+    def kept(rows: pl.DataFrame) -> pl.DataFrame:
+        def early(name: str) -> pl.Series:
+            return minutes(typed_time(rows[name], rows.schema["time"], config)) < stray
+
+        ends = [pl.when(early(name)).then(name) for name in filter(None, [config.data.end])]
+        return rows.with_columns(ends).filter(early("time"))
+
+    return sales.changed(kept)
+
+
 def minutes(times: pl.Series) -> pl.Series:
     """Since the epoch, on the wall clock."""
     return wall_clock(times).dt.epoch("s") // 60
@@ -114,7 +167,7 @@ def minutes(times: pl.Series) -> pl.Series:
 def period_of(frame: pl.DataFrame, clock: Clock, config: Config) -> pl.Expr:
     """Each row's `TICK`. A till line after midnight counts towards the day on which the store opened."""
     opens, closes = minute_of_day(config.calendar.opens), minute_of_day(config.calendar.closes)
-    by_day = config.data.kind == "transactions" and not config.period.sub_daily and frame.schema["time"] != pl.Date
+    by_day = config.data.kind == "transactions" and not clock.period.sub_daily and frame.schema["time"] != pl.Date
     time = pl.col("time") - pl.duration(minutes=closes) if by_day and closes <= opens else pl.col("time")
     return clock.tick(time).alias(TICK)
 

@@ -31,7 +31,7 @@ def quantise_transactions(sales: RowsByShard) -> tuple[list[Part], list[Tally]]:
     column, survey = store_column(series, config), sales.survey
     traded = lines_by_day(sales, column)
     stop = int(trading_day(np.array(survey.after_newest - 1), survey)) + 1
-    quiet = quiet_days(traded, series.with_columns(_stores(series, column)), stop, survey)
+    quiet = quiet_days(traded, series.with_columns(stores(series, column)), stop, survey)
     explained = pl.concat([traded.drop(LINES), quiet])
     parts, silent = zip(*sales.each(lambda rows: _part(rows, column, explained)), strict=True)
     return list(parts), _silent_days(pl.concat(silent).n_unique(), quiet.height, column, config)
@@ -105,18 +105,18 @@ def _days_with_lines(rows: Rows, column: str | None) -> pl.DataFrame:
     return days.with_columns(pl.Series(LINES, np.bincount(day_of)))
 
 
-def _stores(series: pl.DataFrame, column: str | None) -> pl.Series:
+def stores(series: pl.DataFrame, column: str | None) -> pl.Series:
     return (series[column] if column else pl.repeat("", series.height, eager=True)).alias(STORE)
 
 
 def _store_days(series: pl.Series, ticks: Ints, rows: Rows, column: str | None) -> tuple[pl.DataFrame, Ints]:
     """The distinct stores and days of some periods, and each period's place among them. A day is at least a period."""
-    names, day = _stores(rows.series, column), trading_day(ticks, rows.survey)
+    names, day = stores(rows.series, column), trading_day(ticks, rows.survey)
     first, width = day.min(), np.ptp(day) + 1
     store_day = (names.rank("dense").to_numpy().astype(np.int64) - 1)[series.to_numpy()] * width + day - first
     occurs = np.bincount(store_day) > 0
-    stores, days = np.divmod(np.flatnonzero(occurs), width)
-    distinct = pl.DataFrame({STORE: names.unique().sort().gather(stores), TRADING_DAY: days + first})
+    places, days = np.divmod(np.flatnonzero(occurs), width)
+    distinct = pl.DataFrame({STORE: names.unique().sort().gather(places), TRADING_DAY: days + first})
     return distinct, (np.cumsum(occurs) - 1)[store_day]
 
 

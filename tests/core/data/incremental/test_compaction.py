@@ -143,3 +143,23 @@ def test_new_rows_are_checked_alone_unless_they_may_repeat_old_ones(first, faili
     results = check_sales(changes.joined(config), config, changes.unchecked)
     assert (changes.unchecked is None) == (failing == "sales_duplicates")
     assert failing in {result.name for result in results if not result.passed}
+
+
+@pytest.mark.parametrize(("name", "code"), [("d.csv", "empty_files"), ("d.pdf", "other_files")])
+def test_a_new_file_that_gives_no_rows_still_warns(name, code, export, tmp_path):
+    _, config, kept = export
+    (tmp_path / name).write_text("")
+    notes = Changes.since(kept, config, REACH).joined(config).notes
+    assert [note.code for note in notes] == [code]
+    assert set(notes) <= set(read_sales(config).notes)
+
+
+def test_a_stray_date_in_a_new_file_moves_neither_the_origin_nor_the_reach(export, tmp_path):
+    sales, config, kept = export
+    night = between(sales, 390, 391)
+    pl.concat([night, night.head(1).with_columns(pl.col("time").dt.offset_by("200d"))]).write_parquet(
+        tmp_path / "d.parquet"
+    )
+    grid = grid_of(Changes.since(kept, config, REACH).joined(config), config)
+    assert grid.origin == grid_of(kept, config).origin + 1
+    assert Changes.since(kept, config, Reach(100, 8)) is None
