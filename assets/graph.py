@@ -6,8 +6,9 @@ from shelfcast.config import Config
 from shelfcast.pricing import why_not_optimisable
 
 from .runtime.step import Step
+from .steps.accuracy import forecast_accuracy
 from .steps.forecast_shards import shards
-from .steps.forecasting import forecast, forecast_accuracy, past_forecast
+from .steps.forecasting import forecast, past_forecast
 from .steps.ingestion import panel, plan, quantised_sales, raw_sales
 from .steps.pricing import markdown_plan, price_elasticity
 from .steps.promotion import champion, registered_model

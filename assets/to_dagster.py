@@ -10,7 +10,7 @@ import dagster as dg
 from dagster._core.definitions.utils import DISALLOWED_NAMES
 
 from shelfcast.data.grid.as_of import parse_as_of
-from shelfcast.data_checks import CheckResult
+from shelfcast.data_checks import CheckResult, parse_accept
 from shelfcast.errors import ShelfcastError
 from shelfcast.redact import redact
 
@@ -29,6 +29,7 @@ _NO_VALUE: Any = dg.Nothing
 _RUN_SETTINGS = {
     "as_of": "Forecast from this date or time, and use no later sales.",
     "grid_out": "Also write the gridded sales to this CSV, Parquet or xlsx file.",
+    "accept": "Monitors whose failure shows a real change, such as level_jump, with commas between them.",
 }
 
 
@@ -60,6 +61,7 @@ def run_resource(project: Project) -> dg.ResourceDefinition:
             started=(record.start_time or created) - float(context.run.tags.get(STARTUP_TAG, 0)),
             as_of=parse_as_of(context.resource_config.get("as_of"), project.config),
             grid_out=context.resource_config.get("grid_out"),
+            accept=parse_accept(context.resource_config.get("accept")),
             nightly=context.run.job_name == NIGHTLY,
             distributed=is_distributed(project.config, context.run.job_name),
         )
@@ -92,7 +94,7 @@ def as_asset(step: Step[Any], project: Project) -> dg.AssetsDefinition:
     def asset(context: dg.AssetExecutionContext) -> Iterator[Any]:
         run: Run = context.resources.run
         if step.dated:
-            run = Run(project, run.name, run.started, parse_as_of(context.partition_key, config))
+            run = Run(project, run.name, run.started, parse_as_of(context.partition_key, config), accept=run.accept)
         run.checked.clear()
         made = _attempt(step, run)
         own = {check.name for check in step.checks}

@@ -1,5 +1,6 @@
 """Great Expectations suites, built from the config. Importing this package does not import Great Expectations."""
 
+from .accepted import Accepted, parse_accept, record_of
 from .catalogue import CHECKS, Check, CheckResult, raise_if_blocked
 from .data_docs import write_data_docs
 from .engine import load_aside
@@ -12,6 +13,7 @@ from .sales import check_sales
 
 __all__ = [
     "CHECKS",
+    "Accepted",
     "Check",
     "CheckResult",
     "Profile",
@@ -21,8 +23,10 @@ __all__ = [
     "check_plan",
     "check_sales",
     "load_aside",
+    "parse_accept",
     "quarantine",
     "raise_if_blocked",
+    "record_of",
     "ticks_monitored",
     "write_data_docs",
 ]

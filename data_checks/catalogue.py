@@ -1,11 +1,13 @@
 """Every check by name, and the shape of a result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from shelfcast.config import Config
 from shelfcast.errors import ConfigError, DataError, suggestion
+
+from .accepted import MONITORS, Change
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class CheckResult:
     message: str
     validations: tuple[dict[str, Any], ...] = field(default=(), repr=False, compare=False)
     """Great Expectations' own results, as JSON, for the Data Docs."""
+    accepted: Mapping[str, Change] = field(default_factory=dict, repr=False, compare=False)
+    """By measure: the lasting changes that this run has accepted."""
 
 
 CHECKS: dict[str, tuple[Check, ...]] = {
@@ -89,5 +93,9 @@ def ignored(config: Config) -> tuple[str, ...]:
 
 
 def raise_if_blocked(results: Iterable[CheckResult]) -> None:
-    if failures := [result.message for result in results if result.blocking and not result.passed]:
-        raise DataError("\n".join(failures))
+    failures = [result for result in results if result.blocking and not result.passed]
+    lines = [result.message for result in failures]
+    if monitors := " ".join(result.name for result in failures if result.name in MONITORS):
+        lines.append(f"If the change is real, accept it: `shelfcast forecast --accept {monitors}`, or so with `run`.")
+    if lines:
+        raise DataError("\n".join(lines))

@@ -1,7 +1,6 @@
 """Checks on a forecast before it is published, and on how earlier ones turned out."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import pairwise
 
 import polars as pl
@@ -13,6 +12,7 @@ from shelfcast.data.time.clock import wall_clock
 from shelfcast.evaluation.forecast_total import compare_totals
 from shelfcast.evaluation.metrics import factor, quantile_column, score
 
+from .accepted import Accepted
 from .catalogue import CheckResult
 from .rows import RowRule, any_of, row_measures
 from .suite import Measure, validate
@@ -28,6 +28,7 @@ def check_forecast(
     config: Config,
     previous: pl.DataFrame | None = None,
     panel: Panel | None = None,
+    accepted: Accepted | None = None,
 ) -> list[CheckResult]:
     """`expected` has the keys and `time` of each period to forecast.
 
@@ -47,18 +48,24 @@ def check_forecast(
         measures += _totals(forecast, panel)
     if previous is not None and all(name in previous for name in (*_identity(config), "mean")):
         measures += _shift(forecast, _comparable(previous, dates, config), config)
-    return validate("forecast", measures, config, "There is nothing earlier to compare with.")
+    return validate("forecast", measures, config, "There is nothing earlier to compare with.", accepted)
 
 
 def _totals(forecast: pl.DataFrame, panel: Panel) -> list[Measure]:
     limit = panel.config.checks.max_total_factor
     return [
-        Measure("forecast_total", f"total of {it.target} over the usual", it.factor, partial(str, it.message), limit)
+        _ratio("forecast_total", f"total of {it.target} over the usual", it.factor, it.message, limit)
         for it in compare_totals(forecast, panel)
     ]
 
 
-def check_accuracy(recent: pl.DataFrame, backtest_wql: float | None, config: Config) -> list[CheckResult]:
+def _ratio(check: str, name: str, value: float, message: str, limit: float) -> Measure:
+    return Measure(check, name, value, lambda: message, limit, widened=value * limit)
+
+
+def check_accuracy(
+    recent: pl.DataFrame, backtest_wql: float | None, config: Config, accepted: Accepted | None = None
+) -> list[CheckResult]:
     """Compare the scored rows of recently published forecasts with the WQL that their model had in its backtest."""
     measures = []
     if backtest_wql and recent.height >= _FEWEST_SCORED_ROWS:
@@ -69,10 +76,8 @@ def check_accuracy(recent: pl.DataFrame, backtest_wql: float | None, config: Con
                 f"{backtest_wql:.3f} in the backtest. Check the newest sales and the plan. {_RETRAIN}"
             )
             limit = config.checks.max_accuracy_decay
-            measures = [
-                Measure("accuracy_decay", "WQL over the backtest's", wql / backtest_wql, lambda: message, limit)
-            ]
-    return validate("accuracy", measures, config, "Too few forecasts have met their actual sales yet.")
+            measures = [_ratio("accuracy_decay", "WQL over the backtest's", wql / backtest_wql, message, limit)]
+    return validate("accuracy", measures, config, "Too few forecasts have met their actual sales yet.", accepted)
 
 
 def _identity(config: Config) -> list[str]:

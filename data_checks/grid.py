@@ -10,7 +10,10 @@ import polars as pl
 from shelfcast.config import Config
 from shelfcast.config.frequency import DAY
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
+from shelfcast.data.grid.quantise.coverage import PARTIAL
+from shelfcast.data.grid.quantise.strays import latest_possible
 
+from .accepted import Accepted
 from .catalogue import CheckResult
 from .newest import level_jump, missing_groups, newest_measures
 from .profile import Profile
@@ -19,20 +22,26 @@ from .suite import Measure, validate
 from .wording import EXAMPLES, counted, listing, with_examples
 
 _SAID_BY_OTHER_CHECKS = ("unknown_prices", "negative_sales", "silent_days")
+_MISDATED_BY = timedelta(days=7)
 
 
 def check_grid(
-    grid: Grid, config: Config, profiles: tuple[Profile, Profile] | None = None, now: datetime | None = None
+    grid: Grid,
+    config: Config,
+    profiles: tuple[Profile, Profile] | None = None,
+    now: datetime | None = None,
+    accepted: Accepted | None = None,
 ) -> list[CheckResult]:
     """`profiles` are the previous run's and this grid's. `now` defaults to the wall clock."""
     notes = [note for note in grid.notes if note.code not in _SAID_BY_OTHER_CHECKS]
     measures = [_unknown_targets(grid, config), note_measure("grid", notes), _age(grid, config, now)]
     if grid.shards.height:
+        measures += [_ahead_of_the_clock(grid, config)]
         measures += [_silent_days(grid, config) if config.data.absent_means_zero else _gaps(grid, config)]
         measures += newest_measures(grid, config)
-        if profiles and profiles[0].layout == profiles[1].layout:
+        if profiles and profiles[0].layout == profiles[1].layout and not _was_misdated(*profiles, config):
             measures += _changes(*profiles, grid, config)
-    return validate("grid", measures, config, "There is nothing earlier to compare with.")
+    return validate("grid", measures, config, "There is nothing earlier to compare with.", accepted)
 
 
 def _unknown_targets(grid: Grid, config: Config) -> Measure:
@@ -45,6 +54,8 @@ def _gaps(grid: Grid, config: Config) -> Measure:
     unknown = pl.all_horizontal(pl.col(config.data.targets).is_null())
     # The interval still on display has no total yet, which is no gap.
     is_gap = pl.col(FILLED) if config.data.kind == "intervals" else unknown
+    if any(note.code == PARTIAL and not note.warning for note in grid.notes):  # nor is a week that is not over
+        is_gap &= pl.col(FILLED) | ~pl.col(TICK).is_in([grid.first_tick, grid.last_tick])
     gaps = grid.shards.gather(
         lambda cells: cells.filter(is_gap).group_by(SERIES).agg(pl.len(), pl.col(TICK).max()),
         [SERIES, TICK, FILLED, *config.data.targets],
@@ -97,7 +108,26 @@ def _age(grid: Grid, config: Config, now: datetime | None) -> Measure:
         f"There are no sales from {grid.clock.labels(np.array([grid.origin]))[0]} on, which is {days:,.1f} days "
         "overdue. Check that the export still runs. For historic data, add `stale_data` to `checks.ignore`."
     )
-    return Measure("stale_data", "days overdue", days, lambda: message, config.checks.max_age_days)
+    limit = config.checks.max_age_days
+    return Measure("stale_data", "days overdue", days, lambda: message, limit, widened=days + limit)
+
+
+def _ahead_of_the_clock(grid: Grid, config: Config) -> Measure:
+    """Too many rows to be strays. A period may be labelled by its last day, so one more is allowed."""
+    newest = grid.clock.start(grid.last_tick - (config.period.minutes > DAY))
+    days = max((newest - latest_possible(config)) / timedelta(days=1), 0)
+    message = (
+        f"The sales run to {grid.clock.labels(np.array([grid.last_tick]))[0]}, which is in the future. Check their "
+        "dates, `calendar.timezone` and this machine's clock. For simulated data, add `stale_data` to `checks.ignore`."
+    )
+    return Measure("stale_data", "days in the future", days, lambda: message)
+
+
+def _was_misdated(before: Profile, now: Profile, config: Config) -> bool:
+    """Whether the previous run's sales ended later only through a wrong date. An older export has fewer rows."""
+    then, origin = datetime.fromisoformat(before.origin), datetime.fromisoformat(now.origin)
+    impossible = latest_possible(config) + timedelta(minutes=config.period.minutes) + _MISDATED_BY
+    return origin <= impossible < then or (then - origin > _MISDATED_BY and now.rows >= before.rows)
 
 
 def _changes(before: Profile, now: Profile, grid: Grid, config: Config) -> Iterator[Measure]:

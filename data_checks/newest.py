@@ -1,6 +1,7 @@
 """Monitors that compare the newest day of sales with the same day in the weeks before it."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -8,10 +9,12 @@ import polars as pl
 from shelfcast.config import Config
 from shelfcast.config.frequency import DAY
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
+from shelfcast.data.grid.quantise.coverage import PARTIAL
+from shelfcast.data.grid.quantise.incomplete import CUT_SHORT, DAYS_MISSING
 from shelfcast.data.time.timeline import Timeline
 from shelfcast.evaluation.metrics import factor
 
-from .profile import group_columns, level_columns, recent_since, week
+from .profile import group_columns, level_columns, ticks_monitored, week
 from .suite import Measure
 from .wording import counted, listing
 
@@ -47,14 +50,24 @@ def level_jump(name: str, levels: Mapping[str, tuple[float, float]], when: str, 
     return Measure("level_jump", name, max(factors.values(), default=1), lambda: " ".join([*jumps, remedy]), limit)
 
 
+def is_unfinished(grid: Grid, config: Config) -> bool:
+    """Whether gridding found the newest period incomplete, and so left most of its totals unknown."""
+    if not any(note.code in (PARTIAL, CUT_SHORT, DAYS_MISSING) for note in grid.notes):
+        return False
+    columns = [TICK, FILLED, *config.data.targets]
+    newest = grid.shards.gather(lambda cells: cells.filter(pl.col(TICK) == grid.last_tick, ~pl.col(FILLED)), columns)
+    return bool(2 * newest[config.data.targets[0]].null_count() > newest.height)
+
+
 def _comparable_cells(grid: Grid, config: Config) -> pl.DataFrame:
     """The newest day and the same hours of earlier weeks, for the periods in which each series is open now."""
-    newest, since, day = grid.last_tick, recent_since(grid, config), max(DAY // config.period.minutes, 1)
+    newest, day = grid.last_tick - is_unfinished(grid, config), max(DAY // config.period.minutes, 1)
+    since = newest + 1 - ticks_monitored(config)
     timeline, schedule = Timeline.build(grid.clock, config.calendar, grid.series, newest + 1 - day, newest + 1)
     age = newest - pl.col(TICK)
 
     def comparable(cells: pl.DataFrame) -> pl.DataFrame:
-        cells = cells.filter(pl.col(TICK) >= since).filter(age % week(config) < day)
+        cells = cells.filter(pl.col(TICK).is_between(since, newest)).filter(age % week(config) < day)
         cells = cells.with_columns((age // week(config)).alias(_WEEKS_BACK))
         ticks_now = (cells[TICK] + cells[_WEEKS_BACK] * week(config)).to_numpy()
         return cells.filter(timeline.slot_at(schedule[cells[SERIES].to_numpy()], ticks_now) >= 0)
@@ -75,7 +88,9 @@ def _row_drop(reported: pl.DataFrame, when: str, config: Config) -> Measure:
         f"There are {counted(now, 'value')} in {when}, where {usual:,.0f} are usual. "
         "Check that the export is complete, or raise `checks.max_row_drop`."
     )
-    return Measure("row_drop", "drop in the newest rows", drop, lambda: message, config.checks.max_row_drop)
+    limit = config.checks.max_row_drop
+    widened = 1 - (1 - drop) * (1 - limit)
+    return Measure("row_drop", "drop in the newest rows", drop, lambda: message, limit, widened=widened)
 
 
 def _missing_groups(reported: pl.DataFrame, weeks: int, when: str, grid: Grid, config: Config) -> Measure:
@@ -87,7 +102,8 @@ def _missing_groups(reported: pl.DataFrame, weeks: int, when: str, grid: Grid, c
         by_week = counts.group_by(grid.series[key].gather(counts[SERIES]), _WEEKS_BACK).agg(pl.col("_rows").sum())
         gone = ~_NEWEST.any() & (pl.len() == weeks) & (pl.col("_rows").min() >= fewest)
         missing[key] = sorted(by_week.group_by(key).agg(_gone=gone).filter("_gone")[key])
-    return missing_groups("keys missing from the newest rows", missing, f"in {when}")
+    measure = missing_groups("keys missing from the newest rows", missing, f"in {when}")
+    return replace(measure, widened=0, subjects=[f"{key} {value}" for key in missing for value in missing[key]])
 
 
 def missing_groups(name: str, missing: Mapping[str, list[str]], when: str) -> Measure:
@@ -106,5 +122,6 @@ def _level_jump(cells: pl.DataFrame, when: str, config: Config) -> Iterator[Meas
             continue
         if column not in config.data.targets or max(newest["total"][0], earlier["total"][0]) >= _ENOUGH:
             levels[column] = earlier["level"][0], newest["level"][0]
-    if levels:
-        yield level_jump("jump in the newest level", levels, f"in {when}", config)
+    for column, level in levels.items():
+        measure = level_jump(f"jump in the newest level of {column}", {column: level}, f"in {when}", config)
+        yield replace(measure, widened=measure.value * config.checks.max_level_jump)

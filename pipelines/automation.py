@@ -1,12 +1,11 @@
 """What Dagster's daemon does unasked: schedules, the watch for new files, and alerts."""
 
-import hashlib
 import json
 
 import dagster as dg
 
 from shelfcast.assets.project import Project
-from shelfcast.data.ingest import source_files
+from shelfcast.assets.runtime.reading import files_digest
 from shelfcast.errors import ConfigError
 
 from .wrap_up import wrap_up_finished
@@ -43,7 +42,7 @@ def sensors(project: Project) -> list[dg.SensorDefinition]:
     )
     def new_files(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         """Forecasts when the input files have changed, and have then stayed the same from one look to the next."""
-        now = _files_digest(project)
+        now = files_digest(project.config)
         handled, last_seen = json.loads(context.cursor) if context.cursor else (now, now)
         due = now != handled and now == last_seen
         context.update_cursor(json.dumps([now if due else handled, now]))
@@ -60,10 +59,3 @@ def sensors(project: Project) -> list[dg.SensorDefinition]:
         return dg.SkipReason(" ".join(problems) or "Every finished run has been reported.")
 
     return [new_files, finished_runs]
-
-
-def _files_digest(project: Project) -> str:
-    data = project.config.data
-    addresses = filter(None, (data.sales, data.plan, *data.lookups))
-    files = sorted(repr(file) for address in addresses for file in source_files(address, project.config))
-    return hashlib.sha256("".join(files).encode(errors="replace")).hexdigest()[:16]

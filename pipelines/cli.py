@@ -68,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
 
     def command(name: str, module: str, summary: str, as_of: bool = False, **config: Any) -> argparse.ArgumentParser:
         one = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
-        one.set_defaults(module=module, as_of=None, out=None)
+        one.set_defaults(module=module, as_of=None, out=None, accept=None)
         config = {"help": "the config (default: $SHELFCAST_CONFIG, or shelfcast.yaml)", **config}
         one.add_argument("-c", "--config", type=Path, metavar="FILE", **config)
         one.add_argument("-v", "--verbose", action="store_true", help="show the libraries' logs too")
@@ -93,6 +93,9 @@ def _parser() -> argparse.ArgumentParser:
     ):
         job = command(name, "jobs", summary, as_of=True)
         job.add_argument("--out", metavar="FILE", help=f"also save {exported} as {_TABLE}")
+        job.add_argument(
+            "--accept", nargs="+", action="extend", metavar="CHECK", help="take what these monitors find as real"
+        )
     simulate = command("simulate", "what_if", "forecast under other plans, and publish nothing", as_of=True)
     simulate.add_argument("--plan", required=True, metavar="FILE", help="the plans, named in a column `plan`")
     simulate.add_argument("--out", required=True, metavar="FILE", help=f"where the forecasts go: {_TABLE}")

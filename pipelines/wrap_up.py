@@ -14,7 +14,7 @@ from shelfcast.data_checks import write_data_docs
 from shelfcast.errors import ShelfcastError
 
 from .dead_runs import command_has_died, end_dead_runs, is_command
-from .retention import DATA_DOCS, drop_handed_on, prune
+from .retention import DATA_DOCS, drop_handed_on, prune, rotate_ui_log
 
 _DONE_TAG = "shelfcast/reported"
 _LOOK_BACK, _MOST_RUNS = timedelta(days=8), 200
@@ -23,6 +23,7 @@ _LOOK_BACK, _MOST_RUNS = timedelta(days=8), 200
 def wrap_up_finished(instance: dg.DagsterInstance, project: Project, commands_only: bool = False) -> list[str]:
     """Wrap up the runs that have not been, but for those whose command is still there to do it. Returns problems."""
     recent = dg.RunsFilter(tags={PROJECT_TAG: identifier(project)}, updated_after=datetime.now(UTC) - _LOOK_BACK)
+    rotate_ui_log(project)
     ended, problems = end_dead_runs(instance, project, commands_only), []
     for record in reversed(instance.get_run_records(recent, limit=_MOST_RUNS)):
         run = record.dagster_run
@@ -51,8 +52,7 @@ def wrap_up(instance: dg.DagsterInstance, project: Project, run_id: str) -> list
         _publish_data_docs(project, name, outcome)
         if project.config.executor == "celery":
             drop_handed_on(project, name)
-        if run.is_success:
-            prune(project, instance)
+        prune(project, instance, record)
     except (ShelfcastError, OSError) as error:
         problems.append(f"The Data Docs or the pruning were not finished. {error}")
     return problems

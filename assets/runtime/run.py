@@ -33,6 +33,8 @@ class Run:
     """A plan to read in place of the config's."""
     grid_out: str | None = None
     """Where to export the gridded sales."""
+    accept: frozenset[str] = frozenset()
+    """The monitors whose failure shows a real change."""
     nightly: bool = False
     """Only the champion reads the sales, so they need go no further back than it does."""
     distributed: bool = False

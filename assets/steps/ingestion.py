@@ -5,11 +5,14 @@ from typing import Any
 
 import polars as pl
 
+from shelfcast.assets.runtime.acceptance import monitor
+from shelfcast.assets.runtime.reading import reading
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.sales_cache import changes_since_cached
 from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.data.grid import Grid
 from shelfcast.data.grid.as_of import plan_as_of
+from shelfcast.data.grid.overtaken import OVERTAKEN
 from shelfcast.data.grid.quantise import quantise
 from shelfcast.data.grid.summary import describe
 from shelfcast.data.ingest import Table, read_plan, read_sales, respell_keys
@@ -33,6 +36,7 @@ _PLANNED = Check("future_known", "The future values of the known columns are giv
 def raw_sales(run: Run) -> StepResult[Table]:
     """The sales as exported, with their lookups joined and their columns typed."""
     config, share, bad = run.config, run.config.checks.quarantine_share, None
+    reading.record(run, reading.make(run).result)
     try:
         changes = changes_since_cached(run)
         sales = changes.fresh if changes else read_sales(config, keep_bad=bool(share))
@@ -67,7 +71,10 @@ def quantised_sales(run: Run) -> StepResult[Grid]:
     """The sales cut into open periods, up to the origin."""
     grid = quantise(run[raw_sales].shards, run.config, run.as_of, run[raw_sales].compacted)
     last = None if run.as_of else _last_profile(run)
-    run.check(check_grid(grid, run.config, (last, _profile(run, grid)) if last else None, run.as_of))
+    profiles = (last, _profile(run, grid)) if last else None
+    monitor(run, grid, lambda accepted: check_grid(grid, run.config, profiles, run.as_of, accepted))
+    if last and any(not result.passed and result.name in run.accept for result in run.checked):
+        remember_profile(run, grid)
     if run.grid_out:
         write_table(grid.frames(), run.grid_out, run.config)
     origin = origin_text(grid)
@@ -119,17 +126,16 @@ def panel(run: Run) -> StepResult[Panel]:
     """History and plan as one dense table, which every model reads."""
     planned = run[plan]
     built = build_panel(run[quantised_sales], planned.frame if planned else None, run.config)
-    notes = "\n".join(note.message for note in built.notes if note.warning)
+    notes = "\n".join(note.message for note in built.notes if note.warning and note.code != OVERTAKEN)
     run.check([CheckResult(_PLANNED.name, not notes, False, notes or _PLANNED.description)])
     live, left_out = int(built.live.sum()), [replace(note, warning=False) for note in LeftOut(built).notes]
     metadata = {"live series": live, **_remarks((*built.notes, *closure_notes(built), *left_out))}
     return StepResult(built, f"{live:,} series to forecast", metadata)
 
 
-def remember_profile(run: Run) -> None:
+def remember_profile(run: Run, grid: Grid) -> None:
     """For the next run's checks to compare with."""
-    grid, last = run[quantised_sales], _last_profile(run)
-    profile = _profile(run, grid)
+    profile, last = _profile(run, grid), _last_profile(run)
     run.storage.write_json(
         _PROFILE, (profile.keeping_categories(last) if last and grid.compacted else profile).to_dict()
     )

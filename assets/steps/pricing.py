@@ -14,7 +14,8 @@ from shelfcast.pricing.tables import response_in_doubt
 from shelfcast.pricing.trial import Enrolment, TrialRecord
 from shelfcast.storage import Archive
 
-from .forecasting import edition, forecast
+from .editions import edition
+from .forecasting import forecast
 from .ingestion import panel, quantised_sales
 from .promotion import champion, serving
 
@@ -36,7 +37,7 @@ def markdown_plan(run: Run) -> StepResult[MarkdownPlan]:
     versioned = pl.lit(version, pl.Int64).alias("model_version")
     rows = best.plan.clone().insert_column(best.plan.get_column_index("origin") + 1, versioned)
     written = Archive(run.storage, MARKDOWN_PLANS).publish(rows, edition(run))
-    if trial:
+    if trial and len(written) > 1:
         trial.record(best.plan, run.started)
     gains = best.summary.sort("gain", descending=True).head(_ROWS_SHOWN)
     metadata = {"dagster/row_count": rows.height, "path": written[-1], "by origin": written[0]}

@@ -6,8 +6,9 @@ from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.storage import Archive
 
+from .editions import edition
 from .forecast_shards import forecast_rows
-from .forecasting import edition, forecast
+from .forecasting import forecast
 from .ingestion import panel
 from .promotion import champion, serving
 

@@ -7,6 +7,7 @@ import polars as pl
 
 from shelfcast.assets.runtime.display import as_text, markdown_table
 from shelfcast.assets.runtime.non_blocking import non_blocking
+from shelfcast.assets.runtime.reading import reading
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.data_checks import Check
@@ -32,7 +33,7 @@ def store_trial(run: Run) -> StepResult[TrialResult | None]:
     result = TrialResult.of(assignments, tallies, origin, run.config)
     metadata: dict[str, Any] = {"notes": result.remarks, "differences": markdown_table(as_text(result.differences))}
     if not run.as_of:
-        metadata["path"] = _publish(run, result, Edition(origin, run.started))
+        metadata["path"] = _publish(run, result, Edition(origin, run[reading].started))
         if tallies is not None:
             trial_record.keep_tallies(tallies)
     return StepResult(result, result.headline, metadata)

@@ -58,6 +58,8 @@ class RetentionConfig(Section):
     """How many of the newest model versions to keep, beside the champion and the one before it. Default: all."""
     runs: PositiveInt = 10
     """How many of the newest runs keep their working files, report, Data Docs, quarantined rows and log."""
+    history: PositiveInt = 500
+    """How many of the newest runs stay in Dagster's history."""
 
 
 class OperationsConfig(Section):

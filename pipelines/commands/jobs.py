@@ -96,9 +96,11 @@ def _launch(
 
     terminal.say(f"{project.config.name}: {doing}", "bold")
     preload(project, job)
+    from shelfcast.data_checks import parse_accept
     from shelfcast.pipelines.launch import launch
 
-    return launch(project, job, terminal, options.started, as_of=options.as_of, grid_out=grid_out)
+    accept = ",".join(sorted(parse_accept(" ".join(options.accept or ()))))
+    return launch(project, job, terminal, options.started, as_of=options.as_of, grid_out=grid_out, accept=accept)
 
 
 def _export(project: Project, outcome: "Outcome", step: str, options: Namespace) -> None:

@@ -56,3 +56,18 @@ def test_a_failed_family_and_a_dead_alert_channel_lose_no_forecast(tmp_path):
     assert "The webhook alert failed" in shown
     assert shop.latest["origin"][0] == day(DAYS + 1)
     assert not any(b"made-up-token" in file.read_bytes() for file in (shop / "out").rglob("*") if file.is_file())
+
+
+def test_a_real_change_blocks_before_publishing_until_it_is_accepted(tmp_path, hook):
+    checks = {"ignore": ["stale_data"], "block": ["level_jump", "accuracy_decay"]}
+    sales = SALES.with_columns(pl.col("units") * pl.when(pl.col("date") >= day(DAYS)).then(30).otherwise(1))
+    shop = trained_shop(tmp_path).configure(alerts=hook[0], checks=checks).export(DAYS + 7, sales)
+    before = shop.latest
+    assert "--accept accuracy_decay`" in shop("forecast", "--accept", "level_jump", code=2).err
+    assert_frame_equal(shop.latest, before)
+    (alert,) = hook[1]
+    assert "stopped by the check accuracy_decay" in alert
+
+    shop.export(DAYS + 8, sales)("forecast", "--accept", "accuracy_decay")
+    shop.export(DAYS + 9, sales)("forecast")
+    assert shop.latest["origin"][0] == day(DAYS + 9)

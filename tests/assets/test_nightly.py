@@ -125,3 +125,21 @@ def test_a_champion_that_cannot_serve_the_config_is_refused_and_then_replaced(sh
     assert re.search(r"! gpu_usable: mlp trained on CPU: torch \S+ cannot use the GTX 1080", shown)
     assert shop.latest["model_version"][0] == 2
     assert "cannot serve this config" in shop("rollback", code=2).err
+
+
+def test_a_backfill_is_exported_but_neither_replaces_nor_is_scored_as_the_real_forecast(shop, tmp_path):
+    shop = shop.copy(tmp_path).configure(retention={"forecasts": 1, "history": 2})
+    real, scores = kept(shop, DAYS), pl.read_parquet(shop / "out/accuracy/latest.parquet")
+    shop.export(LATER, SALES.with_columns(pl.col("price") * pl.when(pl.col("date") >= day(DAYS)).then(2).otherwise(1)))
+    shop("forecast", "--as-of", day(DAYS), "--out", "then.parquet")
+    assert_frame_equal(kept(shop, DAYS), real)
+    assert pl.read_parquet(shop / "then.parquet")["mean"].sum() < 0.9 * real["mean"].sum()
+    with shop.instance() as instance:
+        runs = {run.run_id for run in instance.get_runs()}
+    assert len(runs) == 2
+    assert {file.stem for file in (shop / "out/dagster/history/runs").glob("*.db")} == {*runs, "index"}
+
+    assert not execute(shop.export(LATER), "backfill", partition_key=str(day(DAYS + 2))).failures
+    assert not execute(shop, "nightly_forecast", "forecast_accuracy").failures
+    assert_frame_equal(pl.read_parquet(shop / "out/accuracy/latest.parquet"), scores)
+    assert pl.read_parquet(shop / "out/accuracy/backfills.parquet")["origin"].dt.date().to_list() == [day(DAYS + 2)]

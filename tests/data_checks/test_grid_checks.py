@@ -1,13 +1,13 @@
 import json
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 import pytest
 
 from shelfcast.data.large.shards import Shards
-from shelfcast.data_checks import Profile, check_grid
-from shelfcast.errors import ShelfcastError
+from shelfcast.data_checks import Accepted, Profile, check_grid, raise_if_blocked, record_of
+from shelfcast.errors import DataError, ShelfcastError
 from shelfcast.notes import Note
 
 NOW = datetime(2024, 2, 12, 3)
@@ -122,3 +122,49 @@ def test_a_profile_of_another_frequency_is_not_compared(shop, yesterday):
 def test_a_profile_from_a_newer_version_is_refused(yesterday):
     with pytest.raises(ShelfcastError, match="Upgrade Shelfcast"):
         Profile.from_dict({**yesterday.to_dict(), "format": 99})
+
+
+@pytest.mark.parametrize("origin", ["2024-06-01", "2999-01-01"])
+def test_sales_that_were_misdated_in_the_previous_run_are_no_standard(shop, origin):
+    rows = 420 if origin < "2999" else 9999
+    misdated = replace(Profile.of(shop.grid(), shop.config()), origin=origin, rows=rows, levels={"units": 0.1})
+    assert failures(shop, shop.sales(), misdated) == {}
+
+
+def test_an_export_from_weeks_ago_is_stale(shop, yesterday):
+    assert "19.0 days earlier" in failures(shop, shop.rows(-42, -20), yesterday)["stale_data"]
+
+
+def test_sales_that_run_on_into_the_future_warn(shop):
+    ahead = (date.today() - shop.origin).days
+    assert "in the future" in failures(shop, shop.rows(ahead - 30, ahead + 5), now=None)["stale_data"]
+
+
+@pytest.mark.parametrize("data", [{}, {"missing_rows": "zero"}, {"kind": "transactions"}])
+def test_a_week_that_is_not_over_is_no_fault_and_the_week_before_is_still_watched(shop, data):
+    settings = {"frequency": "1w", "data": data}
+    assert failures(shop, shop.rows(-42, -1), **settings) == {}
+    pence = pl.col("units") * pl.when(pl.col("time") >= date(2024, 1, 29)).then(100).otherwise(1)
+    assert list(failures(shop, shop.rows(-42, -1).with_columns(pence), **settings)) == ["level_jump"]
+
+
+def test_an_accepted_change_passes_on_later_nights_and_a_further_one_does_not(shop):
+    monitors = ["row_drop", "missing_groups", "level_jump"]
+    config, changed = shop.config(checks={"block": monitors}), pl.col("time") >= date(2024, 2, 11)
+
+    def results(nights, accepted, factor=6, closed="AB"):
+        sales = shop.rows(-42, nights).filter(~(changed & pl.col("store").is_in(list(closed))))
+        sales = sales.with_columns(pl.col("units") * pl.when(changed).then(factor).otherwise(1))
+        return check_grid(shop.grid(sales, config), config, now=NOW, accepted=accepted)
+
+    with pytest.raises(DataError, match="--accept row_drop missing_groups level_jump"):
+        raise_if_blocked(results(0, None))
+    accepting = results(0, Accepted(frozenset(monitors)))
+    assert list(shop.failures(accepting)) == monitors
+    changes = {name: change for result in accepting for name, change in result.accepted.items()}
+    record = json.loads(json.dumps(record_of(changes, NOW, NOW + timedelta(35))))
+
+    later = Accepted.of((), record, NOW + timedelta(3))
+    assert shop.failures(results(3, later)) == {}
+    assert list(shop.failures(results(3, later, factor=600, closed="ABC"))) == [f"{name}!" for name in monitors]
+    assert Accepted.of((), record, NOW + timedelta(35)).earlier == {}

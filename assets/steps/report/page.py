@@ -13,7 +13,9 @@ from shelfcast.assets.runtime.non_blocking import non_blocking
 from shelfcast.assets.runtime.outcome import Outcome
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import Step, StepResult, step
-from shelfcast.assets.steps.forecasting import edition, forecast, forecast_accuracy
+from shelfcast.assets.steps.accuracy import forecast_accuracy
+from shelfcast.assets.steps.editions import edition, is_comparable
+from shelfcast.assets.steps.forecasting import forecast
 from shelfcast.assets.steps.ingestion import panel
 from shelfcast.assets.steps.pricing import MARKDOWN_PLANS, markdown_plan
 from shelfcast.assets.steps.promotion import registered_model, serving
@@ -23,7 +25,7 @@ from shelfcast.data_checks import Check
 from shelfcast.errors import ShelfcastError
 from shelfcast.pricing import why_not_optimisable
 from shelfcast.redact import redact
-from shelfcast.storage import Archive
+from shelfcast.storage import Archive, Edition
 
 from .evidence import model_evidence, stored_evidence
 
@@ -48,7 +50,8 @@ def report(run: Run) -> StepResult[None]:
     facts = gather(run, Outcome.so_far())
     page = render(facts)
     content, names = page.encode(), [f"{REPORTS}/{run.name}.html"]
-    if (latest := Archive(run.storage, FORECASTS).read()) and latest[1].origin == edition(run).origin:
+    stamp, latest = edition(run), Archive(run.storage, FORECASTS).read()
+    if latest and latest[1].origin == stamp.origin and stamp.replaces(latest[1]):
         names.append(f"{REPORTS}/latest.html")
     for name in names:
         run.storage.write(name, content)
@@ -64,10 +67,10 @@ def gather(run: Run, outcome: Outcome) -> "Facts":
     """Tables are read as they were published, so that no step is run again to describe it."""
     from shelfcast import report
 
-    (version, predictor), origin, archive = serving(run), edition(run).origin, Archive(run.storage, FORECASTS)
-    if (published := archive.read(origin)) is None:
+    (version, predictor), stamp, archive = serving(run), edition(run), Archive(run.storage, FORECASTS)
+    if (published := archive.read_own(stamp)) is None:
         raise ShelfcastError("There is no forecast for these sales yet. Materialise `forecast` first.")
-    before = [earlier for earlier in archive.origins() if earlier < origin]
+    before = [earlier for earlier in archive.origins() if earlier < stamp.origin]
     previous = archive.read(before[-1]) if before else None
     trained = outcome.made.get(registered_model.name, {}).get("version", version)
     checks = {result.name: result for result in (*run.checked, *outcome.checks)}
@@ -80,11 +83,11 @@ def gather(run: Run, outcome: Outcome) -> "Facts":
         live=_verdict(run, version),
         trained_until=predictor.trained_until,
         forecast=published[0],
-        previous=previous[0] if previous else None,
+        previous=previous[0] if previous and is_comparable(*previous, run[panel].clock, run.config) else None,
         challenger=None if trained == version else _verdict(run, trained),
         evidence=stored_evidence(run, version),
         track_record=_track_record(run, outcome),
-        markdowns=_markdowns(run, outcome, origin),
+        markdowns=_markdowns(run, outcome, stamp),
         trial=store_trial.result_if_included(run),
     )
 
@@ -103,10 +106,10 @@ def _track_record(run: Run, outcome: Outcome) -> pl.DataFrame | None:
     return pl.read_parquet(content) if content else None
 
 
-def _markdowns(run: Run, outcome: Outcome, origin: datetime) -> "Markdowns | None":
+def _markdowns(run: Run, outcome: Outcome, stamp: Edition) -> "Markdowns | None":
     from shelfcast.report import Markdowns
 
-    if why_not_optimisable(run.config) or not (plan := Archive(run.storage, MARKDOWN_PLANS).read(origin)):
+    if why_not_optimisable(run.config) or not (plan := Archive(run.storage, MARKDOWN_PLANS).read_own(stamp)):
         return None
     made = outcome.made.get(markdown_plan.name)
     return Markdowns(plan[0], [made["summary"], *made["notes"]] if made else [])

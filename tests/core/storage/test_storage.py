@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from datetime import datetime
 from uuid import uuid4
 
@@ -14,6 +15,7 @@ from shelfcast.config import parse_config
 from shelfcast.errors import ShelfcastError
 from shelfcast.redact import redact
 from shelfcast.storage import Archive, Edition, StorageError, open_storage
+from shelfcast.storage.disk import DiskStorage
 
 
 @pytest.fixture(scope="module")
@@ -54,11 +56,65 @@ def test_files_and_folders_come_back_as_they_were_written(storage, tmp_path):
     assert storage.names("a") == ["b2"]
 
 
-def test_a_rerun_replaces_its_own_output(storage):
-    publish(storage, 5, started=1, value=1)
-    publish(storage, 5, started=2, value=2)
-    assert latest(storage) == (5, 2)
+def values_in(storage, folder):
+    names = (name for name in storage.names(folder) if name.endswith(".parquet"))
+    return [pl.read_parquet(storage.read(f"{folder}/{name}"))["value"][0] for name in names]
+
+
+def test_a_rerun_replaces_its_own_output_and_what_differed_stays_on_record(storage):
+    for started, value in enumerate([1, 2, 2, 3]):
+        publish(storage, 5, started, value)
+    assert latest(storage) == (5, 3)
     assert storage.names("forecasts") == ["2024-01-05.parquet", "latest.parquet"]
+    assert values_in(storage, "superseded/forecasts") == [1, 2]
+
+
+def test_a_backfill_goes_beside_what_was_published_and_gives_way_to_it(storage):
+    publish(storage, 5, started=1, value=1)
+    (written,) = publish(storage, 5, started=2, value=2, as_of=True, backfill=True)
+    assert written.endswith("backfills/forecasts/2024-01-05.parquet")
+    assert (values_in(storage, "forecasts"), values_in(storage, "backfills/forecasts")) == ([1, 1], [2])
+    assert Archive(storage, "forecasts").read_own(Edition(datetime(2024, 1, 5), 2))[0]["value"][0] == 2
+
+    publish(storage, 6, started=4, value=3, as_of=True, backfill=True)
+    publish(storage, 6, started=3, value=4)
+    assert (values_in(storage, "forecasts"), values_in(storage, "superseded/forecasts")) == ([1, 4, 4], [3])
+
+
+@pytest.mark.parametrize(
+    ("day", "facts", "takes_latest"),
+    [
+        (5, {"inputs": "wrong", "model_version": 2}, False),
+        (9, {"inputs": "wrong", "model_version": 2}, False),
+        (5, {"inputs": "corrected", "model_version": 2}, True),
+    ],
+    ids=["wrong sales", "a wrong date", "the same files and a newer model"],
+)
+def test_a_run_that_read_earlier_and_ends_later(tmp_path, day, facts, takes_latest):
+    storage = DiskStorage(str(tmp_path))
+    publish(storage, 5, started=10, value=1, inputs="corrected", model_version=1)
+    publish(storage, day, started=1, value=2, **facts)
+    archive = Archive(storage, "forecasts")
+    assert latest(storage)[1] == archive.read(datetime(2024, 1, 5))[0]["value"][0] == (2 if takes_latest else 1)
+    assert archive.read_own(Edition(datetime(2024, 1, day), 1))[1].backfill != takes_latest
+
+
+def test_a_file_from_a_clock_that_ran_ahead_does_not_hold_latest(tmp_path):
+    storage = DiskStorage(str(tmp_path))
+    publish(storage, 5, started=time.time() + 86400)
+    publish(storage, 6, started=time.time())
+    assert latest(storage)[0] == 6
+
+
+def test_pruning_takes_an_origin_whole_but_spares_a_backfill_in_its_own_run(storage):
+    for started, (day, value) in enumerate([(2, 1), (2, 2), (5, 3)]):
+        publish(storage, day, started, value)
+    publish(storage, 2, started=7, value=4, as_of=True, backfill=True)
+    archive, folders = Archive(storage, "forecasts"), ("forecasts", "backfills/forecasts", "superseded/forecasts")
+    archive.prune(1, spare_since=6)
+    assert [values_in(storage, folder) for folder in folders] == [[2, 3, 3], [4], [1]]
+    archive.prune(1, spare_since=8)
+    assert [values_in(storage, folder) for folder in folders] == [[3, 3], [], []]
 
 
 @pytest.mark.parametrize(
