@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from datetime import date
 
-import holidays
 import numpy as np
 from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from shelfcast.config.calendar import CalendarConfig
 from shelfcast.config.frequency import DAY, WEEK
 
 from .clock import Clock
+from .events import public_holidays
 from .timeline import Ints
 
 Floats = NDArray[np.float64]
@@ -102,9 +102,8 @@ def _paydays(months: Days, days_of_month: tuple[int, ...]) -> Days:
 
 
 def _holidays(code: str, years: Days) -> Days:
-    country, _, region = code.partition("-")
     first, last = years[[0, -1]].astype(int) + 1970
-    return _as_days(holidays.country_holidays(country, subdiv=region or None, years=range(first - 1, last + 2)))
+    return _as_days(day for days in public_holidays(code, range(first - 1, last + 2)).values() for day in days)
 
 
 def _as_days(dates: Iterable[date]) -> Days:

@@ -1,0 +1,6 @@
+"""Sales as level x weekday x known columns x events, and the event effects that are taken out of every family's view."""
+
+from .effects import Effects, Factors
+from .fit import fit_effects
+
+__all__ = ["Effects", "Factors", "fit_effects"]

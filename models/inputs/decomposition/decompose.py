@@ -1,0 +1,67 @@
+"""Fitting the parts of sales in turn, each to what the others leave."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from shelfcast.models.inputs.prefix_sums import Floats
+
+from .level import LEAST_LEVEL, Noise, running_level
+from .lifts import Doubles, Occurrences
+from .regression import Regression
+from .table import Table
+
+_SHUT = 0.15
+_FAR_OUT = 6.0
+"""Sales count in the regression up to this many standard deviations above those expected, or twice those."""
+
+
+class Decomposition:
+    def __init__(self, table: Table, design: Floats) -> None:
+        self.table, self.regression = table, Regression(design)
+        self.events = np.ones_like(table.sales)
+        self._windows: dict[int, Floats] = {}
+        self._fit_level()
+
+    @property
+    def expected(self) -> Floats:
+        return self.table.exposure * self.level * self.regression.factor * self.events
+
+    @property
+    def sales(self) -> Floats:
+        """Where a series is shut or out of season, selling nothing is no sign of an event."""
+        factor, table = self.regression.factor, self.table
+        idle = (factor < _SHUT * factor.mean(axis=1, keepdims=True)) | (self.level < 3 * LEAST_LEVEL * table.mean)
+        return np.where(idle & (table.sales == 0), table.exposure * self.level * factor, table.sales)
+
+    def fit_ordinary(self, steps: int) -> None:
+        """The regression and the level."""
+        for _ in range(steps):
+            dispersion, expected = self.noise.of_a_period[:, None], self.expected
+            usual = np.maximum(expected, self.table.exposure * self.level * self.events)
+            sales = np.minimum(self.table.sales, 3 * usual + _FAR_OUT * np.sqrt(dispersion * usual))
+            self.regression.step(sales, self.table.exposure * self.level * self.events, dispersion)
+            self._fit_level()
+
+    def fit_events(self, windows: list[Occurrences], estimate: Callable[[Doubles, Doubles], Floats]) -> Floats:
+        """The lifts [series, window]."""
+        lifts, all_sales, ordinary = [], self.sales, self.table.exposure * self.level * self.regression.factor
+        for place, window in enumerate(windows):
+            periods = window.periods
+            others = self.events[:, periods] / self._windows.get(place, 1)
+            sales, dispersion = all_sales[:, periods], self.noise.over(window.days)
+            lifts.append(estimate(*window.evidence(sales, ordinary[:, periods] * others, dispersion)))
+            self._windows[place] = window.factor(lifts[-1])
+            self.events[:, periods] = others * self._windows[place]
+        return np.stack(lifts, axis=1) if lifts else np.zeros((len(ordinary), 0), np.float32)
+
+    def forget_events(self) -> None:
+        self.events[:], self._windows = 1, {}
+
+    def _fit_level(self) -> None:
+        table = self.table
+        exposure = table.exposure * self.regression.factor
+        # A lifted period counts for no more than an ordinary one, or the level would follow each year's peak.
+        damping = np.maximum(self.events, 1)
+        self.level = running_level(table.sales / damping, exposure * self.events / damping, table.days_each)
+        self.noise = Noise.of(table.sales, self.expected, table.days_each)

@@ -1,0 +1,105 @@
+"""Fitted effects, and the factors that they give for any series and period."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from safetensors.numpy import load_file, save_file
+
+from shelfcast.data.panel import Panel
+from shelfcast.data.time.timeline import Ints
+from shelfcast.models.inputs.elasticity.sample import labels
+from shelfcast.models.inputs.prefix_sums import Floats
+from shelfcast.stored import read_manifest, write_manifest
+
+from .event_windows import EventWindow, events_between
+from .table import days_of
+from .terms import Term
+
+
+@dataclass(frozen=True)
+class Effects:
+    windows: list[EventWindow]
+    terms: list[Term]
+    """Of known columns that began to vary too lately for the families to learn."""
+    series: pl.DataFrame
+    """Keys and clusters."""
+    lifts: Floats
+    """[series, target, window]."""
+    coefficients: Floats
+    """[series, target, term]."""
+    means: Floats
+    """[series, target]."""
+
+    def save(self, folder: Path) -> None:
+        listed = {"windows": self.windows, "terms": self.terms}
+        write_manifest(folder / "effects.json", {name: list(map(asdict, each)) for name, each in listed.items()})
+        self.series.write_parquet(folder / "effects.parquet")
+        arrays = {name: np.ascontiguousarray(getattr(self, name)) for name in ("lifts", "coefficients", "means")}
+        save_file(arrays, folder / "effects.safetensors")
+
+    @classmethod
+    def load(cls, folder: Path) -> "Effects":
+        manifest = read_manifest(folder / "effects.json")
+        windows, terms = [EventWindow(**each) for each in manifest["windows"]], [Term(**each) for each in manifest["terms"]]
+        series = pl.read_parquet(folder / "effects.parquet", glob=False)
+        return cls(windows, terms, series, **load_file(folder / "effects.safetensors"))
+
+    def of(self, series: pl.DataFrame, panel: Panel) -> tuple[Floats, Floats, Floats]:
+        """Lifts, coefficients and means. A new series takes those of the smallest group that it belongs to."""
+        stored = np.concatenate([self.lifts, self.coefficients, self.means[..., None]], axis=-1)
+        values, missing = np.zeros((series.height, *stored.shape[1:]), np.float32), np.ones(series.height, bool)
+        keys, weight = list(panel.config.data.keys), np.sqrt(self.means[..., None]) + 1e-9
+        by_size = sorted(groupings(panel), key=lambda columns: -labels(self.series, columns).n_unique())
+        for columns in (keys, *by_size, []):
+            if not missing.any():
+                break
+            names, group = np.unique(labels(self.series, columns).to_numpy().astype(str), return_inverse=True)
+            own = labels(series, columns).cast(pl.Enum(names), strict=False).to_physical().cast(pl.Int64).fill_null(-1)
+            found, order = missing & (own.to_numpy() >= 0), np.argsort(group, kind="stable")
+            firsts = np.searchsorted(group[order], np.arange(len(names)))
+            total, weights = (np.add.reduceat(each[order], firsts) for each in (stored * weight, weight))
+            values[found], missing[found] = (total / weights)[own.to_numpy()[found]], False
+            values[found, :, -1] *= columns == keys
+        return values[..., : len(self.windows)], values[..., len(self.windows) : -1], values[..., -1]
+
+
+class Factors:
+    """By how much a panel's sales stand above those of an ordinary period. Events take their dates from its config."""
+
+    def __init__(self, effects: Effects, panel: Panel) -> None:
+        self._panel, self._terms, timeline = panel, effects.terms, panel.timeline
+        lifts, self._coefficients, self.means = effects.of(panel.series, panel)
+        self._extra = np.ascontiguousarray(lifts.swapaxes(1, 2) - 1)
+        first, stop = days_of(panel, np.arange(timeline.is_open.shape[1]) + timeline.first_tick)
+        events = events_between(panel.config.calendar, first[0], stop[-1])
+        shares = np.zeros((len(first), len(effects.windows)), np.float32)
+        for place, window in enumerate(effects.windows):
+            if window.event in events:
+                shares[:, place] = window.shares(events[window.event], first, stop).sum(axis=0).clip(max=1)
+        self.shares = shares
+        """[tick - first_tick, window]."""
+        self._active = np.argsort(-shares, axis=1, kind="stable")[:, : (shares > 0).sum(axis=1).max(initial=0)].T
+        self._active_shares = np.take_along_axis(shares.T, self._active, axis=0)
+
+    def __call__(self, series: Ints, ticks: Ints, rows: Ints) -> Floats:
+        """[N, target], for N periods."""
+        factor = np.ones((len(series), self.means.shape[1]), np.float32)
+        places = ticks - self._panel.timeline.first_tick
+        some = np.arange(len(series))
+        for windows, shares in zip(self._active, self._active_shares, strict=True):
+            some = some[shares[places[some]] > 0]
+            factor[some] *= 1 + shares[places[some], None] * self._extra[series[some], windows[places[some]]]
+        for place, term in enumerate(self._terms):
+            values = term(self._panel.column(term.column)[rows], self._panel)
+            some = np.flatnonzero(values)
+            factor[some] *= np.exp(values[some, None] * self._coefficients[series[some], :, place])
+        return factor
+
+
+def groupings(panel: Panel) -> list[list[str]]:
+    """The columns by which series may be alike."""
+    keys, clusters = panel.config.data.keys, panel.config.clusters
+    singly = [[name] for name in dict.fromkeys((*clusters, *(keys if len(keys) > 1 else ())))]
+    return singly + [list(clusters)] * (len(clusters) > 1)
