@@ -34,7 +34,7 @@ def measure(task: Task, family: str, options: dict[str, Any], train: dict[str, A
     trial, horizons = Trial.run(study, family), study.horizons_by_fold[0]
     if trial.problem:
         raise SystemExit(f"{family} {trial.problem}")
-    rows = Scorer(horizons).periods(trial.models[0].predict(horizons.dataset, horizons.windows))
+    rows = Scorer(horizons).periods(horizons.predict(trial.models[0]))
     scores = {"wql": loss(rows, LEVELS), "p50": loss(rows, [0.5]), "p90": loss(rows, [0.9])}
     scores["wql on promotion"] = loss(rows.filter("promotion"), LEVELS)
     volatility = forecast_volatility(study, trial, SERIES_FOR_VOLATILITY).filter(lead=0)

@@ -133,8 +133,7 @@ def _least_squares(standard: Tensor, used: Tensor, order: int, ridge: float) -> 
 
 def _history(dataset: WindowDataset, at: Cursor, periods: int) -> tuple[Tensor, Tensor]:
     """Sales, NaN where unknown at the origin, and discount depths: both [B, C, periods]."""
-    rows = at.rows(-periods, 0)
-    sales = torch.from_numpy(dataset.history.sales.take(rows * (rows < at.known[:, None]), axis=0))
+    sales = torch.from_numpy(dataset.history.past(at, at.rows(-periods, 0)))
     prices, reference = map(torch.from_numpy, dataset.price_paths(at, -periods, 0))
     return sales.mT, discount_depth(prices, reference[:, None]).clamp(*DEPTH_RANGE).mT
 

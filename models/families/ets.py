@@ -90,8 +90,8 @@ class ETS(Model):
         return season * max(_SEASONS_READ, _FEWEST_PERIODS_READ // season)
 
     def _past(self, dataset: WindowDataset, windows: Windows) -> Floats:
-        rows = dataset.history.locate(windows).rows(-self._periods(self._season(dataset.config)), 0)
-        return dataset.history.sales[rows]
+        at = dataset.history.locate(windows)
+        return dataset.history.past(at, at.rows(-self._periods(self._season(dataset.config)), 0))
 
     def save(self, folder: Path) -> None:
         write_manifest(folder / "rates.json", {"level": self.level_rate, "season": self.season_rate})

@@ -26,6 +26,7 @@ class SeasonalNaive(Model):
     Interval totals have no value for one period, so there it repeats the series' recent rate.
     """
 
+    sees_ordinary_sales = False
     update_cost = 0.0
 
     def fit(self, job: FitJob, earlier: Self | None = None) -> None:

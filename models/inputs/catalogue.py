@@ -35,6 +35,8 @@ class InputNames:
     """Built in `price_features.py`."""
     pooled: list[str]
     """The axes of the pooled demand model, in `pooled/axes.py`. Empty where there is no such model."""
+    adjustments: list[str]
+    """What is done to the sales first: `events` and `one_offs` in `ordinary_sales.py`, and `own_size` in `history.py`."""
 
     @classmethod
     def for_new_model(cls, config: Config, years: int) -> "InputNames":
@@ -42,14 +44,18 @@ class InputNames:
         data = config.data
         views = ("1_back", "2_back", "recent_mean", "mean", "mean_at_level")
         seasonal = [f"{cycle}_{view}" for cycle in named_cycles(config.period) for view in views]
-        summary = ["level", "level_in_cluster", "history", "latest_mean", "short_mean", "long_mean", "all_mean"]
+        summary = ["level", "level_in_cluster", "history", "latest_mean", "short_mean", "long_mean"]
+        summary += ["all_mean" if data.counts else "longest_mean"]
         if years:
             seasonal += ["year_back", "year_back_early", "year_back_late", "year_back_grown", "year_back_smooth"]
             summary += ["year_back_short_mean", "year_back_lookback_mean", "has_year_back"]
         summary += ["price_level"] * bool(data.prices) + ["stock_left"] * bool(data.stock)
         derived = ["time_to_expiry"] * bool(data.expires) + ["time_since_reduction"] * bool(data.counts and data.prices)
         pooled = _pooled_axes(config)
-        return cls(seasonal + ["pooled_demand"] * bool(pooled), summary, derived, _price_features(config), pooled)
+        seasonal += ["pooled_demand"] * bool(pooled)
+        adjustments = ["events"] * config.train.event_effects + ["one_offs"] * config.train.discount_one_offs
+        adjustments = [] if data.counts else [*adjustments, "own_size"]
+        return cls(seasonal, summary, derived, _price_features(config), pooled, adjustments)
 
     @classmethod
     def from_stored(cls, stored: dict[str, list[str]]) -> "InputNames":

@@ -97,6 +97,10 @@ def _plain(history: History, preprocessor: Preprocessor, name: str, past_only: b
         one_hot = np.full((len(labels) + 1, max(1, len(seen))), np.nan, dtype=np.float32)
         one_hot[:-1] = 0
         one_hot[:-1, : len(seen)] = np.array(labels, dtype=str)[:, None] == np.array(seen, dtype=str)
+        usual = preprocessor.usual_labels.get(name)
+        for term in preprocessor.effects.terms if preprocessor.effects else ():
+            if term.column == name and term.label in labels:
+                one_hot[labels.index(term.label)] = np.nan if usual is None else np.array(seen) == usual
 
         def category(at: Cursor, rows: Ints) -> Floats:
             codes = np.fmax(values[rows], -1).astype(int) if labels else np.full_like(rows, -1)

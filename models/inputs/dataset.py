@@ -16,13 +16,14 @@ from .batch import Baseline, Batch, Prices, Reads, Shape, Truth
 from .catalogue import look_up
 from .covariates import Covariates, known_covariates, lay_out, observed_covariates
 from .elasticity import elasticity_bounds
-from .history import Cursor, Floats, History
+from .history import LOOKBACKS_IN_LONG_MEAN, Cursor, Floats, History
 from .nan_math import zero_where_unknown
+from .one_offs import periods_compared
 from .pooled import PooledDemand
 from .preprocessor import Preprocessor
 from .price_features import PriceFeatures, discount_depth
 from .seasonal import Seasonal, ticks_read
-from .summary import LOOKBACKS_IN_LONG_MEAN, Summary
+from .summary import LOOKBACKS_IN_LONGEST_MEAN, Summary
 
 _FROM_THE_CONFIG = ("holiday", "event:")
 """Calendar features that read as zero once the config no longer lists their dates."""
@@ -85,7 +86,7 @@ class WindowDataset:
         rows, scale = at.rows(-lookback, horizon), self.history.scale(at)
         past = rows[:, :lookback]
         recorded, present = past * (past < at.known[:, None]), past > 0
-        past_target, past_observed = _scaled(self.history.sales.take(recorded, axis=0), scale[:, None])
+        past_target, past_observed = _scaled(self.history.past(at, past), scale[:, None])
         covariates = (self.known, self.observed) if Reads.COVARIATES in reads else (Covariates([]), Covariates([]))
         known, known_missing = covariates[0](at, rows, lookback)
         observed, observed_missing = covariates[1](at, recorded, lookback)
@@ -167,15 +168,15 @@ class WindowDataset:
             return torch.zeros(len(windows), self.shape.channels, 0, 2)
         return torch.from_numpy(self._elasticity_bounds[np.maximum(windows.series, 0)])
 
-    def truth(self, windows: Windows, bounds: tuple[Ints, Ints] | None = None) -> Truth:
-        """What happened, within each series' `Span.row_range` if one is given."""
+    def truth(self, windows: Windows, bounds: tuple[Ints, Ints] | None = None, ordinary: bool = False) -> Truth:
+        """What happened, within each series' `Span.row_range` if one is given. Families learn it as `ordinary`."""
         panel, data, at = self.panel, self.config.data, self.history.locate(windows)
         rows = at.rows(0, self.shape.horizon)
         start, stop = at.row, at.row + self.shape.horizon
         if bounds is not None:
             start, stop = np.maximum(start, bounds[0][at.series]), np.minimum(stop, bounds[1][at.series])
         first, after = panel.interval_around(rows)
-        target = self.history.sales.take(rows, axis=0)
+        target = self.history.with_gaps(rows) if ordinary else self.history.recorded(rows)
         usable = ~np.isnan(target) & ((first >= start[:, None]) & (after <= stop[:, None]))[..., None]
         sold_out = np.zeros_like(usable)
         if data.stockout:
@@ -196,7 +197,10 @@ class WindowDataset:
 
 def inputs_reach(config: Config, preprocessor: Preprocessor) -> Reach:
     """How far back `WindowDataset.inputs` reads single periods."""
-    return Reach(ticks_read(config.period, preprocessor.years), LOOKBACKS_IN_LONG_MEAN * preprocessor.lookback)
+    names = preprocessor.inputs
+    lookbacks = LOOKBACKS_IN_LONGEST_MEAN if "longest_mean" in names.summary else LOOKBACKS_IN_LONG_MEAN
+    compared = periods_compared(config.period) * ("one_offs" in names.adjustments)
+    return Reach(ticks_read(config.period, preprocessor.years), lookbacks * preprocessor.lookback + compared)
 
 
 def _no_columns(*sizes: int) -> Floats:

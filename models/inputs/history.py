@@ -10,9 +10,11 @@ from shelfcast.data.panel import Panel
 from shelfcast.data.panel.windows import ABSENT, Span, Windows
 from shelfcast.data.time.timeline import Ints
 
-from .prefix_sums import EVERYTHING, Floats, PrefixSums
+from .nan_math import Floats
+from .prefix_sums import EVERYTHING, PrefixSums, Sums, recorded_sales
 from .preprocessor import Preprocessor
 
+LOOKBACKS_IN_LONG_MEAN = 4
 _CLUSTER_WEIGHT = {False: 0.3, True: 10.0}
 """How many periods of evidence the cluster's level is worth, for amounts and for sparse counts."""
 
@@ -30,6 +32,11 @@ class Cursor:
     """The rows that the window may read."""
     known: Ints
     """Targets are known before this row: the origin, or the start of an interval still open there."""
+    zeros: Ints | None = None
+    """[2, B]: the first row and the stop of a gap that has not yet shown itself to be one. None if no window has any."""
+
+    def __getitem__(self, index: Ints) -> "Cursor":
+        return Cursor(**{name: value if value is None else value[..., index] for name, value in vars(self).items()})
 
     def rows(self, first: int, stop: int) -> Ints:
         """[B, stop - first]: rows relative to the origin, or the padding row outside the series."""
@@ -41,8 +48,11 @@ class History:
     def __init__(self, panel: Panel, preprocessor: Preprocessor) -> None:
         config, data = panel.config, panel.config.data
         self.panel, self.lookback, self.horizon = panel, preprocessor.lookback, preprocessor.horizon
-        self.prefix_sums = PrefixSums.of(panel)
-        self.sales = self.prefix_sums.sales
+        adjustments = preprocessor.inputs.adjustments
+        self.prefix_sums = PrefixSums.of(panel, preprocessor.effects, "one_offs" in adjustments)
+        self.sales, self.ordinary = self.prefix_sums.sales, self.prefix_sums.ordinary
+        self.is_adjusted = bool(preprocessor.effects or "one_offs" in adjustments)
+        self.knows_never_sold = "own_size" in adjustments
         self._sizes, self._log_prices, self._sold = (
             self.prefix_sums.sizes,
             self.prefix_sums.log_prices,
@@ -67,14 +77,47 @@ class History:
             launch = row if windows.age is None else row - windows.age
             start = np.where(windows.cold, np.clip(launch, start, stop), start)
         known = np.maximum(start, panel.interval_around(np.clip(row, start, stop))[0])
-        return Cursor(series, slot, row, start, stop, known)
+        zeros = self.ordinary.gaps.unrevealed(known).clip(min=start) if self.ordinary.gaps else None
+        return Cursor(series, slot, row, start, stop, known, zeros)
 
-    def mean(self, start: Ints, stop: Ints, most: int = EVERYTHING) -> NDArray[np.float64]:
+    def past(self, at: Cursor, rows: Ints) -> Floats:
+        """Ordinary sales [B, T, C] in the rows [B, T], as they looked at the origin. NaN from then on."""
+        rows = rows * (rows < at.known[:, None])
+        sales = self.sales.take(rows, axis=0)
+        if at.zeros is not None and len(some := np.flatnonzero(at.zeros[1] > at.zeros[0])):
+            first, stop, own = at.zeros[0, some, None], at.zeros[1, some, None], rows[some]
+            pending = (own >= first) & (own < stop) & (self.ordinary.gap_kind[own] > 0)
+            sales[some] = np.where(pending[..., None], 0, sales[some])
+        return sales
+
+    def with_gaps(self, rows: Ints) -> Floats:
+        """Ordinary sales [..., C], in which gaps are the zeros that they were."""
+        sales = self.sales.take(rows, axis=0)
+        if self.ordinary.gaps:
+            sales[self.ordinary.gap_kind.take(rows) > 0] = 0
+        return sales
+
+    def recorded(self, rows: Ints) -> Floats:
+        """What was really sold, [..., C]."""
+        return recorded_sales(self.panel, rows) if self.is_adjusted else self.sales.take(rows, axis=0)
+
+    def _sums(self, start: Ints, stop: Ints, most: int, zeros: Ints | None) -> list[Sums]:
+        if zeros is None:
+            return [sizes(start, stop, most) for sizes in self._sizes]
+        first, after = zeros.clip(start, stop)
+        hidden, sums = np.subtract(*self.ordinary.hidden.searchsorted([after, first])), []
+        for sizes in self._sizes:
+            taken = np.minimum(hidden, most - sizes(after, stop, most)[1])
+            total, count = sizes(start, stop, most - taken)
+            sums.append((total, count + taken))
+        return sums
+
+    def mean(self, start: Ints, stop: Ints, most: int = EVERYTHING, zeros: Ints | None = None) -> NDArray[np.float64]:
         """[B, C]: the mean size of the last known sales between two rows; NaN where there are none.
 
         All the sales from a series' first row on include those that are compacted.
         """
-        sums = [sizes(start, stop, most) for sizes in self._sizes]
+        sums = self._sums(start, stop, most, zeros)
         if self._compacted is not None and most == EVERYTHING:
             series = np.minimum(self.panel.series_of(start), len(self.panel.offsets) - 2)
             older = self._compacted[:, :, series] * ((start == self.panel.offsets[series]) & (stop > start))
@@ -90,14 +133,17 @@ class History:
 
     def count(self, at: Cursor) -> Ints:
         """[B, C]: how many sales are known."""
-        return np.stack([sizes(at.start, at.known)[1] for sizes in self._sizes], axis=1)
+        return np.stack([count for _, count in self._sums(at.start, at.known, EVERYTHING, at.zeros)], axis=1)
 
     def scale(self, at: Cursor) -> Floats:
         """[B, C]: the mean of a look-back of known sales, drawn towards the cluster's where there are few."""
         weight = _CLUSTER_WEIGHT[self.panel.config.data.counts]
-        totals, counts = zip(*(sizes(at.start, at.known, self.lookback) for sizes in self._sizes), strict=True)
-        scale = (np.stack(totals, 1) + weight * self.cluster_level[at.series]) / (np.stack(counts, 1) + weight)
-        return scale.astype(np.float32)
+        totals, counts = np.stack(self._sums(at.start, at.known, self.lookback, at.zeros), axis=-1)
+        prior = self.cluster_level[at.series]
+        if self.knows_never_sold:  # nor may neighbours a thousand times its size set the scale of one that has
+            own = self.mean(at.start, at.known, LOOKBACKS_IN_LONG_MEAN * self.lookback) * counts.clip(min=3)
+            prior = np.where(own > 0, np.fmin(prior, own), prior)
+        return np.asarray((totals + weight * prior) / (counts + weight), dtype=np.float32)
 
     def reference_price(self, at: Cursor, column: str) -> Floats:
         """[B]: the last regular price, or else the look-back's typical price, or else the cluster's.

@@ -2,8 +2,9 @@
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 
-from .history import Floats
+Floats = NDArray[np.float32]
 
 
 def zero_where_unknown(values: Floats) -> Floats:

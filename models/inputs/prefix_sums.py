@@ -12,7 +12,10 @@ from shelfcast.bounded import rows_at_once
 from shelfcast.data.panel import Panel
 from shelfcast.data.time.timeline import Ints
 
-Floats = NDArray[np.float32]
+from .decomposition import Effects
+from .nan_math import Floats
+from .ordinary_sales import OrdinarySales
+
 Sums = tuple[NDArray[np.float64], Ints]
 
 EVERYTHING = 1 << 40
@@ -30,7 +33,7 @@ class TrailingSum:
             added = np.abs(values[rows][known]) if sizes else values[rows][known]
             self._sum[before + 1 :][: len(added)] = self._sum[before] + np.cumsum(added, dtype=np.float64)
 
-    def __call__(self, start: Ints, stop: Ints, most: int = EVERYTHING) -> Sums:
+    def __call__(self, start: Ints, stop: Ints, most: Ints | int = EVERYTHING) -> Sums:
         """The sum and the number of the last `most` known values in `start <= row < stop`."""
         end = self._count[stop].astype(np.int64)
         count = np.minimum(np.maximum(end - self._count[start], 0), most)
@@ -60,28 +63,28 @@ class TrailingLogSum:
 
 
 class PrefixSums:
-    """It depends on no preprocessor, so all the datasets of a read-only panel share one."""
+    """The datasets of a read-only panel share one, as long as they adjust its sales in the same way."""
 
-    _shared: ClassVar["WeakValueDictionary[int, PrefixSums]"] = WeakValueDictionary()
+    _shared: ClassVar["WeakValueDictionary[tuple[int, ...], PrefixSums]"] = WeakValueDictionary()
 
-    def __init__(self, panel: Panel) -> None:
-        data, self._panel = panel.config.data, panel
-        self.sales = np.array(panel.values[:, : len(data.targets)])
-        """[row, C]: the targets, unknown where the shelf was empty throughout."""
-        if data.stockout:
-            for rows in _blocks(len(self.sales)):
-                sales = self.sales[rows]
-                sales[(panel.column(data.stockout)[rows] >= 1)[:, None] & (sales <= 0)] = np.nan
+    def __init__(self, panel: Panel, effects: Effects | None, one_offs: bool) -> None:
+        data, self._panel, self._effects = panel.config.data, panel, effects
+        self.sales = np.empty((len(panel.values), len(data.targets)), np.float32)
+        """[row, C]: as `ordinary` leaves them."""
+        for rows in _blocks(len(self.sales)):
+            self.sales[rows] = recorded_sales(panel, rows)
+        self.ordinary = OrdinarySales(panel, self.sales, effects, one_offs)
         self.sizes = [TrailingSum(column, sizes=True) for column in self.sales.T]
         self.log_prices = {name: TrailingLogSum(panel.column(name)) for name in data.price_columns}
         self.sold = TrailingSum(panel.column(data.stocked_target)) if data.stocked_target else None
         self._thinned: dict[int, NDArray[np.int32]] = {}
 
     @classmethod
-    def of(cls, panel: Panel) -> "PrefixSums":
+    def of(cls, panel: Panel, effects: Effects | None, one_offs: bool) -> "PrefixSums":
         if panel.values.flags.writeable:
-            return cls(panel)
-        prefix_sums = cls._shared[id(panel.values)] = cls._shared.get(id(panel.values)) or cls(panel)
+            return cls(panel, effects, one_offs)
+        key = (id(panel.values), id(effects), id(effects and panel.config.calendar), one_offs)
+        prefix_sums = cls._shared[key] = cls._shared.get(key) or cls(panel, effects, one_offs)
         return prefix_sums
 
     @cached_property
@@ -89,7 +92,10 @@ class PrefixSums:
         """The rows at which a training window may start: some target is known, and no interval is under way."""
         origins, count = np.empty(len(self.sales), np.int32), 0
         for rows in _blocks(len(self.sales)):
-            found = np.flatnonzero(~np.isnan(self.sales[rows]).all(axis=1) & self._panel.starts_interval[rows])
+            known = ~np.isnan(self.sales[rows]).all(axis=1)
+            if self.ordinary.gaps:
+                known |= self.ordinary.gap_kind[rows] > 0
+            found = np.flatnonzero(known & self._panel.starts_interval[rows])
             origins[count:][: len(found)] = rows.start + found
             count += len(found)
         return origins[:count]
@@ -106,6 +112,15 @@ class PrefixSums:
             later = origins >= before[self._panel.series_of(origins.astype(np.int64))]
             kept.append(origins[later | (rng.random(len(origins)) < _FIRST_YEAR_KEPT)])
         return np.concatenate(kept)
+
+
+def recorded_sales(panel: Panel, rows: Ints | slice) -> Floats:
+    """[..., C]: the targets, unknown where the shelf was empty throughout."""
+    data = panel.config.data
+    sales = np.array(panel.values[rows, : len(data.targets)])
+    if data.stockout:
+        sales[(panel.column(data.stockout)[rows] >= 1)[..., None] & (sales <= 0)] = np.nan
+    return sales
 
 
 def _blocks(length: int) -> Iterator[slice]:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from shelfcast.config.frequency import WEEK
 from shelfcast.data.grid import longest_reach
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.scalers import ClusterScalers
@@ -17,10 +18,11 @@ from shelfcast.errors import DataError
 from shelfcast.stored import read_manifest, write_manifest
 
 from .catalogue import InputNames
+from .decomposition import Effects, Term, fit_effects
 from .elasticity import PooledElasticity, fit_elasticities, refit_elasticities
 from .pooled import PooledModel, fit_pooled
 
-_MOST_LABELS = 32
+_MOST_LABELS, _LATELY_WEEKS = 32, 13
 _DECILES = tuple(round(0.1 * step, 1) for step in range(1, 10))
 
 
@@ -43,7 +45,7 @@ class Preprocessor:
     flags: list[str]
     """Known columns that hold only 0 and 1."""
     muted: list[str]
-    """Columns that never varied before the backtest. Nothing has tested what they would teach, so they read as zero."""
+    """Columns that varied too lately or never for a family to learn them. They read as zero, and act through `effects`."""
     can_miss: list[str]
     """Columns with unknown values in training. In the others, an unknown value reads as the cluster's mean."""
     vocabularies: dict[str, list[str]]
@@ -55,6 +57,9 @@ class Preprocessor:
     """For counts with a price."""
     elasticities: dict[str, PooledElasticity] = field(default_factory=dict)
     """By target: what bounds the families' own."""
+    effects: Effects | None = None
+    usual_labels: dict[str, str | None] = field(default_factory=dict)
+    """What families read in place of a label that acts through `effects`. None stands for no value."""
 
     @classmethod
     def fit(cls, panel: Panel, span: Span, seconds: float = np.inf) -> "Preprocessor":
@@ -66,7 +71,11 @@ class Preprocessor:
         lookback, horizon = _window_sizes(panel, span, season)
         years = int(days > 400) + int(days > 700)
         lookback, inputs = config.train.lookback or lookback, InputNames.for_new_model(config, years)
-        return cls(
+        learnt = _covariates(panel, _without_newest(panel, span)) if "events" in inputs.adjustments else covariates
+        learnt = {
+            name: learnt.get(name, seen) if _has_terms(name, seen, panel) else seen for name, seen in covariates.items()
+        }
+        fitted = cls(
             lookback=lookback,
             horizon=horizon,
             levels=sorted({*_DECILES, *config.quantiles}),
@@ -74,16 +83,31 @@ class Preprocessor:
             years=years,
             inputs=inputs,
             calendar={name: calendar[name].shape[1] for name in learnable(calendar, days)},
-            labels={name: _commonest(covariates[name].counts, labels) for name, labels in panel.labels.items()},
+            labels={name: _commonest(learnt[name].counts, labels) for name, labels in panel.labels.items()},
             flags=[name for name, seen in covariates.items() if not seen.beyond_flag],
-            muted=[name for name, seen in covariates.items() if not seen.highest > seen.lowest],
+            muted=[name for name, seen in learnt.items() if not seen.highest > seen.lowest],
             can_miss=[name for name, seen in covariates.items() if seen.gaps],
             vocabularies={name: _values(series[name]) for name in _categories(series, panel)},
             static_numbers=_static_numbers(series, panel),
             scalers=ClusterScalers.fit(panel, span),
             pooled=fit_pooled(panel, span, inputs, seconds) if inputs.pooled else None,
             elasticities=fit_elasticities(panel, span, inputs.prices, lookback),
+            usual_labels={name: learnt[name].usual(labels) for name, labels in panel.labels.items()},
         )
+        return fitted._with_effects(panel, span)
+
+    def _with_effects(self, panel: Panel, span: Span) -> "Preprocessor":
+        def is_late(term: Term) -> bool:
+            if term.label is not None:
+                return term.column in self.muted or term.label not in self.labels.get(term.column, ())
+            follows_price = term.column in panel.config.data.follows_price
+            return (
+                term.column in self.muted
+                and not follows_price
+                and (term.column in self.flags or term.column not in self.can_miss)
+            )
+
+        return replace(self, effects=fit_effects(panel, span, is_late)) if "events" in self.inputs.adjustments else self
 
     def extended(self, panel: Panel, span: Span, seconds: float = np.inf) -> "Preprocessor":
         """Refitted to newer data, with every code kept, so that a trained network can go on from where it was."""
@@ -99,7 +123,7 @@ class Preprocessor:
             scalers=ClusterScalers.fit(panel, span),
             pooled=pooled,
             elasticities=elasticities,
-        )
+        )._with_effects(panel, span)
 
     @property
     def bounds_elasticities(self) -> bool:
@@ -107,11 +131,14 @@ class Preprocessor:
 
     def save(self, folder: Path) -> None:
         manifest = {name: value for name, value in vars(self).items() if name not in ("scalers", "pooled")}
+        manifest["effects"] = bool(self.effects)
         manifest["elasticities"] = {target: asdict(each) for target, each in self.elasticities.items()}
         write_manifest(folder / "preprocessor.json", manifest | {"inputs": asdict(self.inputs)})
         self.scalers.table.write_parquet(folder / "scalers.parquet")
         if self.pooled:
             self.pooled.save(folder)
+        if self.effects:
+            self.effects.save(folder)
 
     @classmethod
     def load(cls, folder: Path, manifest: dict[str, Any] | None = None) -> "Preprocessor":
@@ -123,7 +150,8 @@ class Preprocessor:
         }
         inputs = InputNames.from_stored(manifest.pop("inputs"))
         pooled = PooledModel.load(folder) if inputs.pooled else None
-        return cls(inputs=inputs, scalers=scalers, pooled=pooled, **manifest)
+        effects = Effects.load(folder) if manifest.pop("effects", False) else None
+        return cls(inputs=inputs, scalers=scalers, pooled=pooled, effects=effects, **manifest)
 
 
 @dataclass(frozen=True)
@@ -132,7 +160,7 @@ class _Seen:
 
     lowest: float
     highest: float
-    gaps: bool
+    gaps: int
     beyond_flag: bool
     """It has a value other than 0 and 1."""
     counts: NDArray[np.int64]
@@ -143,12 +171,15 @@ class _Seen:
         known = values[~np.isnan(values)]
         counts = np.bincount(known.astype(int), minlength=labels) if labels else np.zeros(0, np.int64)
         extremes = float(known.min(initial=np.inf)), float(known.max(initial=-np.inf))
-        return cls(*extremes, len(known) < len(values), bool(((known != 0) & (known != 1)).any()), counts)
+        return cls(*extremes, len(values) - len(known), bool(((known != 0) & (known != 1)).any()), counts)
+
+    def usual(self, labels: list[str]) -> str | None:
+        return labels[self.counts.argmax()] if self.counts.max(initial=0) > self.gaps else None
 
     def __add__(self, other: "_Seen") -> "_Seen":
         extremes = min(self.lowest, other.lowest), max(self.highest, other.highest)
         return _Seen(
-            *extremes, self.gaps or other.gaps, self.beyond_flag or other.beyond_flag, self.counts + other.counts
+            *extremes, self.gaps + other.gaps, self.beyond_flag or other.beyond_flag, self.counts + other.counts
         )
 
 
@@ -159,6 +190,20 @@ def _covariates(panel: Panel, span: Span) -> dict[str, _Seen]:
             here = _Seen.of(values, len(panel.labels.get(name, ())))
             seen[name] = seen[name] + here if name in seen else here
     return seen
+
+
+def _without_newest(panel: Panel, span: Span) -> Span:
+    """Less the periods that validate a fit, and as many again: a column that began in those is all but untrained."""
+    first, stop = int(span.since.min()), int(span.until.max())
+    newest = min((stop - first) // 4, _LATELY_WEEKS * WEEK // panel.config.period.minutes)
+    return Span(span.since, np.clip(stop - newest, span.since, span.until))
+
+
+def _has_terms(name: str, seen: _Seen, panel: Panel) -> bool:
+    """Whether `Effects` could stand in for a column."""
+    data = panel.config.data
+    plain = name in panel.labels or not (seen.gaps and seen.beyond_flag)
+    return name in data.known and name not in (*data.price_columns, *data.follows_price) and plain
 
 
 def _trained_series(panel: Panel, span: Span) -> pl.DataFrame:

@@ -1,5 +1,7 @@
 """Past sales at the same time of day, week and year as each period to forecast."""
 
+from functools import partial
+
 import numpy as np
 from dateutil.easter import easter
 
@@ -10,6 +12,7 @@ from shelfcast.data.time.timeline import Ints
 from .catalogue import look_up, named_cycles
 from .history import Cursor, Floats, History
 from .nan_math import mean_of_known
+from .one_offs.gaps import Kind
 from .preprocessor import Preprocessor
 
 _CYCLES_AVERAGED = {"day": 14, "week": 8}
@@ -57,8 +60,8 @@ class Seasonal:
         return np.moveaxis(features, 0, -1)
 
     def sales(self, at: Cursor, ticks: Ints) -> Floats:
-        """Sales [B, T, C] at the ticks [B, T]; NaN unless known at the origin."""
-        return self._sales(at, ticks.T).swapaxes(0, 1)
+        """Recorded sales [B, T, C] at the ticks [B, T]; NaN unless known at the origin."""
+        return self._history.recorded(self._rows(at, ticks.T).T)
 
     def level_a_year_back(self, at: Cursor, origin: Ints, periods: int) -> Floats:
         """[B, C]: the mean of the periods that led up to this time last year."""
@@ -98,7 +101,8 @@ class Seasonal:
     def _drift(self, at: Cursor, origin: Ints, cycle: int, cycles: int) -> Floats:
         """[B, C]: the level of the last cycle and the last three, against that of all the cycles averaged."""
         last, last_three, whole = (
-            self._history.mean(self._row(at, origin - back * cycle), at.known) for back in (1, 3, cycles)
+            self._history.mean(self._row(at, origin - back * cycle), at.known, zeros=at.zeros)
+            for back in (1, 3, cycles)
         )
         return np.nan_to_num(((last + last_three) / 2 + 1e-9) / (whole + 1e-9), nan=1).astype(np.float32)
 
@@ -109,23 +113,53 @@ class Seasonal:
         """[B, C]: the last quarter against the same quarter a year back, damped, since part of any change passes."""
         back = (self._year + self._year // 4, self._year, self._year // 4)
         start, stop, since = (self._row(at, origin - gap) for gap in back)
-        ratio = (self._history.mean(since, at.known) + 1e-9) / (self._history.mean(start, stop) + 1e-9)
+        mean = partial(self._history.mean, zeros=at.zeros)
+        ratio = (mean(since, at.known) + 1e-9) / (mean(start, stop) + 1e-9)
         return (np.nan_to_num(ratio, nan=1).clip(0.1, 4) ** _GROWTH_KEPT).astype(np.float32)
 
     def _yearly(self, at: Cursor, ticks: Ints) -> Floats:
         """Last year's sales, steadied by the year before's once that is brought to last year's level."""
         around = np.array([0, -self._step, self._step])[:, None, None]
         place = ticks - self._panel.timeline.first_tick
-        last, *older = (self._sales(at, back[place] + around) for back in self._years_back)
+        rows = [self._rows(at, back[place] + around) for back in self._years_back]
+        last, *older = (self._past(at, each) for each in rows)
+        if self._history.ordinary.gaps:
+            self._restore_off_season(rows, last, older[0] if older else None)
         if not older:
             return last
         two_back, one_back = (self._row(at, ticks[0] - years * self._year) for years in (2, 1))
-        growth = self._history.mean(one_back, at.known) / (self._history.mean(two_back, one_back) + 1e-9)
+        mean = partial(self._history.mean, zeros=at.zeros)
+        growth = mean(one_back, at.known) / (mean(two_back, one_back) + 1e-9)
         adjusted = older[0] * np.clip(growth, 0.25, 4).astype(np.float32)
+        if self._history.is_adjusted:
+            last = np.where(np.isnan(last), adjusted, last)
         return np.where(np.isnan(adjusted), last, last + _OLDER_YEAR_WEIGHT * (adjusted - last))
 
+    def _restore_off_season(self, rows: list[Ints], last: Floats, older: Floats | None) -> None:
+        """Last year's gap is zeros again if the year before had none either or, with no such year, if it was long."""
+        kinds = [self._history.ordinary.gap_kind.take(each)[..., None] for each in rows]
+        recurs = (kinds[0] == Kind.OFF_SEASON) & np.isnan(last)
+        if older is not None:
+            silent = (kinds[1] > 0) | (older == 0)
+            recurs = recurs & np.isnan(older) | silent & np.isnan(last) & np.isin(
+                kinds[0], (Kind.CLOSURE, Kind.OFF_SEASON)
+            )
+            older[recurs] = 0
+        last[recurs] = 0
+
     def _sales(self, at: Cursor, ticks: Ints) -> Floats:
-        """Sales [..., B, C] at the ticks [..., B]."""
+        """Ordinary sales [..., B, C] at the ticks [..., B]."""
+        return self._past(at, self._rows(at, ticks))
+
+    def _past(self, at: Cursor, rows: Ints) -> Floats:
+        sales = self._history.sales.take(rows, axis=0)
+        if at.zeros is not None and len(some := np.flatnonzero(at.zeros[1] > at.zeros[0])):
+            own = self._history.past(at[some], rows.reshape(-1, rows.shape[-1])[:, some].T)
+            sales.reshape(-1, *sales.shape[-2:])[:, some] = own.swapaxes(0, 1)
+        return sales
+
+    def _rows(self, at: Cursor, ticks: Ints) -> Ints:
+        """[..., B]: the padding row for a period that is closed, or not known at the origin."""
         panel, width = self._panel, self._slots.shape[1]
         place = ticks - (panel.timeline.first_tick - 1)
         place.clip(0, width - 1, out=place)
@@ -133,7 +167,7 @@ class Seasonal:
         rows = self._slots.take(place)
         rows += at.row - at.slot
         rows *= (rows >= at.start) & (rows < at.known)
-        return self._history.sales.take(rows, axis=0)
+        return rows
 
     def _same_time(self, ticks: Ints, years: int) -> Ints:
         """The matching ticks some years earlier: the same weekday, or where Easter is kept, the same day of Easter."""

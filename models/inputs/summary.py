@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .catalogue import look_up
-from .history import EVERYTHING, Cursor, Floats, History
+from .history import EVERYTHING, LOOKBACKS_IN_LONG_MEAN, Cursor, Floats, History
 from .seasonal import Seasonal
 
-LOOKBACKS_IN_LONG_MEAN = 4
+LOOKBACKS_IN_LONGEST_MEAN = 12
 Fact = NDArray[np.floating]
 
 
@@ -36,7 +36,7 @@ class Summary:
         return np.arcsinh(level / self.scale - 1)
 
     def mean(self, periods: int) -> Fact:
-        return self.against_scale(self.history.mean(self.at.start, self.at.known, periods))
+        return self.against_scale(self.history.mean(self.at.start, self.at.known, periods, self.at.zeros))
 
     def mean_a_year_back(self, periods: int) -> Fact:
         origin = self.history.panel.timeline.ticks.take(self.at.slot, mode="clip")
@@ -68,6 +68,7 @@ _FACTS: dict[str, Callable[[Summary], Fact]] = {
     "latest_mean": lambda window: window.mean(max(1, window.history.lookback // 9)),
     "short_mean": lambda window: window.mean(window.short),
     "long_mean": lambda window: window.mean(LOOKBACKS_IN_LONG_MEAN * window.history.lookback),
+    "longest_mean": lambda window: window.mean(LOOKBACKS_IN_LONGEST_MEAN * window.history.lookback),
     "all_mean": lambda window: window.mean(EVERYTHING),
     "year_back_short_mean": lambda window: window.mean_a_year_back(window.short),
     "year_back_lookback_mean": lambda window: window.lookback_a_year_back,

@@ -8,7 +8,7 @@ from shelfcast.models.inputs.batch import Batch, Shape
 
 from .levels import LEVEL_OF_SCALE
 
-_MEANS = ("latest_mean", "short_mean", "long_mean", "all_mean")
+_MEANS = ("latest_mean", "short_mean", "long_mean", "longest_mean", "all_mean")
 _PRIOR_GAIN = 10.0
 """Lets the anchor's few general weights move faster than the learning rate would allow."""
 

@@ -19,7 +19,10 @@ from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.pooled.model import PERSISTENCE
 from shelfcast.models.inputs.price_features import DISPLACEMENT, SWITCHING
 from shelfcast.models.layers.prediction import Prediction
+from shelfcast.models.training.model import Model
 from shelfcast.pricing.stock import chance_in_stock, expected_sales, sales_quantiles
+
+from .occasions import with_effects
 
 Cells = tuple[Ints, Ints, Ints]
 """Positions by window, period and target."""
@@ -60,6 +63,10 @@ class ForecastHorizons:
             return prediction
         is_open = torch.from_numpy(self.is_open)[..., None]
         return replace(prediction, mean=prediction.mean * is_open, quantiles=prediction.quantiles * is_open[..., None])
+
+    def predict(self, model: Model) -> Prediction:
+        prediction = model.predict(self.dataset, self.windows)
+        return with_effects(prediction, self.dataset, self.at) if model.sees_ordinary_sales else prediction
 
     def unseen_demand(self, demand: Floats) -> Floats:
         """[B, C]: demand before the window, where an interval is older than a window can reach."""

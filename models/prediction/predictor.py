@@ -138,7 +138,7 @@ class Predictor:
         yield from in_threads(dataset, lists, ahead=1)
 
     def predict(self, horizons: ForecastHorizons) -> Prediction:
-        predictions = [model.predict(horizons.dataset, horizons.windows) for model in self.members.values()]
+        predictions = [horizons.predict(model) for model in self.members.values()]
         weights = [self.weights[family] for family in self.members]
         prediction = blend(predictions, weights, undiluted=self.preprocessor.bounds_elasticities)
         if not prediction.is_finite():

@@ -33,9 +33,7 @@ class Backtest:
             return cls(trial.family, None, trial.seconds, trial.problem)
         try:
             pairs = zip(trial.models, study.horizons_by_fold, strict=True)
-            prediction = Prediction.concat(
-                [model.predict(horizons.dataset, horizons.windows) for model, horizons in pairs]
-            )
+            prediction = Prediction.concat([horizons.predict(model) for model, horizons in pairs])
             if not prediction.is_finite():
                 raise ShelfcastError("Its forecasts are not finite.")
             volatility = forecast_volatility(study, trial)

@@ -49,8 +49,8 @@ class Ensemble:
                 f"{test.name} {test.problem}" for test in backtests if test.name in listed and test.problem
             )
             raise ShelfcastError(f"No model could be trained: {problems}")
-        if study.horizons_by_fold[0].dataset.pooled and len(predictions) > 1:
-            predictions.pop(BASELINE, None)  # it ignores price, and would water down the response
+        if len(predictions) > 1 and (config.models == "auto" or study.horizons_by_fold[0].dataset.pooled):
+            predictions.pop(BASELINE, None)  # it ignores price and events, and repeats every freak order
         if len(listed) == 1:
             return cls({listed[0]: 1.0}, {}, Backtest(ENSEMBLE, None, problem="skipped: one family was asked for"))
 

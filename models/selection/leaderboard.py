@@ -125,7 +125,9 @@ def _winner(table: pl.DataFrame, ensemble: Ensemble, config: Config) -> str:
         return next(iter(ensemble.weights))
     if config.pools_demand:  # WQL is that of the prices that were charged, and the weights are chosen across paths
         return ENSEMBLE
-    listed = None if config.models == "auto" else config.models
-    eligible = table.filter(pl.col("status") == "ok", pl.col("model").is_in([*listed, ENSEMBLE]) if listed else True)
+    listed = (
+        pl.col("model") != BASELINE if config.models == "auto" else pl.col("model").is_in([*config.models, ENSEMBLE])
+    )
+    eligible = table.filter(pl.col("status") == "ok", listed)
     loss = pl.col("wql") / pl.when(pl.col("model") == ENSEMBLE).then(_ENSEMBLE_MARGIN).otherwise(1)
     return str(eligible.sort(loss, nulls_last=True, maintain_order=True)["model"][0])

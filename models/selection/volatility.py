@@ -26,7 +26,7 @@ def forecast_volatility(study: Study, trial: Trial, series: int = _SERIES) -> pl
     if trial.problem or config.horizon < 2 or config.data.kind == "intervals" or not len(origins):
         return excess_volatility(pl.DataFrame(), levels=())
     horizons = ForecastHorizons(dataset, origins)
-    rows = Scorer(horizons).periods(trial.models[0].predict(dataset, horizons.windows))
+    rows = Scorer(horizons).periods(horizons.predict(trial.models[0]))
     return excess_volatility(
         rows.filter(pl.col("lead") <= _LONGEST_LEAD), dataset.preprocessor.levels, seed=config.train.seed
     )

@@ -44,7 +44,7 @@ class Example:
                 chances[windows.cold[:, None] & keys] = _UNKNOWN_KEY_AT_LAUNCH
             shown = torch.from_numpy(rng.random(chances.shape) >= chances)
             batch = replace(batch, categories=batch.categories * shown)
-        truth = dataset.truth(windows, sampler.bounds)
+        truth = dataset.truth(windows, sampler.bounds, ordinary=True)
         features = dataset.price_features(dataset.prices(windows))
         return cls(batch, features, truth, sampler.weights(windows), dataset.elasticity_bounds(windows))
 

@@ -66,6 +66,8 @@ class Model(ABC):
     Options: ClassVar[type[Section]] = Section
     models_counts: ClassVar[bool] = True
     """It gives the count distribution that intervals and stock caps need."""
+    sees_ordinary_sales: ClassVar[bool] = True
+    """It forecasts ordinary days, and the effects of events are applied afterwards."""
     update_cost: ClassVar[float] = 1.0
     """The time that it needs to catch up with newer data, against a network's."""
     trained_on: Device = Device()

@@ -96,7 +96,9 @@ def _feasts(years: range, public: dict[str, list[date]]) -> dict[str, list[date]
     own_eids = Event.on("", (day for name, days in public.items() if name.startswith("Eid al-Fitr") for day in days))
     ramadan, adha = [], []
     for year in _HIJRI_YEARS:
-        first, eid, sacrifice = (date(*Hijri(year, *day).to_gregorian().datetuple()) for day in ((9, 1), (10, 1), (12, 10)))
+        first, eid, sacrifice = (
+            date(*Hijri(year, *day).to_gregorian().datetuple()) for day in ((9, 1), (10, 1), (12, 10))
+        )
         if eid.year in years:
             late = own_eids.starts - np.datetime64(eid).astype(np.int64)
             sighted = int(next(iter(late[(late > 0) & (late <= _SIGHTING_DAYS)]), 0))

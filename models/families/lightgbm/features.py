@@ -156,7 +156,7 @@ def draw_rows(sampler: Sampler, build: RowBuilder, count: int, rng: Generator) -
 def _draw(
     dataset: WindowDataset, sampler: Sampler, build: RowBuilder, windows: Windows, share: float, rng: Generator
 ) -> tuple[Rows, Outcomes]:
-    truth = dataset.truth(windows, sampler.bounds)
+    truth = dataset.truth(windows, sampler.bounds, ordinary=True)
     chosen = torch.from_numpy(rng.random(truth.usable.shape, dtype=np.float32) < share)
     window, period, channel = (informative(truth, dataset.config.train.sold_out) & chosen).nonzero().unbind(1)
     cells = (window, period, channel)

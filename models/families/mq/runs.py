@@ -71,11 +71,14 @@ def read_runs(
     after = _after_each_period(dataset, at, past)
     depth = _discounts(dataset, after).unflatten(0, (len(last), -1))
     scale = dataset.history.scale(after).reshape(len(last), past + horizon, -1)[:, :past]
-    sales = torch.from_numpy(dataset.history.sales.take(at.rows(-past, 0), axis=0) / scale)
+    # Gaps stay zeros, since hiding one would tell the earlier origins that it ends.
+    rows = at.rows(-past, 0)
+    sales = torch.from_numpy(dataset.history.with_gaps(rows * (rows < at.known[:, None])) / scale)
+    seen = ~sales.isnan()
     level = torch.from_numpy(np.log(scale / dataset.history.cluster_level[at.series, None]).astype(np.float32))
     history = [
-        torch.where(whole.past_observed, sales.asinh() - LEVEL_OF_SCALE, 0),
-        whole.past_observed,
+        torch.where(seen, sales.asinh() - LEVEL_OF_SCALE, 0),
+        seen,
         level / 2,
         depth[:, :past],
         whole.observed,

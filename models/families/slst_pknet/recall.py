@@ -47,7 +47,7 @@ def with_recall(
     distance = slots - at.slot[:, None]
     rows = at.row[:, None] + distance
     rows *= (slots >= 0) & (rows >= at.start[:, None]) & (rows < at.known[:, None])
-    sales = torch.from_numpy(dataset.history.sales.take(rows, axis=0))
+    sales = torch.from_numpy(dataset.history.past(at, rows))
     marketing = [
         *dataset.known(at, rows, rows.shape[1]),
         dataset.calendar.take(np.where(rows > 0, slots, -1), axis=0),

@@ -2,5 +2,6 @@
 
 from .effects import Effects, Factors
 from .fit import fit_effects
+from .terms import Term
 
-__all__ = ["Effects", "Factors", "fit_effects"]
+__all__ = ["Effects", "Factors", "Term", "fit_effects"]

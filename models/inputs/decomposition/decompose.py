@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shelfcast.models.inputs.prefix_sums import Floats
+from shelfcast.models.inputs.nan_math import Floats
 
 from .level import LEAST_LEVEL, Noise, running_level
 from .lifts import Doubles, Occurrences

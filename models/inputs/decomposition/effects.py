@@ -10,7 +10,7 @@ from safetensors.numpy import load_file, save_file
 from shelfcast.data.panel import Panel
 from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.elasticity.sample import labels
-from shelfcast.models.inputs.prefix_sums import Floats
+from shelfcast.models.inputs.nan_math import Floats
 from shelfcast.stored import read_manifest, write_manifest
 
 from .event_windows import EventWindow, events_between
@@ -42,7 +42,10 @@ class Effects:
     @classmethod
     def load(cls, folder: Path) -> "Effects":
         manifest = read_manifest(folder / "effects.json")
-        windows, terms = [EventWindow(**each) for each in manifest["windows"]], [Term(**each) for each in manifest["terms"]]
+        windows, terms = (
+            [EventWindow(**each) for each in manifest["windows"]],
+            [Term(**each) for each in manifest["terms"]],
+        )
         series = pl.read_parquet(folder / "effects.parquet", glob=False)
         return cls(windows, terms, series, **load_file(folder / "effects.safetensors"))
 

@@ -9,7 +9,7 @@ import numpy as np
 from shelfcast.config.calendar import CalendarConfig
 from shelfcast.data.time.events import Event, calendar_events
 from shelfcast.data.time.timeline import Ints
-from shelfcast.models.inputs.prefix_sums import Floats
+from shelfcast.models.inputs.nan_math import Floats
 
 FIXED_DATES = "Fixed dates"
 """The event whose windows are dates of the year. They count from 1 March, so that a leap day shifts none."""
@@ -45,7 +45,9 @@ def day_of(event: Event, offsets: Ints, length: int) -> Ints:
 def events_between(calendar: CalendarConfig, first_day: int, stop_day: int) -> dict[str, Event]:
     first, last = np.array([first_day, stop_day]).astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
     years = range(first - 1, last + 2)
-    return calendar_events(calendar, years) | {FIXED_DATES: Event.on(FIXED_DATES, (date(year, 3, 1) for year in years), None)}
+    return calendar_events(calendar, years) | {
+        FIXED_DATES: Event.on(FIXED_DATES, (date(year, 3, 1) for year in years), None)
+    }
 
 
 def disjoint(windows: list[EventWindow]) -> list[EventWindow]:

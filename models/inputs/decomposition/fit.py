@@ -48,7 +48,9 @@ def fit_effects(panel: Panel, span: Span, is_late: Callable[[Term], bool]) -> Ef
             lifts[rows[:, None], place, np.array([every.index(window) for window in own], int)] = fit.lifts(own)
             means[rows, place] = fit.table.mean[:, 0]
             for term in set(late) & set(fit.terms):
-                coefficients[rows, place, late.index(term)] = fit.parts.regression.coefficients[:, fit.terms.index(term)]
+                coefficients[rows, place, late.index(term)] = fit.parts.regression.coefficients[
+                    :, fit.terms.index(term)
+                ]
     named = panel.series.select(dict.fromkeys((*config.data.keys, *config.clusters)).keys())[np.concatenate(parts)]
     return Effects(every, late, named, lifts, coefficients, means)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from shelfcast.models.inputs.prefix_sums import Floats
+from shelfcast.models.inputs.nan_math import Floats
 
 _WEEKS_IN_A_MEDIAN, _FEWEST_IN_A_MEDIAN = 13, 7
 _LEAST_EXPOSURE = 0.15

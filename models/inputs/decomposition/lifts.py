@@ -8,7 +8,7 @@ from scipy.special import gammaln, softmax
 
 from shelfcast.data.time.events import Event
 from shelfcast.data.time.timeline import Ints
-from shelfcast.models.inputs.prefix_sums import Floats
+from shelfcast.models.inputs.nan_math import Floats
 
 from .event_windows import EventWindow
 from .table import Table

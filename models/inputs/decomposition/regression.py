@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shelfcast.models.inputs.prefix_sums import Floats
+from shelfcast.models.inputs.nan_math import Floats
 
 _FIRST_VARIANCE, _VARIANCE_RANGE, _MEAN_VARIANCE = 0.1, (1e-4, 4.0), 4.0
 _LONGEST_STEP = 2.0

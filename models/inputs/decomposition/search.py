@@ -14,7 +14,7 @@ from scipy.special import xlogy
 
 from shelfcast.data.time.events import IN_LIEU, Event
 from shelfcast.data.time.timeline import Ints
-from shelfcast.models.inputs.prefix_sums import Floats
+from shelfcast.models.inputs.nan_math import Floats
 
 from .decompose import Decomposition
 from .event_windows import FIXED_DATES, EventWindow, day_of, disjoint
@@ -154,7 +154,9 @@ class _Trial:
     def _plausible(self) -> "_Trial":
         """Only the event's own days may be shorter than a period: sales could not tell where others lie in it."""
         first, stop, length = self.first, self.stop, self.length
-        kept = (stop - first >= 0.9 * np.diff(self.edges).mean()) | self._at_event & (first >= -3) & (stop <= length + 2)
+        kept = (stop - first >= 0.9 * np.diff(self.edges).mean()) | self._at_event & (first >= -3) & (
+            stop <= length + 2
+        )
         if self.event.name != FIXED_DATES:
             kept &= (-first <= self.reach) & (stop - length <= self.reach)
             kept &= (first <= length + 3) & (stop >= -3) | self._at_event

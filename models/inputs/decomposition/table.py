@@ -10,7 +10,7 @@ from shelfcast.data.large.memory_map import let_go
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.windows import Span
 from shelfcast.data.time.timeline import Ints
-from shelfcast.models.inputs.prefix_sums import Floats
+from shelfcast.models.inputs.nan_math import Floats
 
 _MOST_YEARS = 6
 _LEAST_OF_A_DAY = 0.6
@@ -78,5 +78,7 @@ def ticks_of(panel: Panel, span: Span) -> Ints:
 
 def days_of(panel: Panel, ticks: Ints) -> tuple[Ints, Ints]:
     """The first day of each period, and the day after its last."""
-    first, stop = (panel.clock.starts(each).astype("datetime64[m]").astype(np.int64) // DAY for each in (ticks, ticks + 1))
+    first, stop = (
+        panel.clock.starts(each).astype("datetime64[m]").astype(np.int64) // DAY for each in (ticks, ticks + 1)
+    )
     return first, np.maximum(stop, first + 1)
