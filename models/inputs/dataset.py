@@ -173,10 +173,11 @@ class WindowDataset:
         panel, data, at = self.panel, self.config.data, self.history.locate(windows)
         rows = at.rows(0, self.shape.horizon)
         start, stop = at.row, at.row + self.shape.horizon
+        until = at.stop if bounds is None else bounds[1][at.series]
         if bounds is not None:
-            start, stop = np.maximum(start, bounds[0][at.series]), np.minimum(stop, bounds[1][at.series])
+            start, stop = np.maximum(start, bounds[0][at.series]), np.minimum(stop, until)
         first, after = panel.interval_around(rows)
-        target = self.history.with_gaps(rows) if ordinary else self.history.recorded(rows)
+        target = self.history.to_learn(rows, until) if ordinary else self.history.recorded(rows)
         usable = ~np.isnan(target) & ((first >= start[:, None]) & (after <= stop[:, None]))[..., None]
         sold_out = np.zeros_like(usable)
         if data.stockout:

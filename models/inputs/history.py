@@ -11,6 +11,7 @@ from shelfcast.data.panel.windows import ABSENT, Span, Windows
 from shelfcast.data.time.timeline import Ints
 
 from .nan_math import Floats
+from .one_offs.gaps import Kind
 from .prefix_sums import EVERYTHING, PrefixSums, Sums, recorded_sales
 from .preprocessor import Preprocessor
 
@@ -96,6 +97,18 @@ class History:
         if self.ordinary.gaps:
             sales[self.ordinary.gap_kind.take(rows) > 0] = 0
         return sales
+
+    def to_learn(self, rows: Ints, stop: Ints) -> Floats:
+        """`with_gaps` for the rows [B, T], but unknown in a closure that had ended by the row `stop` [B]."""
+        sales = self.with_gaps(rows)
+        if gaps := self.ordinary.gaps:
+            first, after = gaps.unrevealed(stop)[..., None]
+            sales[(self.ordinary.gap_kind.take(rows) == Kind.CLOSURE) & ((rows < first) | (rows >= after))] = np.nan
+        return sales
+
+    def mean_within(self, start: Ints, stop: Ints) -> NDArray[np.float64]:
+        """`mean`, as it looked at `stop`."""
+        return self.mean(start, stop, zeros=self.ordinary.gaps.unrevealed(stop) if self.ordinary.gaps else None)
 
     def recorded(self, rows: Ints) -> Floats:
         """What was really sold, [..., C]."""

@@ -140,10 +140,8 @@ class Seasonal:
         kinds = [self._history.ordinary.gap_kind.take(each)[..., None] for each in rows]
         recurs = (kinds[0] == Kind.OFF_SEASON) & np.isnan(last)
         if older is not None:
-            silent = (kinds[1] > 0) | (older == 0)
-            recurs = recurs & np.isnan(older) | silent & np.isnan(last) & np.isin(
-                kinds[0], (Kind.CLOSURE, Kind.OFF_SEASON)
-            )
+            silent = ((kinds[1] > 0) | (older == 0)) & (kinds[0] > 0) & (kinds[0] != Kind.UNLISTED)
+            recurs = recurs & np.isnan(older) | silent & np.isnan(last)
             older[recurs] = 0
         last[recurs] = 0
 

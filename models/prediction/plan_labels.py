@@ -14,6 +14,8 @@ def unlearnt_labels(panel: Panel, preprocessor: Preprocessor) -> tuple[Note, ...
     notes = []
     for column in (name for name in panel.config.data.known if name in panel.labels):
         learnt = preprocessor.labels.get(column, [])
+        terms = preprocessor.effects.terms if preprocessor.effects else []
+        learnt = [*learnt, *(term.label for term in terms if term.column == column and term.label)]
         if doubtful := set(panel.labels[column]) - {*learnt, *panel.new_labels.get(column, ())}:
             first = panel.row_from(panel.everyone, panel.origin)
             codes = np.unique(panel.column(column)[ranges(first, panel.offsets[1:] - first)])

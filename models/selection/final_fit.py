@@ -83,7 +83,7 @@ def _discounts_seen(dataset: WindowDataset, span: Span) -> dict[str, tuple[float
     ends = np.cumsum(stop - start)
     drawn = np.random.default_rng(0).choice(ends[-1], min(ends[-1], _PRICES_SAMPLED), replace=False)
     rows = drawn + (stop - ends)[ends.searchsorted(drawn, side="right")]
-    rows = rows[~np.isnan(dataset.history.sales[rows]).all(axis=1)]
+    rows = rows[~np.isnan(dataset.history.recorded(rows)).all(axis=1)]
     series = panel.series_of(rows)
     prices, reference = dataset.price_paths(dataset.history.locate(Windows(series, panel.tick_of(series, rows))), 0, 1)
     shares = np.nan_to_num(prices[:, 0] / reference, nan=1.0)

@@ -32,7 +32,7 @@ class Sampler:
         """Those that have something to learn from."""
         if not len(self):
             return
-        means = np.nan_to_num(history.mean(*self.bounds))
+        means = np.nan_to_num(history.mean_within(*self.bounds))
         by_channel = np.maximum(counts @ means / counts.sum(), 1e-9)
         channel_weight = np.sqrt(by_channel.mean() / by_channel).clip(max=3)
         size = means @ channel_weight + 0.02 * (by_channel @ channel_weight)

@@ -11,7 +11,7 @@ from shelfcast.data.panel import Panel
 from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.nan_math import Floats
 
-from .spikes import periods_compared, rows_before
+from .spikes import is_explained, periods_compared, rows_before
 
 _FEWEST_DAYS, _LONGEST_CLOSURE_WEEKS = 3, 13
 _UNLIKELY_BY_EARLIER_SALES, _UNLIKELY_BY_LATER_SALES = 1e-5, 0.003
@@ -20,9 +20,12 @@ _LATER_SALES, _FEWEST_EARLIER = 8, 8
 
 class Kind(IntEnum):
     CLOSURE = 1
-    OFF_SEASON = 2
+    """The series' only one for a long time, and no known column tells of it. So it is no risk to learn from."""
+    STOCK_OUT = 2
+    """One of several, or one that a known column tells of."""
+    OFF_SEASON = 3
     """Longer than a refit, and shorter than a year."""
-    UNLISTED = 3
+    UNLISTED = 4
     """Before the first sale, or over a year long."""
 
 
@@ -69,7 +72,11 @@ class Gaps:
         sure &= later < limit
         sure[:, 0] = plain
         revealed = later[np.arange(len(place)), sure.argmax(axis=1)] + 1
-        kind = np.where(minutes > _LONGEST_CLOSURE_WEEKS * WEEK, Kind.OFF_SEASON, Kind.CLOSURE)
+        kind, width = np.full(len(start), Kind.STOCK_OUT), periods_compared(period)
+        alone = np.flatnonzero(plain & (np.append(-1, stop)[:-1] <= since))
+        middle = (start + stop)[alone] // 2
+        kind[alone[~is_explained(panel, middle, rows_before(panel, start[alone], width))]] = Kind.CLOSURE
+        kind[minutes > _LONGEST_CLOSURE_WEEKS * WEEK] = Kind.OFF_SEASON
         kind[(start == first) | (minutes > 52 * WEEK)] = Kind.UNLISTED
         return cls(*(each[sure.any(axis=1)] for each in (start, stop, revealed, kind)))
 

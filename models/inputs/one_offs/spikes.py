@@ -78,13 +78,13 @@ def _judged(panel: Panel, sales: Floats, rows: Ints, width: int) -> Spikes:
     each, selling = np.arange(len(rows)), (ordered > 0).sum(axis=1)
     peak, median, unit = ordered[:, -_RANK], ordered[each, -(selling + 1) // 2], ordered[each, -selling].clip(max=1)
     limit = peak + np.maximum(_SPREADS * (peak - median), _COUNT_DEVIATIONS * np.sqrt(peak * unit))
-    freak = sold > limit * np.where(_on_promotion(panel, rows, before), _DOUBT_ON_PROMOTION, 1)
+    freak = sold > limit * np.where(is_explained(panel, rows, before), _DOUBT_ON_PROMOTION, 1)
     latest = sales[before[freak, -_PERIODS_THAT_STAND_IN:]]
     usual = _median(latest)
     return Spikes(rows[freak], np.where(np.isnan(usual), median[freak], usual))
 
 
-def _on_promotion(panel: Panel, rows: Ints, before: Ints) -> NDArray[np.bool_]:
+def is_explained(panel: Panel, rows: Ints, before: Ints) -> NDArray[np.bool_]:
     """The price is cut, or a column that mostly has one value has another."""
     data, found = panel.config.data, np.zeros(len(rows), bool)
     for name in data.known_columns:
