@@ -32,7 +32,7 @@ class TrainConfig(Section):
     """Hold every family's elasticities near those of a regression that allows for when discounts fall. It applies to
     periods of a day or longer, and not to markdowns."""
     event_effects: Annotated[bool, Added(before=False)] = True
-    """Measure what each holiday, feast, event and recurring date does to each series, and apply that for every family."""
+    """Measure what each holiday, event and recurring date does to each series, and apply that for every family."""
     discount_one_offs: Annotated[bool, Added(before=False)] = True
     """Hide freak orders, and the zeros before a launch or a reopening, from the families."""
     price_spikes: bool | None = None

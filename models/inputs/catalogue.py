@@ -36,7 +36,7 @@ class InputNames:
     pooled: list[str]
     """The axes of the pooled demand model, in `pooled/axes.py`. Empty where there is no such model."""
     adjustments: list[str]
-    """What is done to the sales first: `events` and `one_offs` in `ordinary_sales.py`, and `own_size` in `history.py`."""
+    """Made to the sales first: `events` and `one_offs` in `ordinary_sales.py`, and `own_size` in `history.py`."""
 
     @classmethod
     def for_new_model(cls, config: Config, years: int) -> "InputNames":

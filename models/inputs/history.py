@@ -1,6 +1,6 @@
 """Constant-time questions about a series' past: where it is known up to, its level, its price, its stock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,10 +34,10 @@ class Cursor:
     known: Ints
     """Targets are known before this row: the origin, or the start of an interval still open there."""
     zeros: Ints | None = None
-    """[2, B]: the first row and the stop of a gap that has not yet shown itself to be one. None if no window has any."""
+    """[2, B]: the rows of a gap that has not yet shown itself to be one. None if there are no gaps."""
 
     def __getitem__(self, index: Ints) -> "Cursor":
-        return Cursor(**{name: value if value is None else value[..., index] for name, value in vars(self).items()})
+        return replace(self, **{name: value[..., index] for name, value in vars(self).items() if value is not None})
 
     def rows(self, first: int, stop: int) -> Ints:
         """[B, stop - first]: rows relative to the origin, or the padding row outside the series."""

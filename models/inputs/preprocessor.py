@@ -45,7 +45,7 @@ class Preprocessor:
     flags: list[str]
     """Known columns that hold only 0 and 1."""
     muted: list[str]
-    """Columns that varied too lately or never for a family to learn them. They read as zero, and act through `effects`."""
+    """Columns that never varied, or began too lately for a family to learn. They read as zero, and `effects` acts."""
     can_miss: list[str]
     """Columns with unknown values in training. In the others, an unknown value reads as the cluster's mean."""
     vocabularies: dict[str, list[str]]

@@ -11,7 +11,7 @@ from .catalogue import look_up
 from .history import EVERYTHING, LOOKBACKS_IN_LONG_MEAN, Cursor, Floats, History
 from .seasonal import Seasonal
 
-LOOKBACKS_IN_LONGEST_MEAN = 12
+LOOKBACKS_IN_LONGEST_MEAN = 8
 Fact = NDArray[np.floating]
 
 

@@ -1,4 +1,4 @@
-"""Sales as level x weekday x known columns x events, and the event effects that are taken out of every family's view."""
+"""Sales as level x weekday x known columns x events, and the effects that no family has to learn."""
 
 from .effects import Effects, Factors
 from .fit import fit_effects

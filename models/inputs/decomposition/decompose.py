@@ -62,6 +62,6 @@ class Decomposition:
         table = self.table
         exposure = table.exposure * self.regression.factor
         # A lifted period counts for no more than an ordinary one, or the level would follow each year's peak.
-        damping = np.maximum(self.events, 1)
+        damping = self.events.clip(min=np.float32(1))
         self.level = running_level(table.sales / damping, exposure * self.events / damping, table.days_each)
         self.noise = Noise.of(table.sales, self.expected, table.days_each)

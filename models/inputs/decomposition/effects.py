@@ -33,8 +33,8 @@ class Effects:
     """[series, target]."""
 
     def save(self, folder: Path) -> None:
-        listed = {"windows": self.windows, "terms": self.terms}
-        write_manifest(folder / "effects.json", {name: list(map(asdict, each)) for name, each in listed.items()})
+        manifest = {"windows": [asdict(each) for each in self.windows], "terms": [asdict(each) for each in self.terms]}
+        write_manifest(folder / "effects.json", manifest)
         self.series.write_parquet(folder / "effects.parquet")
         arrays = {name: np.ascontiguousarray(getattr(self, name)) for name in ("lifts", "coefficients", "means")}
         save_file(arrays, folder / "effects.safetensors")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
+from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.nan_math import Floats
 
 _WEEKS_IN_A_MEDIAN, _FEWEST_IN_A_MEDIAN = 13, 7
@@ -64,7 +65,7 @@ class Noise:
     def of_a_period(self) -> Floats:
         return np.asarray(self.by_length[0])
 
-    def over(self, days: Floats | float) -> Floats:
+    def over(self, days: Ints | float) -> Floats:
         """[..., series]."""
         shares = [np.interp(np.log(days), np.log(_LENGTHS), unit) for unit in np.eye(len(_LENGTHS))]
         return np.asarray(np.stack(shares, axis=-1, dtype=np.float32) @ self.by_length)

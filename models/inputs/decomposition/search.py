@@ -80,7 +80,7 @@ class _Witnesses:
     @classmethod
     def of(cls, ordinary: Decomposition, groupings: list[Ints]) -> "_Witnesses":
         table, count = ordinary.table, len(ordinary.level)
-        weight = table.mean.clip(min=1e-9) ** -0.5
+        weight = 1 / np.sqrt(table.mean.clip(min=1e-9))
         sales, expected = ordinary.sales * weight, ordinary.expected * weight
         half = np.argsort(np.argsort(table.mean[:, 0], kind="stable")) % 2
         wholes = np.stack([np.ones(count, bool), half == 0, half == (count > 1)]).astype(np.float32)
@@ -149,7 +149,8 @@ class _Trial:
             inner = {*range(min(length, 3)), *range(max(length - 3, 0), length), length // 3, 2 * length // 3}
             pairs = list(combinations(sorted({*_BEFORE, *inner, *(length + day for day in _AFTER)}), 2))
         near_by = replace(event, starts=event.starts[near], stops=event.stops[near])
-        return cls(near_by, length, *np.array(pairs).T, table.edges, _reach(event, length))._plausible()
+        first, stop = np.array(pairs).T
+        return cls(near_by, length, first, stop, table.edges, _reach(event, length))._plausible()
 
     def _plausible(self) -> "_Trial":
         """Only the event's own days may be shorter than a period: sales could not tell where others lie in it."""

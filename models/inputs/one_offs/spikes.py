@@ -20,7 +20,7 @@ _PERIODS_THAT_STAND_IN = 8
 
 
 def periods_compared(period: Frequency) -> int:
-    return int(np.clip(period.per_year, 24, 200))
+    return int(np.clip(period.per_year, 24, 200 if period.sub_daily else 120))
 
 
 @dataclass(frozen=True)
