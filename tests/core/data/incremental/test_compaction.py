@@ -33,17 +33,19 @@ def forecast_of_all(model, table, config):
 
 @pytest.mark.parametrize("case", CASES)
 def test_compacted_sales_give_the_forecast_of_all_the_sales(case, in_pieces, tmp_path):
-    sales, config = sales_of(case, days=700), config_of(case, tmp_path, train={"lookback": 10})
+    stretch = 2 if case == "summed_into_weeks" else 1
+    sales, config = sales_of(case, days=800 * stretch), config_of(case, tmp_path, train={"lookback": 10})
     in_pieces(1500)
-    between(sales, 0, 390).write_parquet(tmp_path / "0.parquet")
+    between(sales, 0, 560 * stretch).write_parquet(tmp_path / "0.parquet")
     kept = read_sales(config)
-    model = fit_family("mlp", build_panel(grid_of(kept, config), None, config), steps=5)
+    first_year = quantise(kept.shards, config, as_of=between(kept.frame, 0, 350)["time"].max())
+    model = fit_family("mlp", build_panel(first_year, None, config), steps=5)
     reach = model.reach(config)
 
-    for night, days in enumerate([(390, 560), (560, 700)], 1):
+    for night, days in enumerate(stretch * np.array([(560, 680), (680, 800)]), 1):
         before, kept = kept.compacted, compact(kept, grid_of(kept, config), config, reach)
         assert kept.compacted is not before
-        between(sales, *days).write_parquet(tmp_path / f"{night}.parquet")
+        between(sales, *days.tolist()).write_parquet(tmp_path / f"{night}.parquet")
         changes = Changes.since(kept, config, reach)
         kept, everything = changes.joined(config), read_sales(config)
 
