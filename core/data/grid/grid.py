@@ -24,6 +24,7 @@ FILLED = "_filled"
 """Boolean: no input row covers the cell."""
 NEVER = np.iinfo(np.int32).max
 """The `end_tick` of a series that does not expire."""
+_TABLES = ("on_display", "newest_rows", "estimates")
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Grid:
     """What stands for older cells, where the grid holds only recent ones."""
     newest_rows: pl.DataFrame | None = None
     """For intervals: `SERIES`, the known columns and the wall-clock start, `time`, of each series' last row."""
+    estimates: pl.DataFrame | None = None
+    """`SERIES`, `TICK` and the targets: what models read for the newest cells that were left unknown as incomplete."""
 
     @property
     def cells(self) -> pl.DataFrame:
@@ -85,8 +88,8 @@ class Grid:
         self.shards.save(folder)
         if self.compacted:
             self.compacted.save(folder)
-        for name, table in {"on_display": self.on_display, "newest_rows": self.newest_rows}.items():
-            if table is None:
+        for name in _TABLES:
+            if (table := getattr(self, name)) is None:
                 (folder / f"{name}.parquet").unlink(missing_ok=True)
             else:
                 table.write_parquet(folder / f"{name}.parquet")
@@ -100,9 +103,8 @@ class Grid:
             clock=Clock(**manifest["clock"]),
             origin=manifest["origin"],
             notes=tuple(Note(**note) for note in manifest["notes"]),
-            on_display=pl.read_parquet(path) if (path := folder / "on_display.parquet").exists() else None,
             compacted=CompactedHistory.load(folder) if manifest["compacted"] else None,
-            newest_rows=pl.read_parquet(path) if (path := folder / "newest_rows.parquet").exists() else None,
+            **{name: pl.read_parquet(path) for name in _TABLES if (path := folder / f"{name}.parquet").exists()},
         )
 
 

@@ -7,6 +7,7 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.grid import NEVER, SERIES, TICK, Grid, longest_reach
+from shelfcast.data.grid.estimates import with_estimates
 from shelfcast.data.grid.lifetime import Status, end_ticks, lives, standing
 from shelfcast.data.grid.overtaken import without_overtaken
 from shelfcast.data.grid.trading_days import TradingDays, has_weekdays
@@ -89,7 +90,7 @@ def build_panel(grid: Grid, plan: pl.DataFrame | None, config: Config, learnt: L
         new_labels=new_labels,
     )
     first_series = spans.group_by("shard").agg(pl.col(SERIES).min())[SERIES].sort().to_numpy()
-    return with_values(panel, grid, planned, [0, *first_series[1:].tolist(), series.height])
+    return with_values(panel, with_estimates(grid, config), planned, [0, *first_series[1:].tolist(), series.height])
 
 
 def _with_planned_series(

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from shelfcast.config import Config
 from shelfcast.config.frequency import DAY
+from shelfcast.data.grid.estimates import estimate
 from shelfcast.data.grid.grid import SERIES, TICK, Grid
 from shelfcast.data.time.clock import EPOCH, Clock, wall_clock
 from shelfcast.data.time.timeline import Ints, Timeline
@@ -47,9 +48,13 @@ def without_incomplete(grid: Grid, survey: Survey) -> Grid:
         return grid
     column = store_column(grid.series, survey.config)
     series = grid.series.with_columns(stores(grid.series, column))
-    for unknown, note in (*_cut_short(grid, series, column, survey), *_days_missing(grid, series, column, survey)):
-        grid = replace(_unknown_in(grid, series, unknown, survey.config), notes=(*grid.notes, note))
-    return grid
+    if not (found := [*_cut_short(grid, series, column, survey), *_days_missing(grid, series, column, survey)]):
+        return grid
+    periods, notes = zip(*found, strict=True)
+    unknown = series.select(STORE).with_row_index(SERIES).join(pl.concat(periods).unique(), on=STORE).drop(STORE)
+    newest = unknown.filter(pl.col(TICK) > survey.ticks[-1] - max(DAY // survey.config.period.minutes, 1))
+    estimates = estimate(grid, newest, survey.config) if newest.height else None
+    return replace(_unknown_in(grid, unknown, survey.config), notes=(*grid.notes, *notes), estimates=estimates)
 
 
 def _cut_short(grid: Grid, series: pl.DataFrame, column: str | None, survey: Survey) -> Iterator[_Finding]:
@@ -204,8 +209,8 @@ def _periods(stores_and_ticks: list[tuple[str, int]]) -> pl.DataFrame:
     return pl.DataFrame(stores_and_ticks, {STORE: pl.String, TICK: pl.Int64}, orient="row")
 
 
-def _unknown_in(grid: Grid, series: pl.DataFrame, periods: pl.DataFrame, config: Config) -> Grid:
-    unknown = series.select(STORE).with_row_index(SERIES).join(periods, on=STORE).select(SERIES, TICK, _unknown=True)
+def _unknown_in(grid: Grid, cells_to_blank: pl.DataFrame, config: Config) -> Grid:
+    unknown = cells_to_blank.with_columns(_unknown=True)
 
     def blanked(cells: pl.DataFrame) -> pl.DataFrame:
         marks = cells.select(SERIES, TICK).join(unknown, on=(SERIES, TICK), how="left", maintain_order="left")

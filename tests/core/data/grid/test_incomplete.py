@@ -5,9 +5,12 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
-from support.gridding import SHOP_HOURS, grid_of, note_counts
+from support.gridding import SHOP_HOURS, config_of, grid_of, note_counts
 
-MONDAY, DAYS = datetime(2024, 1, 1), 70
+from shelfcast.data.grid import Grid
+from shelfcast.data.panel.build import build_panel
+
+MONDAY, DAYS, KEYS = datetime(2024, 1, 1), 70, ["store", "item"]
 when, north = pl.col("time"), pl.col("store") == "north"
 
 
@@ -26,7 +29,7 @@ def lines(baskets=80, stores=("north", "south"), days=DAYS, seed=0):
 
 
 def gridded(sales, frequency="1d", calendar=SHOP_HOURS, kind="transactions", **data):
-    return grid_of(sales, frequency, calendar, kind=kind, keys=["store", "item"], **data)
+    return grid_of(sales, frequency, calendar, kind=kind, keys=KEYS, **data)
 
 
 def unknown(grid):
@@ -38,6 +41,18 @@ def test_a_last_day_that_stops_at_noon_is_unknown(frequency, day):
     grid = gridded(lines().filter(when < moment(DAYS - 1, 12)), frequency)
     assert unknown(grid) == [("north", moment(day)), ("south", moment(day))]
     assert "stop at 2024-03-10 11:" in grid.notes[-1].message
+
+
+@pytest.mark.parametrize("most_rows", [10**6, 150])
+def test_models_read_the_usual_sales_in_its_place(most_rows, in_pieces, tmp_path):
+    in_pieces(most_rows)
+    sales = lines().filter(~north | (when < moment(DAYS - 1, 12)))
+    gridded(sales).save(tmp_path)
+    panel = build_panel(Grid.load(tmp_path), None, config_of("1d", SHOP_HOURS, kind="transactions", keys=KEYS))
+    newest = panel.column("units")[panel.row_from(panel.everyone, panel.origin - 1)]
+    by_day = sales.filter(item="a").group_by("store", when.dt.truncate("1d")).len().sort("store", "time")
+    north_days, south_days = by_day["len"].to_numpy().reshape(2, DAYS)
+    assert newest.tolist() == [north_days[-29:-1:7].mean()] * 3 + [south_days[-1]] * 3
 
 
 def test_one_store_that_stops_loses_only_its_own_periods(in_pieces):
