@@ -24,6 +24,7 @@ FAMILIES = {
     "lstm": "lstm:LSTM",
     "ar": "ar:AR",
     "ets": "ets:ETS",
+    "auto_ets": "auto_ets:AutoETS",
 }
 """Each name, and the module and class that implement it: a `Network`, or any other `Model`."""
 

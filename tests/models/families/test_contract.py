@@ -23,7 +23,7 @@ HISTORY = SALES.filter(pl.col("date") < ORIGIN)
 FUTURE = SALES.filter(pl.col("date") >= ORIGIN)
 PLAN = FUTURE.drop("units", "returns", "rain")
 NETWORKS = [family for family in FAMILIES if issubclass(implementation(family), Network)]
-IGNORE_PRICE = {"seasonal_naive", "ets"}
+IGNORE_PRICE = {"seasonal_naive", "ets", "auto_ets"}
 
 
 def settings_for(family):
