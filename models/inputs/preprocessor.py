@@ -100,12 +100,9 @@ class Preprocessor:
         def is_late(term: Term) -> bool:
             if term.label is not None:
                 return term.column in self.muted or term.label not in self.labels.get(term.column, ())
-            follows_price = term.column in panel.config.data.follows_price
-            return (
-                term.column in self.muted
-                and not follows_price
-                and (term.column in self.flags or term.column not in self.can_miss)
-            )
+            # A measurement that was blank until lately has no earlier value to be compared with.
+            comparable = term.centre == 0 or term.column not in self.can_miss
+            return term.column in self.muted and comparable and term.column not in panel.config.data.follows_price
 
         return replace(self, effects=fit_effects(panel, span, is_late)) if "events" in self.inputs.adjustments else self
 

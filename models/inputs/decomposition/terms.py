@@ -41,7 +41,9 @@ def terms_of(table: Table, panel: Panel) -> list[Term]:
             codes = np.argsort(-counts, kind="stable")[usual:][:_MOST_LABELS]
             terms += [Term(name, panel.labels[name][code]) for code in codes if counts[code]]
             continue
-        blank_means_no = len(seen) < len(recorded) and np.isin(seen, (0, 1)).all()
+        since = slice(int((~np.isnan(values)).any(axis=0).argmax()), None)
+        mostly_blank = len(seen) < (table.exposure[:, since] > 0).sum() / 2
+        blank_means_no = mostly_blank or (len(seen) < len(recorded) and np.isin(seen, (0, 1)).all())
         centre = 0.0 if blank_means_no else float(np.quantile(seen, 0.5, method="lower"))
         if len(unusual := seen[seen != centre] - centre):
             terms.append(Term(name, None, centre, float(np.sqrt(np.mean(unusual.astype(np.float64) ** 2)))))

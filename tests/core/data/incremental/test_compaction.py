@@ -33,7 +33,7 @@ def forecast_of_all(model, table, config):
 
 @pytest.mark.parametrize("case", CASES)
 def test_compacted_sales_give_the_forecast_of_all_the_sales(case, in_pieces, tmp_path):
-    stretch = 2 if case == "summed_into_weeks" else 1
+    stretch = 3 if case == "summed_into_weeks" else 1
     sales, config = sales_of(case, days=800 * stretch), config_of(case, tmp_path, train={"lookback": 10})
     in_pieces(1500)
     between(sales, 0, 560 * stretch).write_parquet(tmp_path / "0.parquet")
