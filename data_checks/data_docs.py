@@ -56,7 +56,8 @@ def _page(stage: str, results: list[CheckResult], run_name: str) -> tuple[Any, A
         "unsuccessful_expectations": len(verdicts) - passed,
         "success_percent": 100 * passed / len(verdicts),
     }
-    run = RunIdentifier(run_name)
+    # It tries a name as a time, and some ids pass for an offset that it then cannot apply.
+    run = RunIdentifier(f"run-{run_name}")
     meta = {
         "great_expectations_version": gx.__version__,
         "expectation_suite_name": stage,

@@ -84,7 +84,8 @@ def test_data_docs_show_one_runs_results_with_users_text_as_text(shop, tmp_path)
     assert "sales_negative_prices (error)" in pages["sales"]
     assert "&lt;b&gt;tea&lt;/b&gt; &#36;styling" in pages["sales"]
     assert "<b>tea" not in pages["sales"]
-    assert "validations/sales/" not in write_data_docs(results[-5:], tmp_path / "second").read_text()
+    like_a_time = "20240131T050123-9382ad4a"
+    assert "validations/sales/" not in write_data_docs(results[-5:], tmp_path / "second", like_a_time).read_text()
 
 
 def total_failures(shop, sales, scale):
