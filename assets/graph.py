@@ -7,6 +7,7 @@ from shelfcast.pricing import why_not_optimisable
 
 from .runtime.step import Step
 from .steps.accuracy import forecast_accuracy
+from .steps.events import event_backtest
 from .steps.forecast_shards import shards
 from .steps.forecasting import forecast, past_forecast
 from .steps.ingestion import panel, plan, quantised_sales, raw_sales
@@ -35,7 +36,7 @@ def markdowns(config: Config) -> Steps:
 
 def training(config: Config) -> Steps:
     by_family = [make(family) for family in families(config) for make in (model, backtest)]
-    return [cluster_scalers, *by_family, ensemble, leaderboard, registered_model, model_evidence]
+    return [cluster_scalers, *by_family, ensemble, leaderboard, registered_model, event_backtest, model_evidence]
 
 
 def jobs(config: Config) -> dict[str, Steps]:

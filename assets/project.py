@@ -15,7 +15,7 @@ from shelfcast.models.families import check_families
 if TYPE_CHECKING:
     from shelfcast.storage import Storage
 
-LOGS, FORECASTS, LEFT_OUT = "logs", "forecasts", "left_out"
+LOGS, FORECASTS, LEFT_OUT, ONE_OFFS = "logs", "forecasts", "left_out", "one_offs"
 ORIGINS_SCORED = 14
 """How many earlier forecasts each run scores against the sales since."""
 RUN_NAME = re.compile(r"\d{8}T\d{6}-[0-9a-f]{8}")

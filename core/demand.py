@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .data.panel import Panel
 from .data.time.timeline import Ints
+from .notes import Note
 
 Floats = NDArray[np.float32]
 
@@ -87,6 +88,14 @@ class Predicts(Protocol):
 
     def forecast(self, panel: Panel) -> pl.DataFrame:
         """Keys, `target`, `time`, `mean`, quantiles and `origin`, for the live series under the panel's plan."""
+
+
+@runtime_checkable
+class HasCaveats(Protocol):
+    """What a model may offer beyond `Predicts`."""
+
+    def caveats(self, panel: Panel) -> tuple[Note, ...]:
+        """What a panel's plan and calendar hold that it has not learnt."""
 
 
 @runtime_checkable

@@ -22,6 +22,11 @@ class Check:
             return config.data.kind == "periods" and config.data.duplicates == "error"
         return self.error or self.name in config.checks.block
 
+    def warning(self, faults: Iterable[str]) -> "CheckResult":
+        """A result that does not block, and passes if there is no fault."""
+        message = "\n".join(faults)
+        return CheckResult(self.name, not message, False, message or self.description)
+
 
 @dataclass(frozen=True)
 class CheckResult:

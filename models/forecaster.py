@@ -17,6 +17,7 @@ from shelfcast.data.ingest import Table, plan_from_frame, read_plan, read_sales,
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.build import build_panel
 from shelfcast.data.panel.closures import closure_notes
+from shelfcast.data.panel.ignored import ignored_notes
 from shelfcast.data.panel.left_out import LeftOut
 from shelfcast.data.panel.plan_coverage import Coverage, ignored_rows
 from shelfcast.errors import ConfigError, ShelfcastError
@@ -24,12 +25,13 @@ from shelfcast.evaluation.forecast_total import compare_totals
 from shelfcast.notes import Note
 
 from .families import check_families
-from .prediction.plan_labels import unlearnt_labels
-from .prediction.predictor import Predictor
+from .prediction.one_offs import OneOffs
+from .prediction.predictor import Predictor, live_origins
 from .selection.auto import pace_setter
 from .selection.backtest import Backtest
 from .selection.checked_fit import final_fit
 from .selection.ensemble import Ensemble
+from .selection.event_backtest import TIME_SHARE, backtest_events
 from .selection.final_fit import backtest_fit
 from .selection.leaderboard import Leaderboard
 from .selection.study import Study
@@ -84,6 +86,17 @@ class Forecaster:
         """The series that `predict` gives no rows: their keys, the `reason`, and when each was `last_seen`."""
         return LeftOut(self._panel(sales, plan, as_of)[0]).table()
 
+    def one_offs(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
+        """The spikes, closures and gaps before a launch that `predict` takes as no guide to the future."""
+        predictor, panel = self._fitted(), self._panel(sales, plan, as_of)[0]
+        parts = predictor.parts(panel, live_origins(panel).series)
+        return OneOffs.concat(OneOffs.find(predictor, *part) for part in parts).table(panel)
+
+    def backtest_events(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
+        """Each event in the horizon, scored on its last occurrence by a brief fit on the sales before that."""
+        panel = self._panel(sales, plan, as_of)[0]
+        return backtest_events(self._fitted(), panel, TIME_SHARE * self._config.train.time_limit)
+
     def backtest(self, sales: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """The leaderboard: each model's out-of-sample scores, best first. It leaves a fitted model as it was."""
         return self._study(self._read(sales), as_of)[-1].table
@@ -96,7 +109,7 @@ class Forecaster:
     def load(cls, folder: str | Path) -> Self:
         """Open a saved model. It keeps no sales and no paths, so `predict` needs the sales passed in."""
         predictor = Predictor.load(Path(folder))
-        forecaster = cls(predictor.config.model_dump(mode="json"))
+        forecaster = cls(predictor.config.model_dump(mode="json", by_alias=True))
         forecaster._predictor = predictor
         return forecaster
 
@@ -112,8 +125,8 @@ class Forecaster:
 
     def _to_forecast(self, sales: Frame, plan: Frame, as_of: AsOf) -> Panel:
         panel, notes = self._panel(sales, plan, as_of)
-        notes += [*panel.notes, *unlearnt_labels(panel, self._fitted().preprocessor), *closure_notes(panel)]
-        _warn(note.message for note in notes)
+        notes += [*panel.notes, *self._fitted().caveats(panel), *closure_notes(panel)]
+        _warn(note.message for note in (*notes, *ignored_notes(panel)))
         _warn(f"{note.message} `left_out()` lists them." for note in LeftOut(panel).notes if note.warning)
         return panel
 
@@ -146,6 +159,7 @@ class Forecaster:
         deadline = time.time() + self._config.train.time_limit
         grid = self._grid(sales, as_of)
         panel = build_panel(grid, plan_as_of(None, sales.shards, grid, self._config), self._config)
+        _warn(note.message for note in ignored_notes(panel))
         study = Study.design(panel, deadline)
         done: dict[str | None, Trial] = {}
         for family in study.families:

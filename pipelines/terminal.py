@@ -26,6 +26,7 @@ _STAGES = {
     "ensemble": "Combine the families",
     "leaderboard": "Score the models",
     "registered_model": "Update and register",
+    "event_backtest": "Backtest the events",
     "champion": "Champion",
     "forecast": "Forecast",
     "forecast_totals": "Add up the totals",

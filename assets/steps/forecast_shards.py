@@ -19,13 +19,15 @@ from .promotion import champion, serving
 @dataclass(frozen=True)
 class Shard:
     rows: pl.DataFrame
+    one_offs: pl.DataFrame
 
     def save(self, folder: Path) -> None:
         self.rows.write_parquet(folder / "rows.parquet")
+        self.one_offs.write_parquet(folder / "one_offs.parquet")
 
     @classmethod
     def load(cls, folder: Path, run: Run) -> "Shard":
-        return cls(pl.read_parquet(folder / "rows.parquet", glob=False))
+        return cls(*(pl.read_parquet(folder / f"{name}.parquet", glob=False) for name in ("rows", "one_offs")))
 
 
 def shards(config: Config) -> list[Step[Any]]:
@@ -36,18 +38,28 @@ def shards(config: Config) -> list[Step[Any]]:
 
 def forecast_rows(run: Run) -> pl.DataFrame:
     """`Predictor.rows` of all the live series."""
-    parts = (run[step].rows for step in shards(run.config) or [_shard(0, 1)])
-    return pl.concat(rows for rows in parts if rows.width)
+    return pl.concat(shard.rows for shard in forecast_shards(run))
+
+
+def forecast_shards(run: Run) -> list[Shard]:
+    """Those that have any series."""
+    made = (run[step] for step in shards(run.config) or [_shard(0, 1)])
+    return [shard for shard in made if shard.rows.width]
 
 
 @cache
 def _shard(number: int, count: int) -> Step[Shard]:
     def make(run: Run) -> StepResult[Shard]:
         """The forecast of an even share of the live series. Nothing is published until all shards are checked."""
+        from shelfcast.models.prediction.one_offs import OneOffs
         from shelfcast.models.prediction.predictor import live_origins
 
         series = np.array_split(live_origins(run[panel]).series, count)[number]
-        rows = serving(run)[1].rows(run[panel], series, bool(run.config.totals)) if len(series) else pl.DataFrame()
-        return StepResult(Shard(rows), f"{len(series):,} series", {"series": len(series)})
+        predictor, rows, one_offs = serving(run)[1], [], []
+        for part in predictor.parts(run[panel], series) if len(series) else ():
+            rows.append(predictor.rows_of(*part, bool(run.config.totals)))
+            one_offs.append(OneOffs.find(predictor, *part))
+        shard = Shard(pl.concat(rows or [pl.DataFrame()]), OneOffs.concat(one_offs).rows)
+        return StepResult(shard, f"{len(series):,} series", {"series": len(series)})
 
     return Step(f"forecast_shard_{number + 1}", make, [panel, champion], load=Shard.load)

@@ -20,7 +20,7 @@ from .accuracy import forecast_accuracy
 from .editions import edition, is_comparable
 from .forecast_shards import forecast_rows, shards
 from .ingestion import origin_text, panel, quantised_sales, raw_sales, remember_profile
-from .omissions import LABELS_LEARNT, report_omissions
+from .omissions import OMISSION_CHECKS, report_omissions
 from .promotion import champion, serving
 
 _UNSEEN = Check("model_predates_origin", "The model was trained on no sales from the origin on.")
@@ -34,7 +34,7 @@ def _guards(config: Config) -> list[Step[Any]]:
 
 @step(
     after=lambda config: [panel, champion, *shards(config), *_guards(config)],
-    checks=[*CHECKS["forecast"], _UNSEEN, LABELS_LEARNT],
+    checks=[*CHECKS["forecast"], _UNSEEN, *OMISSION_CHECKS],
 )
 def forecast(run: Run) -> StepResult[pl.DataFrame]:
     """The mean and quantiles for each series, target and future period, published once they pass their checks."""
@@ -72,10 +72,10 @@ def _publish(run: Run, as_latest: bool) -> StepResult[pl.DataFrame]:
     monitor(run, data, lambda accepted: [*check_forecast(rows, expected, run.config, previous, data, accepted), unseen])
     plot = forecast_plot(rows, data)
     written = archive.publish(rows, stamp, as_latest)
-    metadata = {"dagster/row_count": rows.height, "origin": origin_text(data), "model version": version}
+    metadata: dict[str, Any] = {"dagster/row_count": rows.height, "origin": origin_text(data), "model version": version}
     metadata |= {"path": written[-1], "by origin": written[0], "plot": plot} | report_omissions(run, stamp, as_latest)
     if len(written) == 1 and not run.as_of:
-        metadata["notes"] = [_OVERTAKEN]
+        metadata["notes"] = [*metadata.get("notes", ()), _OVERTAKEN]
     return StepResult(rows, f"{rows.height:,} rows from {origin_text(data)}", metadata)
 
 

@@ -20,6 +20,7 @@ from shelfcast.data.large.shards import Shards
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.build import build_panel
 from shelfcast.data.panel.closures import closure_notes
+from shelfcast.data.panel.ignored import ignored_notes
 from shelfcast.data.panel.left_out import LeftOut
 from shelfcast.data.panel.plan_coverage import ignored_rows
 from shelfcast.data.time.clock import wall_clock
@@ -30,6 +31,7 @@ from shelfcast.notes import Note
 
 QUARANTINE, _PROFILE = "quarantine", "profile.json"
 _PLANNED = Check("future_known", "The future values of the known columns are given, in labels that the sales have had.")
+_IGNORED = Check("ignore_matches", "Every rule in `calendar.ignore` matches some sales.")
 
 
 @step(checks=CHECKS["sales"], load=lambda folder, run: Table.load(folder))
@@ -121,15 +123,19 @@ def _plan_then(run: Run, given: Table | None) -> tuple[Table | None, Table | Non
     return given, None
 
 
-@step(after=[quantised_sales, plan], checks=[_PLANNED], load=lambda folder, run: Panel.load(folder, run.config))
+@step(
+    after=[quantised_sales, plan], checks=[_PLANNED, _IGNORED], load=lambda folder, run: Panel.load(folder, run.config)
+)
 def panel(run: Run) -> StepResult[Panel]:
     """History and plan as one dense table, which every model reads."""
     planned = run[plan]
     built = build_panel(run[quantised_sales], planned.frame if planned else None, run.config)
+    ignored = ignored_notes(built)
     notes = "\n".join(note.message for note in built.notes if note.warning and note.code != OVERTAKEN)
     run.check([CheckResult(_PLANNED.name, not notes, False, notes or _PLANNED.description)])
+    run.check([_IGNORED.warning(note.message for note in ignored if note.warning)])
     live, left_out = int(built.live.sum()), [replace(note, warning=False) for note in LeftOut(built).notes]
-    metadata = {"live series": live, **_remarks((*built.notes, *closure_notes(built), *left_out))}
+    metadata = {"live series": live, **_remarks((*built.notes, *closure_notes(built), *left_out, *ignored))}
     return StepResult(built, f"{live:,} series to forecast", metadata)
 
 

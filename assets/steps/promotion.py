@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 _REFUSED_SHARE = 0.25
 """Of the time left, for a refused challenger, when the champion must be brought up to date too."""
+_MOST_FOR_EVENTS = 0.3
+"""Of the time left, for the event backtest that follows."""
 _CHAMPION_OPENS = Check("champion_opens", "The champion, if there is one, can be opened and can forecast.")
 _FINAL_FIT = Check("final_fit", "Training up to the newest sales left the model no worse than it was judged.")
 
@@ -48,6 +50,7 @@ def registered_model(run: Run) -> StepResult[Choice]:
     """The winner, judged against the champion, trained up to the newest sales and registered in MLflow."""
     from shelfcast.assets.registry import Scores
     from shelfcast.models.selection.checked_fit import final_fit
+    from shelfcast.models.selection.event_backtest import seconds_needed
     from shelfcast.models.selection.final_fit import backtest_fit
 
     config, registry, study, board = run.config, run.registry, run[cluster_scalers], run[leaderboard]
@@ -58,6 +61,7 @@ def registered_model(run: Run) -> StepResult[Choice]:
     stale = defence if defence and not backdated and _needs_refresh(run, defence, decision) else None
 
     ends = deadline(run, study.panel, seconds_per_series(challenger, study))
+    ends -= min(seconds_needed(challenger, study), _MOST_FOR_EVENTS * max(ends - time.time(), 0))
     due = time.time() + _REFUSED_SHARE * (ends - time.time()) if stale else ends
     final = final_fit(challenger, study, due)
     if problem := final.problem and redact(final.problem):

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from .section import Names, Section, listed
+from .section import Added, Names, Section, listed
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[str, ...] = get_args(Weekday)
@@ -65,6 +65,23 @@ class HoursRule(Section):
         return self
 
 
+class IgnoreRule(Section):
+    """Dates whose sales say nothing of the future."""
+
+    from_: date = Field(alias="from")
+    """The first date."""
+    to: date
+    """The last date. A week, a month or an interval that the dates only touch is ignored whole."""
+    where: dict[str, Names] = Field(default={})
+    """Key or static columns, with the values that the rule is for. Default: every series."""
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.to < self.from_:
+            raise ValueError(f"`to`, {self.to}, is before `from`, {self.from_}. Swap them.")
+        return self
+
+
 class CalendarConfig(Section):
     timezone: Timezone | None = None
     """The stores' time zone. Times that carry an offset are converted to it; others are taken to be in it."""
@@ -84,6 +101,8 @@ class CalendarConfig(Section):
     """Days of the month on which customers are paid. A day past the month's end means its last day."""
     events: dict[str, Dates] = Field(default={})
     """Your own events, each with its past and future dates."""
+    ignore: Annotated[tuple[IgnoreRule, ...], BeforeValidator(listed), Added(before=())] = ()
+    """Periods whose sales are taken as unknown by every model and score, such as a refit or a recall."""
 
     @field_validator("country")
     @classmethod

@@ -57,9 +57,10 @@ class Config(OperationsConfig):
         """Every column, beside the keys, that has one value for each series."""
         data = self.data
         by_hours = [column for rule in self.calendar.hours for column in rule.where]
+        by_ignore = [column for rule in self.calendar.ignore for column in rule.where]
         by_totals = [column for level in self.totals for column in level]
         named = distinct(*data.static, *self.clusters, data.text, data.expires, *data.stock.values())
-        return tuple(name for name in distinct(*named, *by_hours, *by_totals) if name not in data.keys)
+        return tuple(name for name in distinct(*named, *by_hours, *by_totals, *by_ignore) if name not in data.keys)
 
     @field_validator("frequency")
     @classmethod

@@ -8,6 +8,7 @@ from scipy.special import pdtrik
 
 from shelfcast.config import Config
 from shelfcast.data.grid import INTERVAL, SERIES, TICK, Grid
+from shelfcast.data.grid.ignored import is_ignored
 from shelfcast.data.grid.lifetime import opening_stock
 from shelfcast.data.time.clock import wall_clock
 
@@ -21,8 +22,8 @@ _SEASONS_FOR_SCALE = 13
 def score_forecasts(forecasts: pl.DataFrame, grid: Grid, config: Config) -> pl.DataFrame:
     """Scored rows, with keys and `model_version`, for published forecasts of any number of origins.
 
-    Unknown and sold-out periods are left out. For intervals, a row is a recorded total that one forecast covers
-    whole. Rows that lack a configured quantile, having been published under other settings, are left out too.
+    Unknown, ignored and sold-out periods are left out. For intervals, a row is a recorded total that one forecast
+    covers whole. Rows that lack a configured quantile, as they were published under other settings, are too.
     """
     values = ["mean", *map(quantile_column, config.quantiles)]
     placed = _placed(forecasts, values, grid, config)
@@ -59,23 +60,21 @@ def _beside_actuals(
 ) -> pl.DataFrame:
     """The forecasts of one shard's series, with what was sold and the errors that scale them."""
     own = placed.filter(pl.col(SERIES).is_between(cells[SERIES].min(), cells[SERIES].max()))
-    rows = own.join(_actuals(cells, grid.series, first_origin, config), on=(SERIES, "target", TICK)).sort(
-        *_FORECAST, TICK
-    )
+    rows = own.join(_actuals(cells, grid, first_origin, config), on=(SERIES, "target", TICK)).sort(*_FORECAST, TICK)
     if config.data.kind == "intervals":
         no_scale = pl.lit(None, pl.Float64)
         return _whole_intervals(rows, config).with_columns(naive_mae=no_scale, naive_mse=no_scale)
     return rows.join(_naive_errors(cells, first_origin, config), on=(SERIES, "target"), how="left")
 
 
-def _actuals(cells: pl.DataFrame, series: pl.DataFrame, first_tick: int, config: Config) -> pl.DataFrame:
+def _actuals(cells: pl.DataFrame, grid: Grid, first_tick: int, config: Config) -> pl.DataFrame:
     """One row for each series, target and period whose demand was seen, with the length of its interval."""
     data, parts = config.data, []
     interval = pl.col(INTERVAL) if data.kind == "intervals" else pl.col(TICK)
     length = pl.len().over(SERIES, INTERVAL) if data.kind == "intervals" else pl.lit(1)
-    stock = opening_stock(series, config)
+    stock, ignored = opening_stock(grid.series, config), is_ignored(grid.series, grid.clock, config)
     for place, target in enumerate(data.targets):
-        seen = pl.col(target).is_not_null() & (pl.col(TICK) >= first_tick)
+        seen = pl.col(target).is_not_null() & (pl.col(TICK) >= first_tick) & ~ignored
         if data.stockout:
             seen &= pl.col(data.stockout).fill_null(0) <= 0
         if data.stock and target == data.stocked_target:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from shelfcast.config.frequency import WEEK
 from shelfcast.data.panel import Panel
+from shelfcast.data.panel.ignored import count_ignored
 from shelfcast.data.time.timeline import Ints
 
 from .metrics import factor
@@ -46,15 +47,21 @@ def compare_totals(forecast: pl.DataFrame, panel: Panel) -> Iterator[TotalCompar
         return
     recent_row = panel.row_from(panel.everyone, panel.origin - _RECENT_WEEKS * WEEK // config.period.minutes)
     recent = np.minimum(history, np.maximum(origin_row - recent_row, config.horizon))
+    counted = recent - count_ignored(panel, origin_row - recent, origin_row)
+    enough = counted >= np.minimum(recent, config.horizon)
+    history, recent, counted = history * enough, recent * enough, counted * enough
+    if not history.any():
+        return
     sold, unknown = _sums(panel, origin_row - recent, recent)
-    usual = (sold * config.horizon / np.maximum(recent, 1)).sum(axis=1)
+    unknown -= (recent - counted).sum()
+    usual = (sold * config.horizon / np.maximum(counted, 1)).sum(axis=1)
     earlier = [usual, *(_stretch(panel, history, back) for back in _ticks_back(panel, history))]
     made = forecast.join(panel.series.select(data.keys).filter(history > 0), on=data.keys, how="semi")
     for place, target in enumerate(data.targets):
         total = float(made.filter(pl.col("target") == target)["mean"].sum())
         if math.isfinite(total):
             off = min(_off_by(total, max(float(totals[place]), 0)) for totals in earlier)
-            message = _message(target, total, usual[place], unknown[place] / recent.sum(), config.horizon)
+            message = _message(target, total, usual[place], unknown[place] / counted.sum(), config.horizon)
             yield TotalComparison(target, off, message)
 
 

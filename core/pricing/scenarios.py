@@ -17,7 +17,7 @@ from shelfcast.data.ingest import PLAN, respell_keys
 from shelfcast.data.large.shards import Shards
 from shelfcast.data.panel.build import build_panel
 from shelfcast.data.time.clock import wall_clock
-from shelfcast.demand import Floats, Future, PooledCurves, Predicts
+from shelfcast.demand import Floats, Future, HasCaveats, PooledCurves, Predicts
 from shelfcast.errors import DataError
 from shelfcast.notes import Note
 
@@ -57,7 +57,7 @@ def what_if(model: Predicts, grid: Grid, plan: pl.DataFrame, config: Config) -> 
         panel = build_panel(grid, plans[names[0]], config)
         outcomes = Outcomes(model, panel)
         curves, future = outcomes.curves, outcomes.curves.future
-        notes += panel.notes
+        notes += [*panel.notes, *(model.caveats(panel) if isinstance(model, HasCaveats) else ())]
         step = max(_CELLS_AT_ONCE // future.prices.size, 1)
         for start in range(0, len(names), step):
             paths = np.stack([batch[name].paths(future) for name in names[start : start + step]], axis=1)

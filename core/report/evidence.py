@@ -69,9 +69,11 @@ class Evidence:
     totals: Rows
     worst: Rows
     views: list[View]
+    events: Rows = field(default_factory=list)
+    """The event backtest, with its dates as ISO text."""
 
     @classmethod
-    def of(cls, board: Scores, panel: Panel, views: Sequence[View] = ()) -> Self:
+    def of(cls, board: Scores, panel: Panel, views: Sequence[View] = (), events: pl.DataFrame | None = None) -> Self:
         rows = board.winner_rows.filter(pl.col("actual").is_finite())
         scope: dict[str, Any] = {"series": rows["series"].n_unique()}
         if rows.height:
@@ -87,6 +89,7 @@ class Evidence:
             totals=_listed(board.totals),
             worst=_worst(rows, board.baseline_rows, panel),
             views=list(views),
+            events=[] if events is None else _listed(events.cast({pl.Date: pl.String})),
         )
 
     def scores(self, model: str) -> dict[str, Any]:

@@ -67,6 +67,8 @@ class Facts:
     """Earlier forecasts' scores against the sales since: `origin`, `model_version` and the metrics."""
     markdowns: Markdowns | None = None
     trial: TrialResult | None = None
+    one_offs: pl.DataFrame | None = None
+    """As published."""
 
     @property
     def config(self) -> Config:

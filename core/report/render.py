@@ -7,9 +7,11 @@ from jinja2 import Environment, StrictUndefined
 from .accuracy import accuracy_section
 from .answers import answers
 from .changes import Changes, changes_section
+from .events import events_section
 from .explanations import explanations_section
 from .facts import Facts
 from .left_out import left_out_section
+from .one_offs import one_offs_section
 from .prices import largest_gains, markdown_section, response_section
 from .response import Response
 from .series import choose, explorer
@@ -26,7 +28,9 @@ def render(facts: Facts) -> str:
     response = Response.of(facts, list(chosen))
     sections = [
         changes_section(facts, changes),
+        evidence and events_section(evidence, facts),
         left_out_section(facts),
+        one_offs_section(facts),
         markdown_section(facts),
         trial_section(facts),
         evidence and accuracy_section(evidence, config),

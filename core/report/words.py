@@ -33,6 +33,18 @@ def moment(time: date, config: Config) -> str:
     return f"{time:%a} {time.day} {time:%b} {time:{'%H:%M' if config.period.sub_daily else '%Y'}}"
 
 
+def dates(first: date, last: date, config: Config) -> str:
+    """A stretch of periods."""
+    if config.period.monthly or (config.period.sub_daily and first == last):
+        return " to ".join(dict.fromkeys(moment(time, config) for time in (first, last)))
+    return days(first, last)
+
+
+def days(first: date, last: date) -> str:
+    start, end = (f"{time:%a} {time.day} {time:%b %Y}" for time in (first, last))
+    return end if start == end else f"{start.removesuffix(f' {last.year}')} to {end}"
+
+
 def periods(count: int, config: Config) -> str:
     """Such as `14 days`."""
     return counted(count, period_name(config))

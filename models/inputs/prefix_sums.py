@@ -76,7 +76,7 @@ class PrefixSums:
         self.ordinary = OrdinarySales(panel, self.sales, effects, one_offs)
         self.sizes = [TrailingSum(column, sizes=True) for column in self.sales.T]
         self.log_prices = {name: TrailingLogSum(panel.column(name)) for name in data.price_columns}
-        self.sold = TrailingSum(panel.column(data.stocked_target)) if data.stocked_target else None
+        self.sold = TrailingSum(panel.as_recorded(data.stocked_target)) if data.stocked_target else None
         self._thinned: dict[int, NDArray[np.int32]] = {}
 
     @classmethod

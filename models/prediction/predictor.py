@@ -28,13 +28,16 @@ from shelfcast.models.inputs.pooled.variation import marked_down
 from shelfcast.models.inputs.preprocessor import Preprocessor
 from shelfcast.models.layers.prediction import Prediction, blend
 from shelfcast.models.training.model import Model
+from shelfcast.notes import Note
 from shelfcast.stored import read_with_format, write_manifest
 from shelfcast.totals import forecast_totals
 
 from .calibration import Calibration
 from .curves import Curves
+from .events_ahead import lost_events, unseen_events
 from .horizons import ForecastHorizons
 from .migrations import format_1_preprocessor
+from .plan_labels import muted_columns, unlearnt_labels
 from .stored_model import load_model, save_model
 
 _FIXED_BY_TRAINING = (
@@ -91,6 +94,19 @@ class Predictor:
         if (pooled := self.preprocessor.pooled) and not pooled.prices_vary:
             return dict.fromkeys(marked_down(self.config), "nearly all series had the same prices at the same times")
         return {target: each.doubt for target, each in self.preprocessor.elasticities.items() if each.doubt}
+
+    @property
+    def sees_ordinary_sales(self) -> bool:
+        return any(model.sees_ordinary_sales for model in self.members.values())
+
+    def caveats(self, panel: Panel) -> tuple[Note, ...]:
+        """What a panel's plan and calendar hold that it has not learnt."""
+        return (
+            *unlearnt_labels(panel, self.preprocessor),
+            *muted_columns(panel, self.preprocessor),
+            *unseen_events(panel, self.preprocessor, self.trained_until),
+            *lost_events(panel, self.preprocessor, self.config.calendar),
+        )
 
     def misfit(self, config: Config) -> str | None:
         """Why it cannot serve a config, if it cannot."""
@@ -161,16 +177,23 @@ class Predictor:
 
     def rows(self, panel: Panel, series: Ints, with_deciles: bool = False) -> pl.DataFrame:
         """The forecast of some live series, with their numbers in place of their keys. Totals need the deciles."""
-        levels = sorted({*panel.config.quantiles, *(self.preprocessor.levels if with_deciles else ())})
-        lists, parts = panel.in_parts(series), []
-        for dataset, chosen in zip(self._datasets(panel, lists), lists, strict=True):
-            for origins in Windows(chosen, np.full(len(chosen), panel.origin)).batches(_SERIES_AT_ONCE):
-                horizons = ForecastHorizons(dataset, origins)
-                in_horizon = np.repeat(horizons.in_horizon[:, None], dataset.shape.channels, axis=1)
-                window, channel, period = np.nonzero(in_horizon)
-                target, time, origin = horizons.labels(cells := (window, period, channel))
-                sales = horizons.sales(self.predict(horizons), cells, levels)
-                parts.append(pl.DataFrame([pl.Series("series", origins.series[window]), target, time, *sales, origin]))
+        return pl.concat(self.rows_of(*part, with_deciles) for part in self.parts(panel, series))
+
+    def parts(self, panel: Panel, series: Ints) -> Iterator[tuple[WindowDataset, Ints]]:
+        """Some series, as many at a time as can be held, each lot with its dataset."""
+        lists = panel.in_parts(series)
+        return zip(self._datasets(panel, lists), lists, strict=True)
+
+    def rows_of(self, dataset: WindowDataset, series: Ints, with_deciles: bool) -> pl.DataFrame:
+        """`rows`, for one of the `parts`."""
+        levels, parts = sorted({*dataset.config.quantiles, *(self.preprocessor.levels if with_deciles else ())}), []
+        for origins in Windows(series, np.full(len(series), dataset.panel.origin)).batches(_SERIES_AT_ONCE):
+            horizons = ForecastHorizons(dataset, origins)
+            in_horizon = np.repeat(horizons.in_horizon[:, None], dataset.shape.channels, axis=1)
+            window, channel, period = np.nonzero(in_horizon)
+            target, time, origin = horizons.labels(cells := (window, period, channel))
+            sales = horizons.sales(self.predict(horizons), cells, levels)
+            parts.append(pl.DataFrame([pl.Series("series", origins.series[window]), target, time, *sales, origin]))
         return pl.concat(parts)
 
     def save(self, folder: Path) -> None:

@@ -120,6 +120,7 @@ def _read(project: Project, address: str) -> "pl.DataFrame":
 def _close(project: Project, outcome: "Outcome", options: Namespace, terminal: Terminal, advice: str) -> None:
     places = {label: outcome.made.get(step, {}).get("path") for step, label in _RESULTS.items()}
     places |= {"Left out": outcome.made.get("forecast", {}).get("left out")}
+    places |= {"One-offs": outcome.made.get("forecast", {}).get("one-offs")}
     places |= {"Exported": options.out, "Quarantined": outcome.made["raw_sales"].get("quarantined")}
     places |= {"Data Docs": project.storage.address("data_docs/index.html"), "Log": terminal.log}
     terminal.say()

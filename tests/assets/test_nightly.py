@@ -57,6 +57,19 @@ def test_series_that_are_left_out_are_told_and_published(shop, tmp_path):
     assert listed == [("s1", f"p{number}", "not in the plan", day(LATER - 1)) for number in range(4)]
 
 
+def test_a_bulk_order_is_told_and_published_until_the_config_ignores_it(shop, tmp_path):
+    bulk = pl.when(store="s0", product="p0", date=day(LATER - 2)).then(5000.0).otherwise("units")
+    own = shop.copy(tmp_path).export(LATER, SALES.with_columns(units=bulk))
+    said = own.configure(forecast_shards=2)("forecast").out
+    assert "The largest: s0 / p0 / white loaf 0 sold 5,000" in said
+    assert 5000.0 in pl.read_parquet(own / "out/one_offs/latest.parquet")["sold"]
+    assert "Largest spikes" in (own / "out/reports/latest.html").read_text()
+    rules = [{"from": day(number), "to": day(number)} for number in (LATER - 2, -9)]
+    said = own.configure(calendar={"ignore": rules})("forecast").out
+    assert f"! ignore_matches: `calendar.ignore` from {day(-9)}" in said
+    assert 5000.0 not in pl.read_parquet(own / "out/one_offs/latest.parquet")["sold"]
+
+
 def test_the_earlier_forecast_is_scored_against_the_new_sales(shop):
     rows = kept(shop, DAYS).join(SALES.rename({"date": "time"}), on=["store", "product", "time"])
     scores = pl.read_parquet(shop / "out/accuracy/latest.parquet").row(0, named=True)

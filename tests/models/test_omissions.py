@@ -131,3 +131,22 @@ def test_a_backtest_scores_closed_weekdays_as_zero():
     horizons = ForecastHorizons(dataset_of(panel), origins)
     rows = Scorer(horizons).periods(fit_family("seasonal_naive", panel, steps=1).predict(horizons))
     assert (rows["q0.9"] > rows["actual"]).to_list() == (rows["time"].dt.weekday() < 6).to_list()
+
+
+def test_a_muted_column_that_the_plan_varies_is_named_in_forecasts_and_what_ifs(tmp_path):
+    settings = daily_settings({"known": ["price", "promotion", "display"]}, checks=SETTINGS["checks"])
+    sales, config = SALES.with_columns(display=0), parse_config(settings)
+    (fitted := fit_family("ar", panel_of(sales, settings), steps=1)).save(tmp_path)
+    model, words = Forecaster.load(tmp_path), "The plan varies 'display', which has no effect"
+    assert predict(model, sales, PLAN.with_columns(display=0))[1] == ""
+    for display in (1, pl.col("date") == day(102)):
+        assert words in predict(model, sales, PLAN.with_columns(display=display))[1]
+
+    lately = sales.with_columns(promotion=pl.when(date=day(99)).then(pl.lit("radio")).otherwise("promotion"))
+    plans = pl.concat(
+        [PLAN.with_columns(display=0, plan=pl.lit("a")), labelled("radio").with_columns(display=1, plan=pl.lit("b"))]
+    )
+    grid = quantise(sales_from_frame(lately, config).shards, config)
+    said = "\n".join(note.message for note in what_if(fitted, grid, plan_from_frame(plans, config).frame, config).notes)
+    assert words in said
+    assert "the model was not trained on, so their effect is not known: 'radio'" in said

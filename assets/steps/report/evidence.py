@@ -9,6 +9,7 @@ from shelfcast.assets.runtime.non_blocking import non_blocking
 from shelfcast.assets.runtime.outcome import Outcome
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import StepResult, step
+from shelfcast.assets.steps.events import event_backtest
 from shelfcast.assets.steps.promotion import registered_model
 from shelfcast.assets.steps.training import cluster_scalers, leaderboard, model
 from shelfcast.data_checks import Check
@@ -20,7 +21,7 @@ _FILE = "evidence.json"
 _KEPT = Check("evidence_kept", "The backtest and the explanations were stored for the report.")
 
 
-@step(after=[registered_model], checks=[_KEPT])
+@step(after=[registered_model, event_backtest], checks=[_KEPT])
 @non_blocking(_KEPT)
 def model_evidence(run: Run) -> StepResult[None]:
     """The new version's backtest and each family's explanations, as reports show them."""
@@ -41,7 +42,8 @@ def gather(run: Run) -> "Evidence":
 
     study, board = run[cluster_scalers], run[leaderboard]
     trials = [run[model(family)] for family in board.table["model"] if family in study.families]
-    return Evidence.of(board, study.panel, explanations(study, trials))
+    events = event_backtest.result_if_included(run)
+    return Evidence.of(board, study.panel, explanations(study, trials), events.table if events else None)
 
 
 def stored_evidence(run: Run, version: int) -> "Evidence | None":

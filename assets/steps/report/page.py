@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import polars as pl
 
-from shelfcast.assets.project import FORECASTS, REPORT_ARTIFACTS
+from shelfcast.assets.project import FORECASTS, ONE_OFFS, REPORT_ARTIFACTS
 from shelfcast.assets.runtime.non_blocking import non_blocking
 from shelfcast.assets.runtime.outcome import Outcome
 from shelfcast.assets.runtime.run import Run
@@ -74,6 +74,7 @@ def gather(run: Run, outcome: Outcome) -> "Facts":
     previous = archive.read(before[-1]) if before else None
     trained = outcome.made.get(registered_model.name, {}).get("version", version)
     checks = {result.name: result for result in (*run.checked, *outcome.checks)}
+    one_offs = Archive(run.storage, ONE_OFFS).read_own(stamp)
     return report.Facts(
         run=run.name,
         made=datetime.now(ZoneInfo(run.project.timezone)),
@@ -89,6 +90,7 @@ def gather(run: Run, outcome: Outcome) -> "Facts":
         track_record=_track_record(run, outcome),
         markdowns=_markdowns(run, outcome, stamp),
         trial=store_trial.result_if_included(run),
+        one_offs=one_offs[0] if one_offs else None,
     )
 
 

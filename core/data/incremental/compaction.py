@@ -10,6 +10,7 @@ from shelfcast.config.frequency import DAY
 from shelfcast.data.grid import FILLED, SERIES, TICK, Grid
 from shelfcast.data.grid.activity import activity
 from shelfcast.data.grid.discontinued import quiet_ticks
+from shelfcast.data.grid.ignored import is_ignored
 from shelfcast.data.grid.lifetime import lives
 from shelfcast.data.grid.quantise.incomplete import rows_by_day
 from shelfcast.data.grid.quantise.rows import RowsByShard
@@ -41,7 +42,7 @@ def compact(sales: Table, grid: Grid, config: Config, reach: Reach) -> Table:
     if until - reach.known - first < _WORTH_COMPACTING * (grid.origin - first):
         return sales
     since = _since(grid, config, until, reach.known)
-    sums = grid.shards.gather(lambda cells: _sums(cells, since, config), _cell_columns(config))
+    sums = grid.shards.gather(lambda cells: _sums(cells, since, grid, config), _cell_columns(config))
     series = grid.series.select(config.data.keys)[sums[SERIES]].hstack(sums.drop(SERIES))
     kept, files = _without_old_rows(sales, series.select(*config.data.keys, SINCE), grid, config)
     rows = sales.shards.height - kept.shards.height
@@ -75,11 +76,13 @@ def _cell_columns(config: Config) -> list[str]:
     return [SERIES, TICK, FILLED, *config.data.targets, *filter(None, [config.data.stockout])]
 
 
-def _known_sizes(target: str, config: Config) -> pl.Expr:
-    """As models read them: in float32, and unknown where the shelf was empty throughout."""
+def _known_sizes(target: str, grid: Grid, config: Config) -> pl.Expr:
+    """As models read them: in float32, and unknown where the shelf was empty throughout or the period is ignored."""
     sales, stockout = pl.col(target).cast(pl.Float32), config.data.stockout
     empty = (pl.col(stockout).cast(pl.Float32) >= 1) & (sales <= 0) if stockout else pl.lit(False)
-    return pl.when(~empty.fill_null(False)).then(sales.abs().cast(pl.Float64))
+    return pl.when(~empty.fill_null(False), ~is_ignored(grid.series, grid.clock, config)).then(
+        sales.abs().cast(pl.Float64)
+    )
 
 
 def _since(grid: Grid, config: Config, until: int, known: int) -> pl.Series:
@@ -87,7 +90,7 @@ def _since(grid: Grid, config: Config, until: int, known: int) -> pl.Series:
 
     def enough_from(cells: pl.DataFrame) -> pl.DataFrame:
         old = cells.filter(pl.col(TICK) < until)
-        by_target = (old.filter(_known_sizes(name, config).is_not_null()) for name in config.data.targets)
+        by_target = (old.filter(_known_sizes(name, grid, config).is_not_null()) for name in config.data.targets)
         ticks = pl.concat(each.group_by(SERIES).agg(pl.col(TICK).tail(known).first(), pl.len()) for each in by_target)
         found = ticks.filter(pl.col("len") >= known).group_by(SERIES).agg(pl.min(TICK), pl.len())
         return found.filter(pl.col("len") == len(config.data.targets))
@@ -102,14 +105,15 @@ def _since(grid: Grid, config: Config, until: int, known: int) -> pl.Series:
     return grid.series.select(store=store).with_columns(since=since).select(pl.min("since").over("store")).to_series()
 
 
-def _sums(cells: pl.DataFrame, since: pl.Series, config: Config) -> pl.DataFrame:
+def _sums(cells: pl.DataFrame, since: pl.Series, grid: Grid, config: Config) -> pl.DataFrame:
     old = cells.with_columns(since.gather(cells[SERIES]).alias(SINCE)).filter(pl.col(TICK) < pl.col(SINCE))
     recorded = pl.when(~pl.col(FILLED)).then(TICK)
     sums = [pl.first(SINCE), recorded.min().alias(FIRST), recorded.max().alias(LAST)]
     sums += [recorded.count().cast(pl.Int64).alias(CELLS)]
     for place, target in enumerate(config.data.targets):
-        sizes, (size, count) = _known_sizes(target, config), sum_columns(place)
-        sums += [sizes.sum().alias(size), sizes.count().cast(pl.Int64).alias(count)]
+        size, count = sum_columns(place)
+        old = old.with_columns(_known_sizes(target, grid, config).alias(size))
+        sums += [pl.sum(size), pl.col(size).count().cast(pl.Int64).alias(count)]
     return old.group_by(SERIES).agg(sums)
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from shelfcast.bounded import cuts, ranges, rows_at_once
 from shelfcast.config import Config
-from shelfcast.data.grid import NEVER, value_columns
+from shelfcast.data.grid import NEVER, SERIES, TICK, value_columns
 from shelfcast.data.grid.lifetime import Status
 from shelfcast.data.grid.trading_days import TradingDays
 from shelfcast.data.large.compacted import CompactedHistory
@@ -93,6 +93,8 @@ class Panel:
     """For periods of a day or less."""
     new_labels: dict[str, list[str]] = field(default_factory=dict)
     """Those of `labels` that only the plan has."""
+    ignored_sales: pl.DataFrame | None = None
+    """With a stock, which they still drew on: `SERIES`, `TICK` and the targets that `calendar.ignore` made unknown."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -104,6 +106,18 @@ class Panel:
 
     def column(self, name: str) -> NDArray[np.float32]:
         return self.values[:, self.columns.index(name)]
+
+    def as_recorded(self, name: str, rows: Ints | None = None) -> NDArray[np.float32]:
+        """A column, or some rows of it, with the `ignored_sales` put back. It is for accounts, not for learning."""
+        values = self.column(name) if rows is None else self.column(name)[rows]
+        if self.ignored_sales is None or name not in self.config.data.targets:
+            return values
+        held = self.ignored_sales.filter(np.diff(self.offsets)[self.ignored_sales[SERIES].to_numpy()] > 0)
+        ignored, values = self.row_from(held[SERIES].to_numpy(), held[TICK].to_numpy()), values.copy()
+        rows = np.arange(len(values)) if rows is None else rows
+        found = np.isin(rows, ignored)
+        values[found] = held[name].to_numpy()[ignored.searchsorted(rows[found])]
+        return values
 
     def row_from(self, series: Ints, tick: Ints | int) -> Ints:
         """The row of each series at or after a tick, kept between its first row and one past its last."""
@@ -213,6 +227,8 @@ class Panel:
             self.compacted.save(folder)
         if self.trading_days:
             self.trading_days.save(folder)
+        if self.ignored_sales is not None:
+            self.ignored_sales.write_parquet(folder / "ignored.parquet")
         for name in (*_ARRAYS, *_LATER_ARRAYS):
             np.save(folder / f"{name}.npy", getattr(self, name), allow_pickle=False)
 
@@ -233,5 +249,6 @@ class Panel:
             compacted=CompactedHistory.load(folder) if manifest["compacted"] else None,
             trading_days=TradingDays.load(folder),
             new_labels=manifest.get("new_labels", {}),
+            ignored_sales=pl.read_parquet(path, glob=False) if (path := folder / "ignored.parquet").exists() else None,
             **{"status": status, "last_seen": never, "season_start": never} | arrays,
         )

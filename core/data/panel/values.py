@@ -13,6 +13,7 @@ from shelfcast.data.grid import INTERVAL, SERIES, TICK, Grid
 from shelfcast.data.large.memory_map import stacked_in_a_file
 from shelfcast.data.time.timeline import Ints
 
+from .ignored import without_ignored
 from .panel import Panel
 
 _ROWS_IN_CACHE = 1 << 14
@@ -23,16 +24,22 @@ def with_values(outline: Panel, grid: Grid, planned: pl.DataFrame | None, edges:
     if len(edges) == 2:
         return _filled(outline, grid.cells, grid.on_display, planned)
 
+    ignored: list[pl.DataFrame] = []
+
     def block(cells: pl.DataFrame) -> NDArray[np.float32]:
         place = bisect_right(edges, cells[SERIES][0])
         first, stop = edges[place - 1 : place + 1]
         offsets = outline.offsets.clip(*outline.offsets[[first, stop]]) - outline.offsets[first] + 1
         own = None if planned is None else planned.filter(pl.col(SERIES).is_between(first, stop - 1))
-        return _filled(replace(outline, offsets=offsets), cells, None, own).values[1:]
+        part = _filled(replace(outline, offsets=offsets), cells, None, own)
+        if part.ignored_sales is not None:
+            ignored.append(part.ignored_sales)
+        return part.values[1:]
 
     padding = np.full((1, len(outline.columns)), np.nan, dtype=np.float32)
     values = stacked_in_a_file(chain([padding], grid.shards.map(block)), len(outline.columns))
-    return replace(outline, values=values, starts_interval=np.ones(len(values), dtype=bool))
+    ignored_sales = pl.concat(ignored).sort(SERIES, TICK) if ignored else None
+    return replace(outline, values=values, starts_interval=np.ones(len(values), bool), ignored_sales=ignored_sales)
 
 
 def _filled(
@@ -52,7 +59,7 @@ def _filled(
         _mark_intervals(panel, cells[INTERVAL], history)
     for column in data.known_columns if data.kind == "intervals" else data.price_columns:
         _carry_forward(panel, column)
-    return panel
+    return without_ignored(panel)
 
 
 def _history_rows(panel: Panel, cells: pl.DataFrame) -> Ints:

@@ -5,7 +5,7 @@ each repeated period is one cell that holds both passes, so keys and local time 
 """
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -71,6 +71,11 @@ class Clock:
         if self.period.monthly:
             return (moment.year - 1970) * 12 + moment.month - 1
         return ((moment - EPOCH) // timedelta(minutes=1) - self.offset) // self.period.minutes
+
+    def ticks_between(self, first: date, last: date) -> tuple[int, int]:
+        """The first period that some dates touch, and the one after the last."""
+        start, end = datetime.combine(first, datetime.min.time()), datetime.combine(last, datetime.max.time())
+        return self.tick_at(start), self.tick_at(end) + 1
 
     def starts(self, ticks: NDArray[np.int64]) -> NDArray[np.datetime64]:
         """The wall-clock times at which periods start."""

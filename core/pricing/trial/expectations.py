@@ -59,7 +59,7 @@ def _last_total(panel: Panel, series: Ints) -> tuple[Ints, Ints, Doubles]:
     """The tick after each series' last known total, the open periods from it to the origin, and the units before it."""
     first, now = panel.first_slot[series], panel.timeline.slot_from(panel.schedule[series], panel.origin)
     place, slots, rows = slots_between(panel, series, first, now)
-    units = panel.column(str(panel.config.data.stocked_target))[rows]
+    units = panel.as_recorded(str(panel.config.data.stocked_target), rows)
     known, since = ~np.isnan(units), first.copy()
     np.maximum.at(since, place[known], slots[known] + 1)
     sold = np.bincount(place[known], units[known], minlength=len(series)).astype(np.float64)

@@ -49,7 +49,7 @@ def _periods(panel: Panel, due: pl.DataFrame) -> pl.DataFrame:
     place, slots, rows = slots_between(panel, series, np.minimum(panel.first_slot[series], since), stop)
 
     def column(name: str) -> np.ndarray:
-        return panel.column(name)[rows].astype(np.float64)
+        return panel.as_recorded(name, rows).astype(np.float64)
 
     others = [column(other) * column(price) for other, price in data.prices.items() if other != target]
     counted, lead = slots >= since[place], slots - enrolled[place]

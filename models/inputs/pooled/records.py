@@ -48,7 +48,8 @@ class Records:
 
         self.stocked = data.targets.index(data.stocked_target) if data.stocked_target else 0
         opening = opening_stock(panel.series[series], panel.config)[self.series, self.stocked]
-        self.stock = opening - self.before(self.sold[:, self.stocked])
+        drawn = self.by_interval(panel.as_recorded(data.targets[self.stocked], self.rows).astype(np.float64))
+        self.stock = opening - self.before(np.nan_to_num(drawn).clip(min=0).round(4))
         """[I]: the units left as each interval starts; infinite with no cap."""
         self.stocked_up = self.stock > _NO_STOCK
         self.in_stock = self.stocked_up[self.interval] * 1.0
