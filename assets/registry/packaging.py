@@ -17,7 +17,7 @@ _PACKAGES = ("shelfcast", "shelfcast.models", "shelfcast.assets")
 _REQUIREMENTS = (
     *("mlflow", "numpy", "pandas", "polars", "pyarrow", "pydantic", "pyyaml", "scipy", "torch", "safetensors"),
     *("lightgbm", "holidays", "fsspec", "rich", "charset-normalizer", "python-dateutil", "sentencepiece"),
-    "fastexcel",
+    *("fastexcel", "hijridate"),
 )
 
 
