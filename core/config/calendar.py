@@ -95,6 +95,8 @@ class CalendarConfig(Section):
     """Dates on which every store is closed."""
     week_starts: Day | None = None
     """First day of the week when finer data is summed into weeks. Default: Monday."""
+    year_starts: Annotated[int | None, Field(ge=1, le=12), Added(before=None)] = None
+    """The month, from 1 to 12, in which the first quarter starts. Default: as quarterly rows are dated, or January."""
     country: str | None = None
     """ISO code of the country whose public holidays apply, with its region if they vary: `FR`, `GB-ENG`, `CA-ON`."""
     paydays: Annotated[tuple[Annotated[int, Field(ge=1, le=31)], ...], BeforeValidator(listed)] = (15, 31)

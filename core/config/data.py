@@ -23,7 +23,7 @@ class DataConfig(Section):
     keys: Names = Field(min_length=1)
     """The columns that identify a series. `[]` makes one series, whose key `series` is `all`."""
     time: Names = Field(min_length=1, max_length=3)
-    """One column; or date and time of day; year and week; year, month and perhaps day. For intervals, the start."""
+    """One column; or date and time; year and week or quarter; year, month and perhaps day. An interval's start."""
     end: str | None = None
     """For intervals: the end. It is empty in the row still on display."""
     expires: str | None = None

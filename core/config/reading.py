@@ -21,6 +21,8 @@ class ReadConfig(Section):
     """Known or observed columns whose values are categories although most look like numbers."""
     period_one: Annotated[date | None, Added(before=None)] = None
     """The date on which period 1 starts, where the periods are numbered and not dated."""
+    year_named_by: Annotated[Literal["start", "end"] | None, Added(before=None)] = None
+    """Whether the fiscal year of `2024-Q1` starts or ends in 2024. Needed only with `calendar.year_starts`."""
     max_unpacked_gb: PositiveFloat = 2
     """The limit on the unpacked size of one text file, archive or workbook. Parquet has none."""
     max_columns: PositiveInt = 20_000

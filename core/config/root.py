@@ -21,7 +21,7 @@ class Config(OperationsConfig):
     data: DataConfig
     """Where the sales are and what each column means."""
     frequency: str
-    """The length of a period, from `30m` to `1mo`."""
+    """The length of a period, from `30m` to `4w`, a month (`1mo`) or a quarter (`1q` or `3mo`)."""
     horizon: PositiveInt
     """How many open periods to forecast."""
     calendar: CalendarConfig = CalendarConfig()

@@ -53,7 +53,9 @@ class ColumnSpec:
     """What a numbered period stands for."""
     timezone: str | None = None
     monthly: bool = False
-    """Periods are months, so 202401 and Jan-24 can only be months."""
+    """Periods are months or quarters, so 202401 and Jan-24 are no weeks or days."""
+    year_starts: int | None = None
+    """The first month of the first quarter."""
     others: bool = False
     """Take all other columns too, under their own headers."""
     wide_value: str | None = None

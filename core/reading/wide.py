@@ -7,11 +7,12 @@ import polars as pl
 from shelfcast.errors import DataError
 
 from .column_spec import ColumnSpec
-from .dates import look_like_dates
+from .dates import look_like_dates, readings
 from .headers import Part, fold, match, missing_column
 from .log import Log, quoted
 from .merge import same_type
 from .period_numbers import numbered_dates
+from .quarters import quarter_starts
 
 
 def period_columns(part: Part, taken: set[int], spec: ColumnSpec) -> dict[int, str]:
@@ -20,8 +21,18 @@ def period_columns(part: Part, taken: set[int], spec: ColumnSpec) -> dict[int, s
     if spec.settings.period_one and spec.period:
         texts = pl.Series(named, dtype=pl.String).str.strip_chars()
         named = numbered_dates(texts, spec).fill_null(texts).to_list()
+    if spec.period and spec.period.quarterly:
+        named = _with_quarters_dated(pl.Series(named, dtype=pl.String), spec)
     are_dates = look_like_dates(pl.Series(named, dtype=pl.String), spec.monthly)
     return {position: text for position, text in enumerate(named) if are_dates[position] and position not in taken}
+
+
+def _with_quarters_dated(headers: pl.Series, spec: ColumnSpec) -> list[str]:
+    """A quarter whose months have columns of their own is a subtotal, and gets no date."""
+    dated = readings(headers.str.strip_chars(), spec.monthly)["day_first"].drop_nulls()
+    months = set(dated.dt.to_string("%Y-%m-01"))
+    pairs = zip(headers, quarter_starts(headers, spec), strict=True)
+    return [header if start is None or start in months else start for header, start in pairs]
 
 
 def lengthen(part: Part, kept: list[pl.Expr], periods: dict[int, str], spec: ColumnSpec, log: Log) -> pl.DataFrame:

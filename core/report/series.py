@@ -105,8 +105,9 @@ def _parts(rows: pl.DataFrame | None, series: list[int], *by: str) -> dict[tuple
 
 
 def _starts(facts: Facts, times: pl.Series) -> list[Any]:
-    """A published month may be labelled by its last day."""
-    return (times.dt.month_start() if facts.config.period.monthly else times).to_list()
+    """A published month or quarter may be labelled by its last day."""
+    clock = facts.panel.clock
+    return [clock.start(clock.tick_at(time)) for time in times] if clock.period.months else times.to_list()
 
 
 def _history_of(facts: Facts, target: str, past: Ints, rows: Ints) -> dict[str, Any]:

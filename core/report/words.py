@@ -3,6 +3,7 @@
 from datetime import date
 
 import polars as pl
+from dateutil.relativedelta import relativedelta
 
 from shelfcast.config import Config
 from shelfcast.config.data import distinct
@@ -28,6 +29,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def moment(time: date, config: Config) -> str:
+    if config.period.quarterly:
+        return _quarter(time)
     if config.period.monthly:
         return f"{time:%b %Y}"
     return f"{time:%a} {time.day} {time:%b} {time:{'%H:%M' if config.period.sub_daily else '%Y'}}"
@@ -45,14 +48,21 @@ def days(first: date, last: date) -> str:
     return end if start == end else f"{start.removesuffix(f' {last.year}')} to {end}"
 
 
+def _quarter(label: date) -> str:
+    """From its first or last day. It is named by its months, since a fiscal year's Q1 is not the calendar's."""
+    first = label.replace(day=1) - relativedelta(months=0 if label.day == 1 else 2)
+    last = first + relativedelta(months=2)
+    return f"{first:{'%b' if first.year == last.year else '%b %Y'}} to {last:%b %Y}"
+
+
 def periods(count: int, config: Config) -> str:
     """Such as `14 days`."""
     return counted(count, period_name(config))
 
 
 def period_name(config: Config) -> str:
-    if config.period.monthly:
-        return "month"
+    if config.period.months:
+        return "quarter" if config.period.quarterly else "month"
     return {30: "open half-hour", 60: "open hour", 1440: "day", 10080: "week"}.get(config.period.minutes, "period")
 
 

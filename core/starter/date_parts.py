@@ -1,4 +1,4 @@
-"""Finding the time in a file that has no column of dates: in a year beside a month or week, or in period numbers."""
+"""Finding the time in a file that has no column of dates: in a year beside a part of it, quarters or period numbers."""
 
 import re
 from dataclasses import dataclass
@@ -8,12 +8,13 @@ import polars as pl
 from shelfcast.reading.dates import month_numbers
 from shelfcast.reading.labels import as_text
 from shelfcast.reading.period_numbers import NUMBERED, UNIX_TIME
+from shelfcast.reading.quarters import QUARTER, look_like_quarters
 
 from . import words
 from .kinds import mostly
 from .words import says, says_only
 
-_FREQUENCIES = {words.DAY: "1d", words.WEEK: "1w", words.MONTH: "1mo", words.PERIOD: "1w"}
+_FREQUENCIES = {words.DAY: "1d", words.WEEK: "1w", words.MONTH: "1mo", words.QUARTER: "1q", words.PERIOD: "1w"}
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,18 @@ def date_parts(raw: pl.DataFrame, names: list[str]) -> DateParts | None:
         return DateParts((year, second), "1w" if week else "1mo")
     if week := holding(words.WEEK, "^(19|20)[0-9]{2}[-/ ]?[0-5][0-9]$"):
         return DateParts((week,), "1w")
+    if year and (quarter := holding(words.QUARTER, QUARTER)):
+        return DateParts((year, quarter), "1q")
+    if quarter := holding(words.QUARTER, "^(19|20)[0-9]{2}[-/. ]?0?[1-4]$") or _naming_quarters(raw, names):
+        return DateParts((quarter,), "1q")
     numbered = {name: step for said, step in _FREQUENCIES.items() if (name := holding(said, NUMBERED))}
     finest = max(numbered, key=lambda name: raw[name].n_unique(), default=None)
     return DateParts((finest,), numbered[finest], numbered=True) if finest else None
+
+
+def _naming_quarters(raw: pl.DataFrame, names: list[str]) -> str | None:
+    named = (name for name in names if says(name, words.QUARTER, words.TIME) and not says(name, words.OTHER_TIME))
+    return next((name for name in named if mostly(look_like_quarters(as_text(raw[name].drop_nulls().unique())))), None)
 
 
 def frequency_named(header: str) -> str:

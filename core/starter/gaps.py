@@ -25,7 +25,9 @@ def closed_weekdays(moments: pl.Series) -> list[str]:
 def filled_share(series: pl.Series, moments: pl.Series, period: Frequency) -> float:
     """Of the periods from each series' first row to its last, leaving out the times of the week that have none."""
     minutes = moments.dt.epoch("s") // 60
-    ticks = (moments.dt.year() * 12 + moments.dt.month()) if period.monthly else minutes // period.minutes
+    ticks = (
+        (moments.dt.year() * 12 + moments.dt.month()) // period.months if period.months else minutes // period.minutes
+    )
     rows = pl.DataFrame({"series": series, "tick": ticks}).drop_nulls().unique()
     spans = rows.group_by("series").agg(span=pl.max("tick") - pl.min("tick") + 1)["span"].sum()
     week = max(period.cycles, default=1) if period.minutes <= DAY else 1

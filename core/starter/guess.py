@@ -211,7 +211,7 @@ def _with_periods(guess: Guess, finder: KeyFinder, store: str | None, sample: Sa
         return replace(
             guess,
             store=store if len(guess.keys) > 1 and store in guess.keys else None,
-            week_starts=weekday if period.minutes % WEEK == 0 and not period.monthly and weekday != "mon" else None,
+            week_starts=weekday if period.minutes % WEEK == 0 and not period.months and weekday != "mon" else None,
         )
     given = frame[guess.target].is_not_null() | (not guess.lines.cells)
     filled = filled_share(series.filter(given), timing.moments.filter(given), period) if given.any() else 1
@@ -244,6 +244,6 @@ def _frequency(kind: str, timing: Timing) -> str:
 
 def _horizon(period: Frequency, timing: Timing) -> int:
     """A usual horizon for the frequency, but at most a quarter of the history."""
-    usual = 24 if period.sub_daily else 3 if period.monthly else 14 if period.cycles else 8
+    usual = 24 if period.sub_daily else 3 if period.monthly else 4 if period.quarterly else 14 if period.cycles else 8
     minutes = timing.moments.drop_nulls().dt.epoch("s").unique() // 60
     return max(1, min(usual, int((max(minutes) - min(minutes)) / period.minutes + 1) // 4))

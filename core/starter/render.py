@@ -69,7 +69,7 @@ def render(
         lines.append(f"  # Not used: {_yaml(guess.unused)}")
     lines += [
         "",
-        _line("frequency", guess.frequency, "30m, 1h, 1d, 1w, 1mo and the like; finer sales are summed"),
+        _line("frequency", guess.frequency, "30m, 1h, 1d, 1w, 1mo, 1q and the like; finer sales are summed"),
         _line("horizon", guess.horizon, "how many open periods to forecast"),
         "",
         *_calendar(guess),

@@ -14,6 +14,7 @@ from shelfcast.reading.column_spec import TIME, ColumnSpec, Kind
 from shelfcast.reading.labels import as_text
 from shelfcast.reading.log import AmbiguityError, Log
 from shelfcast.reading.period_numbers import NUMBERED
+from shelfcast.reading.quarters import look_like_quarters
 from shelfcast.reading.tables import read_table
 from shelfcast.reading.typed import Typer, typed
 from shelfcast.reading.wide import numbered_headers
@@ -96,7 +97,7 @@ def _read(sample: Sample) -> Sample:
     sample.frame = pl.DataFrame([_typed(typer, name, kind) for name, kind in kinds.items()])
     if parts := sample.parts:
         period = Frequency.parse(parts.frequency)
-        spec = replace(spec, time=parts.columns, period=period, monthly=period.monthly)
+        spec = replace(spec, time=parts.columns, period=period, monthly=bool(period.months))
         sample.frame = sample.frame.with_columns(typed(sample.raw, spec, Log(), True)[TIME].alias(parts.columns[0]))
     return sample
 
@@ -118,7 +119,9 @@ def _load(sample: Sample, spec: ColumnSpec) -> dict[str, Kind]:
 
 
 def _find_dates(sample: Sample, spec: ColumnSpec, kinds: dict[str, Kind]) -> dict[str, Kind]:
-    """In parts, in a table beside the sales, or as numbers in a column or in the header."""
+    """In parts, in a table beside the sales, or as quarters or numbers in a column or in the header."""
+    if look_like_quarters(pl.Series(list(kinds))).sum() > max(2, len(kinds) / 3):
+        return _load(sample, replace(spec, period=Frequency.parse("1q")))
     parts, headers = date_parts(sample.raw, list(kinds)), numbered_headers(list(kinds))
     if (not parts or parts.numbered) and (found := with_dates(sample.raw, sample.address, _settled(spec, sample))):
         sample.lookup, sample.raw = found

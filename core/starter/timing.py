@@ -15,6 +15,8 @@ from .systems import System, present
 from .words import says, words_of
 
 _NEARLY_ALL = 0.9
+_MONTH, _QUARTER = (27 * DAY, 31 * DAY), (84 * DAY, 98 * DAY)
+"""The fewest and the most minutes in one."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,13 @@ class Timing:
 
     def frequency(self) -> str:
         step = self.step
+        if _QUARTER[0] <= step <= _QUARTER[1]:
+            return "1q"
         if step > 31 * DAY:
-            raise DataError(f"The dates in '{self.columns[0]}' are over a month apart. Export monthly or finer sales.")
+            raise DataError(
+                f"The dates in '{self.columns[0]}' are over a month apart, and are not quarters. "
+                "Export quarterly, monthly or finer sales."
+            )
         if step >= 28 * DAY and (self.moments.dt.weekday().n_unique() > 1 or step > 28 * DAY):
             return "1mo"
         if step >= DAY:
@@ -113,6 +120,6 @@ def _moments(frame: pl.DataFrame, columns: tuple[str, ...]) -> pl.Series:
 
 
 def _lengths_vary(starts: pl.Series, ends: pl.Series) -> bool:
-    """Rows that are all a week or a month long are periods, even if they state their ends."""
+    """Rows that are all a week, a month or a quarter long are periods, even if they state their ends."""
     lengths = (ends - starts).drop_nulls().dt.total_minutes()
-    return lengths.n_unique() > 1 and not lengths.is_between(27 * DAY, 31 * DAY).all()
+    return lengths.n_unique() > 1 and not any(lengths.is_between(*span).all() for span in (_MONTH, _QUARTER))

@@ -11,6 +11,7 @@ TIME = (
 CLOCK = "time hour heure uhrzeit zeit hora 时间"
 YEAR = "year yr jahr annee ano anno jaar 年"
 MONTH = "month mon mo monat mois mes mese maand 月"
+QUARTER = "quarter qtr quartal trimestre kwartaal 季度"
 WEEK = "week wk w woche kw semaine semana settimana 周"
 DAY = "day d tag jour dia giorno dag"
 PERIOD = "period periode periodo t step"

@@ -61,11 +61,11 @@ class SeasonalNaive(Model):
 
 
 def naive_lag(config: Config) -> int:
-    """The season, in ticks: a week where periods divide one, a year of months, and otherwise one period."""
+    """The season, in ticks: a week where periods divide one, a year of months or quarters, or else one period."""
     period = config.period
     if config.data.expires and period.sub_daily:
         return 1
-    return period.per_year if period.monthly else max(period.cycles, default=1)
+    return period.per_year if period.months else max(period.cycles, default=1)
 
 
 def naive_errors(dataset: WindowDataset, at: Cursor) -> tuple[Floats, Floats]:

@@ -192,7 +192,7 @@ def _covariates(panel: Panel, span: Span) -> dict[str, _Seen]:
 def _without_newest(panel: Panel, span: Span) -> Span:
     """Less the periods that validate a fit, and as many again: a column that began in those is all but untrained."""
     first, stop = int(span.since.min()), int(span.until.max())
-    newest = min((stop - first) // 4, _LATELY_WEEKS * WEEK // panel.config.period.minutes)
+    newest = min((stop - first) // 4, max(_LATELY_WEEKS * WEEK // panel.config.period.minutes, 1))
     return Span(span.since, np.clip(stop - newest, span.since, span.until))
 
 

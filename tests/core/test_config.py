@@ -31,6 +31,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
         (SMALLEST.replace("horizon: 7", "horizon: 0"), "`horizon`: Input should be greater than 0"),
         (SMALLEST.replace("1d", "7h"), "neither divides a day"),
         (SMALLEST.replace("1d", "1m"), "A month is written 1mo"),
+        (SMALLEST.replace("1d", "2q"), "neither a month nor a quarter"),
         (SMALLEST + "quantiles: [10, 90]", "`quantiles.0`"),
         (SMALLEST + "calendar: {timezone: Mars/Olympus}", "is not a time zone"),
         (SMALLEST + "calendar: {country: Narnia}", "no holidays are known"),
@@ -66,7 +67,8 @@ def test_families_and_their_settings_are_checked(settings, message):
 
 
 @pytest.mark.parametrize(
-    ("text", "cycles", "per_year"), [("30m", (48, 336), 17472), ("1d", (7,), 364), ("1w", (), 52), ("1mo", (), 12)]
+    ("text", "cycles", "per_year"),
+    [("30m", (48, 336), 17472), ("1d", (7,), 364), ("1w", (), 52), ("1mo", (), 12), ("1q", (), 4), ("3mo", (), 4)],
 )
 def test_frequencies_know_their_cycles(text, cycles, per_year):
     assert (Frequency.parse(text).cycles, Frequency.parse(text).per_year) == (cycles, per_year)

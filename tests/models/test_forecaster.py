@@ -99,6 +99,7 @@ def test_without_the_monotone_head_the_network_reads_future_prices():
             {},
             date(2024, 2, 29),
         ),
+        ("3mo", pl.date_range(date(2022, 2, 1), date(2023, 11, 1), "3mo", eager=True), {}, date(2024, 2, 1)),
         ("1w", [date(2024, 1, 3) + timedelta(weeks=n) for n in range(3)], {}, date(2024, 1, 24)),
         (
             "30m",

@@ -33,7 +33,7 @@ def calendar_features(clock: Clock, calendar: CalendarConfig, ticks: Ints) -> di
     months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
 
     daily = {"time_of_year": _cyclic(_share_of(days, years), 2), "month": np.eye(12)[months.astype(int) % 12]}
-    if not period.monthly:
+    if not period.months:
         daily["time_of_month"] = _cyclic(_share_of(days, months), 1)
         daily["payday"] = _nearness(days, _paydays(months, calendar.paydays))
     to_christmas = ((years + np.timedelta64(11, "M")) + np.timedelta64(24, "D") - days).astype(int)

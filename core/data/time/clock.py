@@ -19,6 +19,7 @@ EPOCH = datetime(1970, 1, 1)
 _MINUTE = 60_000_000
 """In microseconds."""
 _FIRST_MONDAY = 4 * DAY
+_SHORTEST_QUARTER_DAYS = 84
 _NEARLY_ALL = 0.9
 """The share of rows that settles how periods are labelled, so that a stray row cannot relabel the rest."""
 
@@ -29,9 +30,9 @@ class Clock:
 
     frequency: str
     offset: int = 0
-    """Minutes from the epoch to the start of tick 0."""
+    """Minutes from the epoch to the start of tick 0; for quarters, months."""
     month_ends: bool = False
-    """The input labels a month by its last day."""
+    """The input labels a month or a quarter by its last day."""
     dates: bool = False
     """The input has dates, not timestamps."""
     timezone: str | None = None
@@ -47,10 +48,14 @@ class Clock:
         rows = np.ones(len(times), dtype=np.int64) if counts is None else counts.to_numpy()
         at_month_end = (stamps.dt.day() == stamps.dt.month_end().dt.day()).to_numpy()
         labels_periods = config.data.kind == "periods"
+        if period.months:
+            offset = _quarter_offset(stamps, at_month_end, rows, config) if period.quarterly else 0
+        else:
+            offset = _offset(stamps.dt.epoch("s").to_numpy() // 60, rows, config)
         return cls(
             frequency=config.frequency,
-            offset=0 if period.monthly else _offset(stamps.dt.epoch("s").to_numpy() // 60, rows, config),
-            month_ends=bool(period.monthly and labels_periods and rows[at_month_end].sum() >= _NEARLY_ALL * rows.sum()),
+            offset=offset,
+            month_ends=bool(period.months and labels_periods and rows[at_month_end].sum() >= _NEARLY_ALL * rows.sum()),
             dates=times.dtype == pl.Date and not period.sub_daily,
             timezone=getattr(times.dtype, "time_zone", None),
         )
@@ -62,14 +67,14 @@ class Clock:
     def tick(self, time: pl.Expr) -> pl.Expr:
         """The period that holds a date or a timestamp."""
         time = time.cast(pl.Datetime("us", self.timezone)).dt.replace_time_zone(None)
-        if self.period.monthly:
-            return ((time.dt.year() - 1970) * 12 + time.dt.month() - 1).cast(pl.Int64)
+        if months := self.period.months:
+            return (((time.dt.year() - 1970) * 12 + time.dt.month() - 1).cast(pl.Int64) - self.offset) // months
         return (time.to_physical() - self.offset * _MINUTE) // (self.period.minutes * _MINUTE)
 
     def tick_at(self, moment: datetime) -> int:
         """The period that holds a wall-clock time."""
-        if self.period.monthly:
-            return (moment.year - 1970) * 12 + moment.month - 1
+        if months := self.period.months:
+            return ((moment.year - 1970) * 12 + moment.month - 1 - self.offset) // months
         return ((moment - EPOCH) // timedelta(minutes=1) - self.offset) // self.period.minutes
 
     def ticks_between(self, first: date, last: date) -> tuple[int, int]:
@@ -79,8 +84,8 @@ class Clock:
 
     def starts(self, ticks: NDArray[np.int64]) -> NDArray[np.datetime64]:
         """The wall-clock times at which periods start."""
-        if self.period.monthly:
-            return ticks.astype("datetime64[M]").astype("datetime64[us]")
+        if months := self.period.months:
+            return (ticks * months + self.offset).astype("datetime64[M]").astype("datetime64[us]")
         return (ticks * self.period.minutes + self.offset).astype("datetime64[m]").astype("datetime64[us]")
 
     def start(self, tick: int) -> datetime:
@@ -91,7 +96,7 @@ class Clock:
         """Periods written as the input writes them."""
         times = pl.Series("time", self.starts(ticks))
         if self.month_ends:
-            times = times.dt.month_end()
+            times = times.dt.offset_by(f"{self.period.months - 1}mo").dt.month_end()
         if self.dates:
             return times.dt.date()
         if self.timezone:
@@ -119,6 +124,24 @@ def _offset(minutes: NDArray[np.int64], rows: NDArray[np.int64], config: Config)
         if period.minutes % length == 0 and by_phase.max() >= _NEARLY_ALL * rows.sum():
             return int(usual + (by_phase.argmax() - usual) % length) % period.minutes
     return usual
+
+
+def _quarter_offset(stamps: pl.Series, at_month_end: NDArray[np.bool_], rows: NDArray[np.int64], config: Config) -> int:
+    """Months from January to a quarter's start: as the config says, or as rows that each name a quarter show."""
+    if config.calendar.year_starts:
+        return (config.calendar.year_starts - 1) % 3
+    days = stamps.to_numpy().astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    for on_edge, after in ((days == months, 0), (at_month_end, 1)):
+        by_offset = np.bincount((months.astype(np.int64) + after) % 3, weights=rows * on_edge, minlength=3)
+        if by_offset.max() >= _NEARLY_ALL * rows.sum():
+            return int(by_offset.argmax())
+    # Quarters of 13 weeks drift about a month's edge, and two of them must not fall in one period.
+    distinct = np.unique(days)
+    if (np.diff(distinct).astype(np.int64) < _SHORTEST_QUARTER_DAYS).any():
+        return 0
+    numbers = distinct.astype("datetime64[M]").astype(np.int64)
+    return min(range(3), key=lambda offset: np.count_nonzero(np.diff((numbers - offset) // 3) != 1))
 
 
 def wall_clock(times: pl.Series) -> pl.Series:

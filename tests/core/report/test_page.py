@@ -109,6 +109,17 @@ def test_months_labelled_by_their_last_day_and_a_single_quantile():
     assert "1 series, for 1 month from Jan 2024" in page.text
 
 
+@pytest.mark.parametrize("first", [date(2022, 2, 1), date(2022, 4, 30)])
+def test_fiscal_quarters_are_named_by_their_months(first):
+    quarters = pl.date_range(first, date(2024, 1, 31), "3mo", eager=True)
+    quarters = quarters if first.day == 1 else quarters.dt.month_end()
+    data = {"sales": "", "keys": ["series"], "time": "date", "targets": ["units"]}
+    settings = {"name": "shop", "data": data, "frequency": "1q", "horizon": 1}
+    page = Page(facts_of(panel_of(pl.DataFrame({"series": "a", "date": quarters, "units": 1.0}), settings)))
+    assert page.explorer["times"][-2:] == ["Nov 2023 to Jan 2024", "Feb to Apr 2024"]
+    assert "for 1 quarter from Feb to Apr 2024" in page.text
+
+
 def test_the_worst_series_and_calibration_survive_storage(panel, evidence, tmp_path):
     evidence.save(tmp_path / "evidence.json")
     page = Page(facts_of(panel, evidence=Evidence.load(tmp_path / "evidence.json")))

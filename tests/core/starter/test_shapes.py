@@ -122,3 +122,25 @@ def test_months_are_not_read_as_weeks_when_the_frequency_changes(start, header, 
     )
     with pytest.raises(DataError, match="holds months"):
         started.grid()
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("date", "{y}-{m:02}-01"),
+        ("date", "01/{m:02}/{y}"),
+        ("period", "Q{q} {y}"),
+        ("year,quarter", "{y},{q}"),
+        ("", ""),
+    ],
+)
+def test_quarters_are_recognised(start, header, form):
+    quarters = [(year, quarter) for year in range(2019, 2024) for quarter in range(1, 5)]
+    if header:
+        lines = [f"tea,{form.format(y=y, q=q, m=3 * q - 2)},{y + q}" for y, q in quarters]
+        started = start("\n".join([f"product,{header},units", *lines]))
+    else:
+        names, units = (",".join(each) for each in zip(*((f"{y}-Q{q}", str(y + q)) for y, q in quarters), strict=True))
+        started = start(f"product,{names}\ntea,{units}\n")
+    assert (started.config.frequency, started.config.horizon) == ("1q", 4)
+    assert started.sold() == {("tea", date(y, 3 * q - 2, 1)): y + q for y, q in quarters}

@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import polars as pl
 import pytest
@@ -17,6 +19,13 @@ def test_seasonal_naive_repeats_the_last_known_value_of_that_weekday():
     panel = panel_of(sales, daily_settings(horizon=9))
     forecast = fit_family("seasonal_naive", panel, steps=1).forecast(panel)
     assert forecast["q0.5"].to_list() == SALES["units"].gather([26, 34, 35, 36, 37, 38, 39, 26, 34]).to_list()
+
+
+def test_seasonal_naive_repeats_last_years_quarter():
+    quarters = pl.date_range(date(2022, 1, 1), date(2023, 10, 1), "3mo", eager=True)
+    sales = SALES.head(8).with_columns(date=quarters, units=pl.Series([1.0, 2, 3, 4, 5, 6, 7, 8]))
+    panel = panel_of(sales, daily_settings(frequency="1q", horizon=5))
+    assert fit_family("seasonal_naive", panel, steps=1).forecast(panel)["q0.5"].to_list() == [5, 6, 7, 8, 5]
 
 
 def test_dlinears_trend_repeats_the_end_values():

@@ -8,7 +8,7 @@ from shelfcast.data.time.timeline import Timeline
 from shelfcast.errors import DataError
 
 from .cells import SLOT, carried_forward, filled, merged, repeats, zero_where
-from .coverage import without_partial_ends
+from .coverage import sums_months, without_partial_ends, without_partial_quarters
 from .layout import Layout
 from .naming import Tally, rows_count
 from .part import Part
@@ -43,7 +43,10 @@ def _part(rows: Rows, is_finer: bool) -> Part:
         cells = zero_where(filled(cells, layout, until=rows.survey.ticks[-1] + 1), pl.col(FILLED), config)
     else:
         cells = filled(cells, layout)
-    if is_finer:
+    if sums_months(rows.survey):
+        cells, partial = without_partial_quarters(cells, layout)
+        tallies += partial
+    elif is_finer:
         cells, partial = without_partial_ends(cells, layout, by_day=False)
         tallies += partial
     return Part.of(layout, carried_forward(cells, config.data.price_columns), (*tallies, *moved))

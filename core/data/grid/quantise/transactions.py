@@ -12,7 +12,7 @@ from shelfcast.data.grid.grid import FILLED, SERIES, TICK
 from shelfcast.data.time.timeline import Ints
 
 from .cells import SLOT, carried_forward, filled, merged, zero_where
-from .coverage import labels_months, without_partial_ends
+from .coverage import labels_months, sums_months, without_partial_ends, without_partial_quarters
 from .layout import Layout
 from .naming import Tally, rows_count
 from .part import Part
@@ -72,7 +72,10 @@ def _part(rows: Rows, column: str | None, explained: pl.DataFrame | None) -> tup
         cells = zero_where(cells, pl.col(FILLED) & pl.lit(is_known.gather(day_of)), config)
         since = rows.compacted.until if rows.compacted else rows.survey.ticks[0]
         silent = days.filter(marked["_is"].is_null(), pl.col(TRADING_DAY) >= trading_day(np.array(since), rows.survey))
-    if config.period.minutes > DAY and not labels_months(rows.survey):
+    if sums_months(rows.survey):
+        cells, partial = without_partial_quarters(cells, layout)
+        tallies += partial
+    elif config.period.minutes > DAY and not labels_months(rows.survey):
         cells, partial = without_partial_ends(cells, layout, by_day=True)
         tallies += partial
     cells = carried_forward(cells, (*data.known_columns, *(name for name in data.observed if name != data.stockout)))

@@ -39,7 +39,7 @@ def test_a_half_hour_clock_change_closes_one_half_hour():
     assert periods == [["04 01:30", "04 02:30"]]
 
 
-@pytest.mark.parametrize("frequency", ["30m", "2h", "1d", "1w", "4w", "1mo"])
+@pytest.mark.parametrize("frequency", ["30m", "2h", "1d", "1w", "4w", "1mo", "1q"])
 @pytest.mark.parametrize("zone", [None, "America/Santiago", "Europe/London"])
 def test_a_label_lies_in_its_own_period(frequency, zone):
     clock = Clock.of(pl.Series([at("01-01")]).dt.replace_time_zone(zone), config_of(frequency))
