@@ -73,6 +73,9 @@ def _judged(panel: Panel, sales: Floats, rows: Ints, width: int) -> Spikes:
     earlier = np.nan_to_num(sales[before])
     if panel.config.period.minutes > DAY:  # or a real rise would take weeks to be believed
         sold = np.where(earlier[:, -1] > sold / _LEAST_MULTIPLE, 0, sold)
+    if (period := panel.config.period).months:  # a yearly peak comes too seldom to be among the highest
+        a_year_back = np.nan_to_num(sales[before[:, -period.per_year]], nan=np.inf)
+        sold = np.where(a_year_back > sold / _LEAST_MULTIPLE, 0, sold)
     high = (earlier > sold[:, None] / _LEAST_MULTIPLE).sum(axis=1) < _RANK
     rows, before, sold, ordered = rows[high], before[high], sold[high], np.sort(earlier[high], axis=1)
     each, selling = np.arange(len(rows)), (ordered > 0).sum(axis=1)

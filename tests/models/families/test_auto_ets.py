@@ -107,3 +107,15 @@ def test_a_series_keeps_its_own_rates_when_others_arrive():
     after = predictor.forecast(monthly_panel(first=series["wanders"], **series))
     assert after.filter(pl.col("item") != "first")["q0.9"].to_list() == pytest.approx(before["q0.9"].to_list())
     assert after.filter(item="first")["q0.9"].to_list() != pytest.approx(after.filter(item="wanders")["q0.9"].to_list())
+
+
+@pytest.mark.parametrize(("frequency", "year"), [("1mo", 12), ("1q", 4)])
+def test_a_yearly_peak_is_no_one_off_but_a_lone_one_is(frequency, year):
+    truth = np.where(np.arange(5 * year) % year == year - 1, 3000.0, 1000.0)
+    sales = truth[: 4 * year] * generator().normal(1, 0.01, 4 * year)
+    sales[3 * year + 1] = 30_000
+    frame = pl.DataFrame({"item": "a", "date": MONTHS.gather_every(12 // year)[: 4 * year], "units": sales})
+    data = {"sales": "", "keys": ["item"], "time": "date", "targets": ["units"]}
+    panel = panel_of(frame, {"name": "shop", "data": data, "frequency": frequency, "horizon": year})
+    forecast = fit_family("auto_ets", panel, steps=1).forecast(panel)
+    assert forecast["mean"].to_numpy() == pytest.approx(truth[-year:], rel=0.1)
