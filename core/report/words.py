@@ -38,7 +38,7 @@ def moment(time: date, config: Config) -> str:
 
 def dates(first: date, last: date, config: Config) -> str:
     """A stretch of periods."""
-    if config.period.monthly or (config.period.sub_daily and first == last):
+    if config.period.months or (config.period.sub_daily and first == last):
         return " to ".join(dict.fromkeys(moment(time, config) for time in (first, last)))
     return days(first, last)
 
@@ -52,7 +52,7 @@ def _quarter(label: date) -> str:
     """From its first or last day. It is named by its months, since a fiscal year's Q1 is not the calendar's."""
     first = label.replace(day=1) - relativedelta(months=0 if label.day == 1 else 2)
     last = first + relativedelta(months=2)
-    return f"{first:{'%b' if first.year == last.year else '%b %Y'}} to {last:%b %Y}"
+    return f"{first:{'%b' if first.year == last.year else '%b %Y'}}-{last:%b %Y}"
 
 
 def periods(count: int, config: Config) -> str:

@@ -116,8 +116,8 @@ def test_fiscal_quarters_are_named_by_their_months(first):
     data = {"sales": "", "keys": ["series"], "time": "date", "targets": ["units"]}
     settings = {"name": "shop", "data": data, "frequency": "1q", "horizon": 1}
     page = Page(facts_of(panel_of(pl.DataFrame({"series": "a", "date": quarters, "units": 1.0}), settings)))
-    assert page.explorer["times"][-2:] == ["Nov 2023 to Jan 2024", "Feb to Apr 2024"]
-    assert "for 1 quarter from Feb to Apr 2024" in page.text
+    assert page.explorer["times"][-2:] == ["Nov 2023-Jan 2024", "Feb-Apr 2024"]
+    assert "for 1 quarter from Feb-Apr 2024" in page.text
 
 
 def test_the_worst_series_and_calibration_survive_storage(panel, evidence, tmp_path):
