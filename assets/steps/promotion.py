@@ -11,6 +11,7 @@ from shelfcast.assets.runtime.step import StepResult, step
 from shelfcast.assets.runtime.time_limit import deadline, seconds_per_series
 from shelfcast.data_checks import Check, CheckResult
 from shelfcast.errors import ShelfcastError
+from shelfcast.evaluation import BASELINE
 from shelfcast.evaluation.gate import Decision, decide
 from shelfcast.evaluation.metrics import score
 from shelfcast.redact import redact
@@ -114,8 +115,8 @@ def _decide(
     if defence:
         levels = [level for level in levels if level in defence.judged.preprocessor.levels]
     return decide(
-        board.winner_rows,
-        board.baseline_rows,
+        board.gate_rows(board.winner),
+        board.gate_rows(BASELINE),
         defence.rows if defence else None,
         levels,
         config.promotion.model_copy(update={"approval": "auto"}) if backdated else config.promotion,

@@ -8,13 +8,17 @@ import polars as pl
 
 from shelfcast.config.monitoring import PromotionConfig
 
-from .metrics import interval_levels, pinball, quantile_column, ratio_interval
+from .censoring import sold_out_share, with_demand
+from .coverage import coverage
+from .metrics import bias_of, pinball, quantile_column, ratio_interval
 
 Outcome = Literal["promote", "refuse", "await_approval"]
 
 _ROW = ("series", "target", "origin", "time")
 _FEWEST_SERIES = 10
 """With fewer series than this, the bootstrap resamples their periods."""
+_OFTEN_SOLD_OUT = 0.1
+_IMPUTE = " Sell-outs keep the upper quantiles low, unless `train.sold_out` is `impute`."
 _BARELY_TRAINED = "It is barely trained. Raise `train.time_limit` or `train.steps`."
 
 
@@ -74,7 +78,7 @@ def decide(
 
     `champion` is None when there is no champion, and empty when there is one but no period that it did not train on.
     A challenger that is `barely_trained` must be clearly better than the champion. `absence` says why a champion that
-    exists has no rows at all.
+    exists has no rows at all. Rows with a `stockout` are judged against an estimate of their demand.
     """
     gate = _Gate(_known(naive), levels, config, seed, (_BARELY_TRAINED,) * barely_trained)
     challenger = _known(challenger)
@@ -149,7 +153,8 @@ class _Gate:
         return all(test in theirs and theirs[test].miss >= max(ours[test].miss, 0) for test in tests)
 
     def _findings(self, rows: pl.DataFrame) -> dict[str, _Finding]:
-        findings = {"naive": self._against_naive(rows), "bias": self._bias(rows), "coverage": self._coverage(rows)}
+        demand = with_demand(rows)
+        findings = {"naive": self._against_naive(rows), "bias": self._bias(demand), "coverage": self._coverage(demand)}
         return {test: finding for test, finding in findings.items() if finding}
 
     def _against_naive(self, rows: pl.DataFrame) -> _Finding:
@@ -161,31 +166,19 @@ class _Gate:
         return _Finding(f"{difference.describe('seasonal naive', self.config.confidence)}, so it {verdict} it.", miss)
 
     def _bias(self, rows: pl.DataFrame) -> _Finding | None:
-        excess, volume = rows.select((pl.col("mean") - pl.col("actual")).sum(), pl.col("actual").abs().sum()).row(0)
-        if not volume:
+        if (bias := bias_of(rows)) is None:
             return None
-        bias, limit = excess / volume, self.config.max_bias
+        limit, share = self.config.max_bias, sold_out_share(rows)
         miss = abs(bias) - limit
-        return _Finding(f"Its bias is {bias:+.1%}, {'outside' if miss > 0 else 'within'} ±{limit:.0%}.", miss)
+        against = f" against demand, which is estimated for the {share:.0%} of rows that sold out" if share else ""
+        verdict = "outside" if miss > 0 else "within"
+        return _Finding(f"Its bias is {bias:+.1%}{against}, {verdict} ±{limit:.0%}.", miss)
 
     def _coverage(self, rows: pl.DataFrame) -> _Finding | None:
-        """An actual on the interval's edge, as zeros often are, may count as inside or outside."""
-        if not (pair := interval_levels(self.levels)):
+        if not (found := coverage(rows, self.levels, self.config.max_coverage_error)):
             return None
-        low, high = (pl.col(quantile_column(level)) for level in pair)
-        actual, edge = pl.col("actual"), _edge_width()
-        least, most = rows.select(
-            least=actual.is_between(low + edge, high - edge, closed="none").mean(),
-            most=actual.is_between(low - edge, high + edge).mean(),
-        ).row(0)
-        promised, limit = pair[1] - pair[0], self.config.max_coverage_error
-        miss = max(promised - most, least - promised) - limit
-        counted = f"{most:.0%} of actuals"
-        if most - least >= 0.05:
-            counted = f"{least:.0%} of actuals, and {most - least:.0%} more lie on its edge and may count either way"
-        verdict = "outside" if miss > 0 else "within"
-        sentence = f"Its {promised:.0%} interval covers {counted}: {verdict} the limit of ±{100 * limit:.0f} points."
-        return _Finding(sentence, miss)
+        too_narrow = found.miss > 0 and found.held < found.promised and sold_out_share(rows) >= _OFTEN_SOLD_OUT
+        return _Finding(found.describe() + _IMPUTE * too_narrow, found.miss)
 
     def _difference(self, ours: pl.DataFrame, theirs: pl.DataFrame) -> Difference | None:
         return wql_difference(ours, theirs, self.levels, self.config.confidence, self.seed)
@@ -197,6 +190,8 @@ def wql_difference(
     """On the scored rows that two models share; None if there are none."""
     if theirs.is_empty():
         return None
+    if sold_out_share(ours):
+        ours, theirs = _with_same_demand(ours, theirs)
     loss = pinball(levels)
     shared = ours.select(*_ROW, ours=loss).join(theirs.select(*_ROW, theirs=loss), on=_ROW)
     if shared.is_empty():
@@ -212,8 +207,8 @@ def _known(rows: pl.DataFrame) -> pl.DataFrame:
     return rows if rows.is_empty() else rows.filter(pl.col("actual").cast(pl.Float64).is_finite())
 
 
-def _edge_width() -> pl.Expr:
-    """How near a quantile counts as on it: half a unit for counts; otherwise a little, and only at zero."""
-    actual = pl.col("actual").cast(pl.Float64)
-    counts = (actual == actual.round()).all().over("target")
-    return pl.when(counts).then(0.5).when(actual == 0).then(0.05 * actual.abs().mean().over("target")).otherwise(0)
+def _with_same_demand(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The periods in stock alone would favour the lower forecast. The estimate goes by the average of the two."""
+    ours, theirs = (one.join(other, on=_ROW, how="semi").sort(_ROW) for one, other in ((ours, theirs), (theirs, ours)))
+    demand = with_demand(ours.with_columns((ours["mean"] + theirs["mean"]) / 2))["actual"]
+    return ours.with_columns(demand), theirs.with_columns(demand)

@@ -63,6 +63,12 @@ def breakdown(rows: pl.DataFrame, levels: Sequence[float]) -> pl.DataFrame:
     return pl.concat(parts)
 
 
+def bias_of(rows: pl.DataFrame) -> float | None:
+    """The metric `bias` alone."""
+    excess, volume = rows.select((_MEAN - _ACTUAL).sum(), _ACTUAL.abs().sum()).row(0)
+    return excess / volume if volume else None
+
+
 def ratio_interval(
     above: NDArray[np.float64], below: NDArray[np.float64], confidence: float, seed: int
 ) -> NDArray[np.float64]:

@@ -88,10 +88,16 @@ def _skill(evidence: Evidence | None) -> Answer:
     lines = [
         f"Its error is {own['wql']:.1%} of sales that it had not seen.",
         f"Seasonal naive, which repeats earlier seasons, has {naive['wql']:.1%}.",
-        f"In total the live model forecast {abs(own['bias']):.1%} too {'much' if own['bias'] > 0 else 'little'}.",
+        f"In total the live model forecast {_too(own['bias'])}.",
     ]
+    if (bias := own.get("demand_bias")) is not None and abs(bias - own["bias"]) >= 0.001:
+        lines.append(f"That leaves out sell-outs. With an estimate of their demand, it forecast {_too(bias)}.")
     headline = f"{abs(skill):.0%} {'less' if skill > 0 else 'more'} error"
     return Answer(question, headline, "good" if skill > 0 else "warn", lines, anchor="accuracy")
+
+
+def _too(bias: float) -> str:
+    return f"{abs(bias):.1%} too {'much' if bias > 0 else 'little'}"
 
 
 def _change(facts: Facts, changes: Changes | None) -> Answer:

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from shelfcast.evaluation.censoring import STOCKOUT
 from shelfcast.evaluation.metrics import cluster_labels
 from shelfcast.models.families.seasonal_naive import naive_errors
 from shelfcast.models.layers.prediction import Prediction
@@ -33,6 +34,21 @@ class Scorer:
         """One row for each recorded total, placed at its first period."""
         cells, last, facts = self._intervals
         return facts.hstack(self.horizons.sales(prediction, cells, self.dataset.preprocessor.levels, last))
+
+    def sold_out(self, prediction: Prediction) -> pl.DataFrame:
+        """The sold-out periods that `periods` leaves out, with their `stockout`."""
+        cells, facts = self._sold_out
+        sales = self.horizons.sales(prediction, cells, self.dataset.preprocessor.levels)
+        return facts.drop(STOCKOUT).hstack([*sales, facts[STOCKOUT]])
+
+    @cached_property
+    def _sold_out(self) -> tuple[Cells, pl.DataFrame]:
+        window, period, channel = np.nonzero(self._truth.sold_out.numpy() & self.horizons.in_horizon[..., None])
+        cells, dataset = (window, period, channel), self.dataset
+        assert dataset.config.data.stockout
+        rows = self.horizons.at.rows(0, dataset.shape.horizon)[window, period]
+        empty = pl.Series(STOCKOUT, dataset.panel.column(dataset.config.data.stockout)[rows], pl.Float64)
+        return cells, self._facts(cells, self._truth.target.numpy()[cells]).with_columns(empty)
 
     @cached_property
     def _periods(self) -> tuple[Cells, pl.DataFrame]:
