@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from shelfcast.storage import Storage
 
 LOGS, FORECASTS, LEFT_OUT, ONE_OFFS = "logs", "forecasts", "left_out", "one_offs"
+RANGES, UNCORRECTED = "ranges", "uncorrected"
 ORIGINS_SCORED = 14
 """How many earlier forecasts each run scores against the sales since."""
 RUN_NAME = re.compile(r"\d{8}T\d{6}-[0-9a-f]{8}")

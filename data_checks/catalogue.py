@@ -81,6 +81,7 @@ CHECKS: dict[str, tuple[Check, ...]] = {
         Check("forecast_ordered", "Quantiles do not cross.", error=True),
         Check("forecast_total", "The forecast's total is near what such a stretch has sold."),
         Check("forecast_shift", "The forecast is near the previous one."),
+        Check("model_age", "The model has been trained on recent sales."),
     ),
     "accuracy": (Check("accuracy_decay", "Recent forecasts were about as accurate as the backtest."),),
 }

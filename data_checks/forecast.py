@@ -1,6 +1,7 @@
 """Checks on a forecast before it is published, and on how earlier ones turned out."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import pairwise
 
 import polars as pl
@@ -11,6 +12,7 @@ from shelfcast.data.panel import Panel
 from shelfcast.data.time.clock import wall_clock
 from shelfcast.evaluation.forecast_total import compare_totals
 from shelfcast.evaluation.metrics import factor, quantile_column, score
+from shelfcast.evaluation.model_age import ModelAge
 
 from .accepted import Accepted
 from .catalogue import CheckResult
@@ -29,10 +31,11 @@ def check_forecast(
     previous: pl.DataFrame | None = None,
     panel: Panel | None = None,
     accepted: Accepted | None = None,
+    trained_until: datetime | None = None,
 ) -> list[CheckResult]:
     """`expected` has the keys and `time` of each period to forecast.
 
-    `previous` is the forecast now published, and `panel` what this one was made from.
+    `previous` is the forecast now published, and `panel` what this one was made from, by a model `trained_until` then.
     """
     values = ["mean", *map(quantile_column, config.quantiles)]
     missing = [name for name in (*_identity(config), *values, "origin", "model_version") if name not in forecast]
@@ -46,6 +49,10 @@ def check_forecast(
     measures += row_measures(Shards(forecast), "The forecast", _value_rules(values), _identity(config))
     if panel is not None:
         measures += _totals(forecast, panel)
+    if panel is not None and trained_until:
+        age = ModelAge.of(trained_until, panel.clock.start(panel.origin), config)
+        too_old = age.message("Train with `shelfcast run`, promote a newer version")
+        measures.append(Measure("model_age", "age in days", age.days, lambda: too_old, age.limit))
     if previous is not None and all(name in previous for name in (*_identity(config), "mean")):
         measures += _shift(forecast, _comparable(previous, dates, config), config)
     return validate("forecast", measures, config, "There is nothing earlier to compare with.", accepted)

@@ -22,6 +22,7 @@ from shelfcast.data.panel.left_out import LeftOut
 from shelfcast.data.panel.plan_coverage import Coverage, ignored_rows
 from shelfcast.errors import ConfigError, ShelfcastError
 from shelfcast.evaluation.forecast_total import compare_totals
+from shelfcast.evaluation.model_age import ModelAge
 from shelfcast.notes import Note
 
 from .families import check_families
@@ -76,6 +77,9 @@ class Forecaster:
         forecast = predictor.forecast(panel)
         if "forecast_total" not in checks.ignore:
             _warn(total.message for total in compare_totals(forecast, panel) if total.factor > checks.max_total_factor)
+        age = ModelAge.of(predictor.trained_until, panel.clock.start(panel.origin), self._config)
+        if age.is_too_old and "model_age" not in checks.ignore:
+            _warn([age.message("Call `fit` again")])
         return forecast
 
     def totals(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:

@@ -16,6 +16,7 @@ from shelfcast.data.large.compacted import Reach
 from shelfcast.data.table import Table
 from shelfcast.data_checks import ticks_monitored
 from shelfcast.errors import ShelfcastError
+from shelfcast.evaluation.ranges import ticks_remembered
 from shelfcast.storage import Archive, StorageError
 from shelfcast.stored import FORMAT_VERSION
 
@@ -71,9 +72,10 @@ def _pointer(run: Run) -> dict[str, Any]:
 
 
 def _monitored(run: Run, grid: Grid) -> Reach:
-    """The checks compare recent weeks, and score recent forecasts against the weeks before them."""
+    """The checks and the correction of ranges read recent weeks, and scores need those before recent forecasts."""
     oldest = min(Archive(run.storage, FORECASTS).origins()[-ORIGINS_SCORED:], default=grid.clock.start(grid.origin))
-    return Reach(grid.origin - grid.clock.tick_at(oldest) + ticks_monitored(run.config), 0)
+    monitored = grid.origin - grid.clock.tick_at(oldest) + ticks_monitored(run.config)
+    return Reach(max(monitored, ticks_remembered(run.config) * run.config.corrects_ranges), 0)
 
 
 def _settings(run: Run) -> str:

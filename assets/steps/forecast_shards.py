@@ -11,6 +11,7 @@ import polars as pl
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import Step, StepResult
 from shelfcast.config import Config
+from shelfcast.evaluation.ranges import ANCHORS
 
 from .ingestion import panel
 from .promotion import champion, serving
@@ -47,6 +48,10 @@ def forecast_shards(run: Run) -> list[Shard]:
     return [shard for shard in made if shard.rows.width]
 
 
+def _needs_deciles(config: Config) -> bool:
+    return bool(config.totals) or (config.corrects_ranges and not set(ANCHORS) <= set(config.quantiles))
+
+
 @cache
 def _shard(number: int, count: int) -> Step[Shard]:
     def make(run: Run) -> StepResult[Shard]:
@@ -57,7 +62,7 @@ def _shard(number: int, count: int) -> Step[Shard]:
         series = np.array_split(live_origins(run[panel]).series, count)[number]
         predictor, rows, one_offs = serving(run)[1], [], []
         for part in predictor.parts(run[panel], series) if len(series) else ():
-            rows.append(predictor.rows_of(*part, bool(run.config.totals)))
+            rows.append(predictor.rows_of(*part, _needs_deciles(run.config)))
             one_offs.append(OneOffs.find(predictor, *part))
         shard = Shard(pl.concat(rows or [pl.DataFrame()]), OneOffs.concat(one_offs).rows)
         return StepResult(shard, f"{len(series):,} series", {"series": len(series)})

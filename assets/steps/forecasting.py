@@ -1,5 +1,6 @@
 """The champion's forecast, for the newest data or for a date in the past."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from .forecast_shards import forecast_rows, shards
 from .ingestion import origin_text, panel, quantised_sales, raw_sales, remember_profile
 from .omissions import OMISSION_CHECKS, report_omissions
 from .promotion import champion, serving
+from .ranges import RANGES_CORRECTED, NightlyCorrection
 
 _UNSEEN = Check("model_predates_origin", "The model was trained on no sales from the origin on.")
 _OVERTAKEN = "`latest` stays as it is: another run has published from files that it read later."
@@ -34,7 +36,7 @@ def _guards(config: Config) -> list[Step[Any]]:
 
 @step(
     after=lambda config: [panel, champion, *shards(config), *_guards(config)],
-    checks=[*CHECKS["forecast"], _UNSEEN, *OMISSION_CHECKS],
+    checks=[*CHECKS["forecast"], _UNSEEN, RANGES_CORRECTED, *OMISSION_CHECKS],
 )
 def forecast(run: Run) -> StepResult[pl.DataFrame]:
     """The mean and quantiles for each series, target and future period, published once they pass their checks."""
@@ -57,7 +59,8 @@ def _publish(run: Run, as_latest: bool) -> StepResult[pl.DataFrame]:
     from shelfcast.models.prediction.predictor import as_forecast
 
     data, archive, (version, predictor) = run[panel], Archive(run.storage, FORECASTS), serving(run)
-    rows = as_forecast(forecast_rows(run), data).with_columns(model_version=pl.lit(version, pl.Int64))
+    ranges = NightlyCorrection(run)
+    rows = as_forecast(ranges.apply(forecast_rows(run)), data).with_columns(model_version=pl.lit(version, pl.Int64))
     stamp, latest = edition(run), archive.read()
     previous = None
     if latest and as_latest and stamp.replaces(latest[1]) and is_comparable(*latest, data.clock, run.config):
@@ -68,14 +71,15 @@ def _publish(run: Run, as_latest: bool) -> StepResult[pl.DataFrame]:
         "The forecast is left out of accuracy monitoring. For a fair one, train with `shelfcast run --as-of`."
     )
     unseen = CheckResult(_UNSEEN.name, not stamp.in_sample, False, seen if stamp.in_sample else _UNSEEN.description)
-    expected = _expected(data)
-    monitor(run, data, lambda accepted: [*check_forecast(rows, expected, run.config, previous, data, accepted), unseen])
+    checks = partial(check_forecast, rows, _expected(data), run.config, previous, data)
+    monitor(run, data, lambda accepted: [*checks(accepted, predictor.trained_until), unseen])
     plot = forecast_plot(rows, data)
     written = archive.publish(rows, stamp, as_latest)
     metadata: dict[str, Any] = {"dagster/row_count": rows.height, "origin": origin_text(data), "model version": version}
     metadata |= {"path": written[-1], "by origin": written[0], "plot": plot} | report_omissions(run, stamp, as_latest)
     if len(written) == 1 and not run.as_of:
         metadata["notes"] = [*metadata.get("notes", ()), _OVERTAKEN]
+    ranges.record(stamp, as_latest and len(written) > 1, metadata)
     return StepResult(rows, f"{rows.height:,} rows from {origin_text(data)}", metadata)
 
 

@@ -11,6 +11,7 @@ from .forecast_shards import forecast_rows
 from .forecasting import forecast
 from .ingestion import panel
 from .promotion import champion, serving
+from .ranges import applied_correction
 
 TOTALS = "totals"
 
@@ -19,7 +20,8 @@ TOTALS = "totals"
 def forecast_totals(run: Run) -> StepResult[pl.DataFrame]:
     """Totals by period and over the horizon. Their means add up, and their ranges allow for shared errors."""
     version, predictor = serving(run)
-    rows = predictor.totals(run[panel], forecast_rows(run)).with_columns(model_version=pl.lit(version, pl.Int64))
+    parts = applied_correction(run)(forecast_rows(run))
+    rows = predictor.totals(run[panel], parts).with_columns(model_version=pl.lit(version, pl.Int64))
     written = Archive(run.storage, TOTALS).publish(rows, edition(run))
     metadata = {"dagster/row_count": rows.height, "path": written[-1], "by origin": written[0]}
     return StepResult(rows, f"{rows.height:,} rows", metadata)

@@ -18,6 +18,7 @@ Monitor = Literal[
     "forecast_total",
     "forecast_shift",
     "accuracy_decay",
+    "model_age",
 ]
 Event = Literal["failure", "warning", "promotion"]
 
@@ -41,6 +42,8 @@ class ChecksConfig(Section):
     """`forecast_shift`: how far the forecast may move from the previous one, as a share of its volume."""
     max_accuracy_decay: Factor = 1.5
     """`accuracy_decay`: the factor by which the WQL of recent forecasts may pass the backtest's."""
+    max_model_age_days: Annotated[PositiveFloat | None, Added(before=None)] = None
+    """`model_age`: the limit since training. Default: 56; 91 for weeks; 184 for months; 366 for quarters."""
 
 
 class PromotionConfig(Section):

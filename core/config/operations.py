@@ -77,6 +77,8 @@ class OperationsConfig(Section):
     """`celery` hands each step of training and forecasting to a worker. It needs the `celery` extra."""
     forecast_shards: int = Field(default=1, ge=1, le=256)
     """How many steps share the series of a forecast. With `celery` and many series, set it to the number of workers."""
+    correct_ranges: bool = True
+    """Widen or narrow each forecast's quantiles by the errors of those published before it."""
     checks: ChecksConfig = ChecksConfig()
     """Limits for the data checks, and which of them stop a run."""
     promotion: PromotionConfig = PromotionConfig()

@@ -53,6 +53,11 @@ class Config(OperationsConfig):
         return bool(self.data.counts and self.data.prices and self.train.monotone_price)
 
     @property
+    def corrects_ranges(self) -> bool:
+        """The quantiles of count models follow from a distribution that plans and stock caps rest on too."""
+        return self.correct_ranges and not self.data.counts
+
+    @property
     def attributes(self) -> tuple[str, ...]:
         """Every column, beside the keys, that has one value for each series."""
         data = self.data

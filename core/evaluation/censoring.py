@@ -1,8 +1,8 @@
 """Estimating demand where the shelf ran empty, so that a forecast of demand can be judged on every period.
 
-Periods in stock are those of low demand, and sales in the others are only lower bounds. Among rows with a like forecast,
-the Kaplan-Meier estimator gives the distribution of demand over that forecast, and each sold-out row gets a draw from
-the part above its sales. Scaling the forecast leaves those draws as they are, so it cannot vouch for itself.
+Periods in stock are those of low demand, and sales in the others are only lower bounds. Among rows with a like
+forecast, the Kaplan-Meier estimator gives the distribution of demand over that forecast, and each sold-out row gets a
+draw from the part above its sales. Scaling the forecast leaves the draws as they are, so it cannot vouch for itself.
 
 That overstates demand where a shop stocks by what it knows and the model does not. So no more is taken as lost, in all,
 than would have sold in the time that the shelves were empty, at the pace of the rest of the period.
@@ -15,7 +15,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 STOCKOUT = "stockout"
-"""A column that scored rows may have: the share of the period with an empty shelf. Above 0, `actual` is a lower bound."""
+"""Scored rows may have this: the share of the period with an empty shelf. Above 0, `actual` is a lower bound."""
 
 _ROWS_IN_A_STRATUM, _MOST_STRATA = 400, 20
 _FEWEST_AT_RISK = 10
@@ -102,7 +102,7 @@ def _in_steps(amounts: Floats, step: float) -> Floats:
 
 
 def _kaplan_meier(values: Floats, exact: NDArray[np.bool_], weights: Floats) -> tuple[Floats, Floats]:
-    """The exact values in order, after minus infinity, and the chance of more than each. It stops where few are left."""
+    """The exact values in order, after minus infinity, and the chance of more than each. It stops where few remain."""
     order = np.argsort(values, kind="stable")
     values, exact, weights = values[order], exact[order], weights[order]
     at_risk = weights[::-1].cumsum()[::-1]

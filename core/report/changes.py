@@ -8,6 +8,7 @@ import polars as pl
 
 from .blocks import Section, Table, bars
 from .facts import Facts
+from .ranges import correction_table
 from .words import amount, figure, moment
 
 _MOVERS = 8
@@ -45,7 +46,8 @@ class Changes:
 
 
 def changes_section(facts: Facts, changes: Changes | None) -> Section | None:
-    blocks = [table for table in (changes and _movers(facts, changes), _track_record(facts)) if table and table.rows]
+    tables = (changes and _movers(facts, changes), _track_record(facts), correction_table(facts))
+    blocks = [table for table in tables if table and table.rows]
     return Section("changes", "Since last time", blocks=blocks) if blocks else None
 
 

@@ -1,7 +1,7 @@
 """What a run hands to its report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from shelfcast.config import Config
 from shelfcast.data.panel import Panel
 from shelfcast.data.time.clock import wall_clock
 from shelfcast.demand import Predicts
+from shelfcast.evaluation.ranges import Correction
 from shelfcast.pricing.trial import TrialResult
 
 from .blocks import Cell
@@ -69,6 +70,8 @@ class Facts:
     trial: TrialResult | None = None
     one_offs: pl.DataFrame | None = None
     """As published."""
+    correction: Correction = field(default_factory=Correction)
+    """Of this forecast's ranges."""
 
     @property
     def config(self) -> Config:

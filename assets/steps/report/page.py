@@ -19,6 +19,7 @@ from shelfcast.assets.steps.forecasting import forecast
 from shelfcast.assets.steps.ingestion import panel
 from shelfcast.assets.steps.pricing import MARKDOWN_PLANS, markdown_plan
 from shelfcast.assets.steps.promotion import registered_model, serving
+from shelfcast.assets.steps.ranges import applied_correction
 from shelfcast.assets.steps.trial import store_trial
 from shelfcast.config import Config
 from shelfcast.data_checks import Check
@@ -88,6 +89,7 @@ def gather(run: Run, outcome: Outcome) -> "Facts":
         challenger=None if trained == version else _verdict(run, trained),
         evidence=stored_evidence(run, version),
         track_record=_track_record(run, outcome),
+        correction=applied_correction(run),
         markdowns=_markdowns(run, outcome, stamp),
         trial=store_trial.result_if_included(run),
         one_offs=one_offs[0] if one_offs else None,
