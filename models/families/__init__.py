@@ -11,6 +11,7 @@ from shelfcast.evaluation import BASELINE
 FAMILIES = {
     BASELINE: "seasonal_naive:SeasonalNaive",
     "pooled": "pooled:Pooled",
+    "multiplicative": "multiplicative:Multiplicative",
     "mlp": "mlp:MLP",
     "lightgbm": "lightgbm:LightGBM",
     "dlinear": "dlinear:DLinear",

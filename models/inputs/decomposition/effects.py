@@ -9,10 +9,10 @@ from safetensors.numpy import load_file, save_file
 
 from shelfcast.data.panel import Panel
 from shelfcast.data.time.timeline import Ints
-from shelfcast.models.inputs.elasticity.sample import labels
 from shelfcast.models.inputs.nan_math import Floats
 from shelfcast.stored import read_manifest, write_manifest
 
+from .by_series import look_up_series
 from .event_windows import EventWindow, events_between
 from .table import days_of
 from .terms import Term
@@ -52,19 +52,8 @@ class Effects:
     def of(self, series: pl.DataFrame, panel: Panel) -> tuple[Floats, Floats, Floats]:
         """Lifts, coefficients and means. A new series takes those of the smallest group that it belongs to."""
         stored = np.concatenate([self.lifts, self.coefficients, self.means[..., None]], axis=-1)
-        values, missing = np.zeros((series.height, *stored.shape[1:]), np.float32), np.ones(series.height, bool)
-        keys, weight = list(panel.config.data.keys), np.sqrt(self.means[..., None]) + 1e-9
-        by_size = sorted(groupings(panel), key=lambda columns: -labels(self.series, columns).n_unique())
-        for columns in (keys, *by_size, []):
-            if not missing.any():
-                break
-            names, group = np.unique(labels(self.series, columns).to_numpy().astype(str), return_inverse=True)
-            own = labels(series, columns).cast(pl.Enum(names), strict=False).to_physical().cast(pl.Int64).fill_null(-1)
-            found, order = missing & (own.to_numpy() >= 0), np.argsort(group, kind="stable")
-            firsts = np.searchsorted(group[order], np.arange(len(names)))
-            total, weights = (np.add.reduceat(each[order], firsts) for each in (stored * weight, weight))
-            values[found], missing[found] = (total / weights)[own.to_numpy()[found]], False
-            values[found, :, -1] *= columns == keys
+        values, new = look_up_series(self.series, stored, series, panel.config)
+        values[new, :, -1] = 0
         return values[..., : len(self.windows)], values[..., len(self.windows) : -1], values[..., -1]
 
 
@@ -99,10 +88,3 @@ class Factors:
             some = np.flatnonzero(values)
             factor[some] *= np.exp(values[some, None] * self._coefficients[series[some], :, place])
         return factor
-
-
-def groupings(panel: Panel) -> list[list[str]]:
-    """The columns by which series may be alike."""
-    keys, clusters = panel.config.data.keys, panel.config.clusters
-    singly = [[name] for name in dict.fromkeys((*clusters, *(keys if len(keys) > 1 else ())))]
-    return singly + [list(clusters)] * (len(clusters) > 1)

@@ -10,8 +10,9 @@ from shelfcast.data.panel.windows import Span
 from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.elasticity.sample import codes
 
+from .by_series import groupings, identifying
 from .decompose import Decomposition
-from .effects import Effects, groupings
+from .effects import Effects
 from .event_windows import EventWindow, events_between
 from .lifts import Occurrences, pooled_lifts
 from .search import find_windows
@@ -51,7 +52,7 @@ def fit_effects(panel: Panel, span: Span, is_late: Callable[[Term], bool]) -> Ef
                 coefficients[rows, place, late.index(term)] = fit.parts.regression.coefficients[
                     :, fit.terms.index(term)
                 ]
-    named = panel.series.select(dict.fromkeys((*config.data.keys, *config.clusters)).keys())[np.concatenate(parts)]
+    named = identifying(panel.series, config)[np.concatenate(parts)]
     return Effects(every, late, named, lifts, coefficients, means)
 
 
@@ -63,7 +64,7 @@ class _Fit:
         self.terms = terms_of(self.table, panel) if terms is None else terms
         self.parts = Decomposition(self.table, design(self.table, panel, self.terms, target))
         self.parts.fit_ordinary(_FIRST_STEPS)
-        self._groupings = [codes(panel.series[series], columns) for columns in groupings(panel)]
+        self._groupings = [codes(panel.series[series], columns) for columns in groupings(panel.config)]
         self._events = events_between(panel.config.calendar, self.table.edges[0], self.table.edges[-1])
 
     def find_windows(self) -> list[EventWindow]:
