@@ -18,7 +18,8 @@ Doubles = NDArray[np.float64]
 
 YEAR = 365.25
 _LEVEL_YEARS, _TREND_YEARS, _SEASON_KEPT_A_YEAR = 3.0, 4.0, 0.93
-_SMOOTH_DAYS, _SHARP_DAYS = 20.0, 4.0
+_SEASON_SHAPES = {55.0: 2.0, 15.0: 0.7, 4.0: 0.5}
+"""The widths of a season's features in days, and their variances."""
 _CONSTANT = 30.0
 _TEMPER = 0.7
 _EM_ROUNDS, _MOST_KEPT = 30, 12
@@ -35,8 +36,8 @@ class Kernel(NamedTuple):
     trend: float
 
     def seasonal(self, days: Doubles) -> Doubles:
-        apart = np.abs((days + YEAR / 2) % YEAR - YEAR / 2)
-        shape = np.exp(-((apart / _SMOOTH_DAYS) ** 2) / 2) + 0.5 * np.exp(-((apart / _SHARP_DAYS) ** 2) / 2)
+        apart = np.sin(np.pi * days / YEAR) * YEAR / np.pi
+        shape = sum(variance * np.exp(-((apart / width) ** 2) / 2) for width, variance in _SEASON_SHAPES.items())
         return np.asarray(self.season * shape * _SEASON_KEPT_A_YEAR ** (np.abs(days) / YEAR))
 
     def covariance(self, periods: int, days_each: float) -> Doubles:

@@ -12,6 +12,7 @@ from shelfcast.models.inputs.nan_math import Floats
 
 _MOST_BY_WEEKDAY, _OFTEN = 2, 0.1
 _FEWEST_SHUT, _SALES_WHEN_SHUT = 5, 0.01
+_LEAST_T = 2.5
 _DAYS_TO_LEARN_THE_MONTH = 150
 
 
@@ -31,6 +32,8 @@ class Regressors:
         usable = [name for name in table.known if name not in (*left_out, *data.follows_price, *panel.labels)]
         opening = [name for name in usable if _shuts(table, table.known[name])]
         terms = [term for term in terms_of(table, panel) if term.column not in (*left_out, *data.follows_price, *opening)]
+        trading = (table.exposure > 0) & cls([], [], opening, False).is_open(table)
+        terms = [term for term in terms if _moves_sales(term(table.known[term.column], panel), table, trading)]
         flags = [place for place, term in enumerate(terms) if (term.centre, term.spread) == (0, 1)]
         shares = {place: float(terms[place](table.known[terms[place].column], panel).mean()) for place in flags}
         often = sorted((place for place in flags if shares[place] > _OFTEN), key=lambda place: -shares[place])
@@ -61,6 +64,18 @@ class Regressors:
 
 def log_prices(table: Table, column: str) -> Floats:
     return _carried_forward(np.log(table.known[column]))
+
+
+def _moves_sales(values: Floats, table: Table, trading: NDArray[np.bool_]) -> bool:
+    """Whether sales change with a column on many separate dates. All series of one date are one piece of evidence.
+
+    Without this test, a slow column such as a price index takes over a part of the season or the trend.
+    """
+    lag = 7 if table.days_each == 1 else 1
+    roots = np.sqrt(table.sales / table.mean.clip(min=1e-9))
+    together = (roots[:, lag:] - roots[:, :-lag]) * (values[:, lag:] - values[:, :-lag])
+    by_date = (together * (trading[:, lag:] & trading[:, :-lag])).sum(axis=0)
+    return bool(by_date.sum() ** 2 > _LEAST_T**2 * (by_date**2).sum())
 
 
 def _shuts(table: Table, values: Floats) -> bool:

@@ -11,6 +11,7 @@ from shelfcast.data.time.events import Event, calendar_events
 from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.nan_math import Floats
 
+_WEEK = 7
 FIXED_DATES = "Fixed dates"
 """The event whose windows are dates of the year. They count from 1 March, so that a leap day shifts none."""
 
@@ -28,6 +29,11 @@ class EventWindow:
         """The first day and the day after the last, of each occurrence."""
         first, stop = day_of(event, np.array([self.first, self.stop]), self.length)
         return first, stop
+
+    def is_missed_by_year_back(self, event: Event) -> bool:
+        """Whether it moves by weeks, or is so short that a few days move it into another period."""
+        moves = np.abs(np.diff(event.starts) - 365).max(initial=0) > _WEEK + 1
+        return bool(moves or self.stop - self.first <= self.length + _WEEK)
 
     def shares(self, event: Event, first: Ints, stop: Ints) -> Floats:
         """[occurrence, period]: the share of each period's days, `first` to `stop`, that lie in the window."""

@@ -21,6 +21,7 @@ from .terms import Term, design, terms_of
 
 _CELLS_AT_ONCE, _MOST_SERIES_AT_ONCE = 600_000, 4000
 _FEWEST_DAYS, _FEWEST_PERIODS = 56, 8
+_DAYS_TO_LEARN_A_SEASON = 550
 _FIRST_STEPS, _PASSES = 4, 3
 
 
@@ -70,7 +71,11 @@ class _Fit:
     def find_windows(self) -> list[EventWindow]:
         if self.table.edges[-1] - self.table.edges[0] < _FEWEST_DAYS or not self.table.sales.any():
             return []
-        return find_windows(self.parts, self._events, self._groupings)
+        found = find_windows(self.parts, self._events, self._groupings)
+        if self.table.days_each == 1 or self.table.edges[-1] - self.table.edges[0] < _DAYS_TO_LEARN_A_SEASON:
+            return found
+        # By week or month, last year's sales show a season in more detail than a window does.
+        return [window for window in found if window.is_missed_by_year_back(self._events[window.event])]
 
     def lifts(self, windows: list[EventWindow]) -> np.ndarray:
         occurrences = [Occurrences.of(window, self._events[window.event], self.table) for window in windows]

@@ -14,6 +14,8 @@ _LEAST_EXPOSURE = 0.15
 """Of a series' mean: a week with less, as when the shop was shut, says nothing of the level."""
 _LENGTHS = (1, 7, 28)
 _CLIPPED_AT = 3.0
+_RARE_IN_A_YEAR = 2
+"""Peaks that come more often, such as unmarked promotions, are noise: some would fall on an event by chance."""
 LEAST_LEVEL = 0.01
 """Of a series' mean."""
 
@@ -50,14 +52,14 @@ class Noise:
     @classmethod
     def of(cls, sales: Floats, expected: Floats, days_each: float) -> "Noise":
         least = 1e-4 * sales.sum(axis=1) / _count(expected > 0)[:, 0] + 1e-9
-        found = []
+        found, rare = [], round(_RARE_IN_A_YEAR * max(1, sales.shape[1] * days_each / 365))
         for days in _LENGTHS:
             firsts = np.arange(0, sales.shape[1], max(1, round(days / days_each)))
             sold, due = (np.add.reduceat(values, firsts, axis=1) for values in (sales, expected))
             used = due > _LEAST_EXPOSURE * due.sum(axis=1, keepdims=True) / _count(due > 0)
             errors = np.where(used, (sold - due) / np.sqrt(np.maximum(due, (sold + due) / 2) + 1e-12), np.nan)
             # The level has followed some of the errors, which shrinks them more than it does their steps.
-            square = np.maximum(robust_mean_square(errors), robust_mean_square(np.diff(errors, axis=1)) / 2)
+            square = np.maximum(robust_mean_square(errors, rare), robust_mean_square(np.diff(errors, axis=1)) / 2)
             found.append(np.maximum(square[:, 0], least))
         return cls(np.maximum.accumulate(found).astype(np.float32))
 
@@ -71,12 +73,15 @@ class Noise:
         return np.asarray(np.stack(shares, axis=-1, dtype=np.float32) @ self.by_length)
 
 
-def robust_mean_square(errors: Floats) -> Floats:
-    """[series, 1], over the known errors, with the far ones drawn in."""
+def robust_mean_square(errors: Floats, rare: int | None = None) -> Floats:
+    """[series, 1], over the known errors, with the far ones drawn in: all of them, or at most the `rare` farthest."""
     count, sizes = _count(~np.isnan(errors)), np.nan_to_num(np.abs(errors))
     square = (1.25 * sizes.sum(axis=1, keepdims=True) / count) ** 2
     for _ in range(2):
         square = np.minimum(sizes**2, _CLIPPED_AT**2 * square).sum(axis=1, keepdims=True) / count
+    if rare and rare < sizes.shape[1]:
+        limit = np.maximum(np.partition(sizes, -rare - 1, axis=1)[:, -rare - 1, None] ** 2, _CLIPPED_AT**2 * square)
+        square = np.minimum(sizes**2, limit).sum(axis=1, keepdims=True) / count
     return np.asarray(square, dtype=np.float32)
 
 
