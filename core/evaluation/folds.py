@@ -30,8 +30,8 @@ class Fold:
         return int(self.train.until.max())
 
 
-def make_folds(panel: Panel) -> list[Fold]:
-    """One fold, or one for each origin if the config refits. Folds and their origins are in time order."""
+def make_folds(panel: Panel, fits: int = 1) -> list[Fold]:
+    """Up to `fits` folds, or one for each origin if the config refits. Folds and their origins are in time order."""
     config, ticks = panel.config, _ticks_with_sales(panel)
     if len(ticks) < 2:
         raise DataError(
@@ -44,7 +44,7 @@ def make_folds(panel: Panel) -> list[Fold]:
         return folds
     if len(ticks) < _FEWEST_PERIODS_TO_SPLIT_BY_TIME and panel.series.height >= _FEWEST_SERIES_TO_SPLIT:
         return [_by_series(panel, ticks)]
-    return _by_time(panel, ticks)
+    return _by_time(panel, ticks, fits)
 
 
 def _ticks_with_sales(panel: Panel) -> Ints:
@@ -61,12 +61,14 @@ def _ticks_with_sales(panel: Panel) -> Ints:
     return ticks[(ticks >= known.min()) & (ticks <= known.max())] if len(known) else known
 
 
-def _by_time(panel: Panel, ticks: Ints) -> list[Fold]:
+def _by_time(panel: Panel, ticks: Ints, fits: int) -> list[Fold]:
     """Rolling origins over the newest periods. Where history is short they are closer, and horizons partial."""
     config, settings = panel.config, panel.config.backtest
     horizon, room = config.horizon, max(1, int(_HELD_OUT_SHARE * len(ticks)))
     wanted = math.ceil(_CELLS_WANTED / (horizon * max(1, int(panel.live.sum()))))
-    count = settings.origins or min(max(wanted, 3), _MOST_ORIGINS, max(room // (settings.step or horizon), 2), room)
+    count = settings.origins or min(
+        max(wanted, 3), fits * _MOST_ORIGINS, max(room // (settings.step or horizon), 2), room
+    )
     step = settings.step or max(1, min(horizon, room // count))
     held = (count - 1) * step + max(1, min(horizon, room - (count - 1) * step), step if step <= horizon else 0)
     if held >= len(ticks):
@@ -79,9 +81,9 @@ def _by_time(panel: Panel, ticks: Ints) -> list[Fold]:
         panel.everyone, _affordable(panel, _MOST_WINDOWS) // count + 1, config.train.seed, panel, origins[0]
     )
     tests = {origin: _scorable(panel, Windows(everyone, np.full(len(everyone), origin))) for origin in origins}
-    if settings.refit:
-        return [Fold(Span.before(panel, origin), test) for origin, test in tests.items() if len(test)]
-    return [Fold(Span.before(panel, origins[0]), Windows.concat(list(tests.values())))]
+    runs = np.array_split(origins, len(origins) if settings.refit else min(fits, len(origins)))
+    folds = [Fold(Span.before(panel, int(run[0])), Windows.concat([tests[origin] for origin in run])) for run in runs]
+    return [fold for fold in folds if len(fold.test)] or folds[:1]
 
 
 def _by_series(panel: Panel, ticks: Ints) -> Fold:

@@ -3,12 +3,14 @@
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Annotated
 
 import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
+from shelfcast.config.section import Added
 from shelfcast.models.inputs.batch import Batch, Shape, Variable, width
 from shelfcast.models.layers.anchor import Anchor
 from shelfcast.models.layers.features import (
@@ -37,6 +39,8 @@ class MLPOptions(NetworkOptions):
     """Dropout on the context."""
     input_dropout: float = Field(default=0.2, ge=0, lt=1)
     """How often a window loses a slow-moving input, such as the time of year, by which it could memorise dates."""
+    varied_lookbacks: Annotated[bool, Added(before=False)] = True
+    """Copies take turns to read all, half and a quarter of the look-back."""
 
 
 class MLP(Network):
@@ -59,11 +63,18 @@ class MLP(Network):
         self.output = nn.Linear(narrow, shape.channels * (shape.outputs + self.anchor.size))
         self.input_dropout = options.input_dropout
         self.past_gain = 0.3
+        self.visible: Tensor
+        self.register_buffer("visible", torch.ones(shape.lookback, 1), persistent=options.varied_lookbacks)
+        self._varies = options.varied_lookbacks
         with torch.no_grad():
             self.output.weight.mul_(0.1)
             self.output.bias.copy_(functional.pad(starting_spread(shape), (0, self.anchor.size)).repeat(shape.channels))
             if self.names is not None:
                 self.names.weight.zero_()
+
+    def vary(self, copy: int) -> None:
+        if self._varies:
+            self.visible[: -max(1, self.shape.lookback >> copy % 3)] = 0
 
     def forward(self, batch: Batch) -> Tensor:
         shape = self.shape
@@ -72,7 +83,7 @@ class MLP(Network):
         known_before, known_ahead = batch.known.split([shape.lookback, shape.horizon], dim=1)
         sales = (batch.past_target - LEVEL_OF_SCALE) * batch.past_observed
         past = torch.cat([sales, ~batch.past_observed, known_before, batch.observed], dim=-1)
-        context = self.past_gain * self.past(past.flatten(1)) + self.static(static_features(batch))
+        context = self.past_gain * self.past((past * self.visible).flatten(1)) + self.static(static_features(batch))
         context = context + self.categories(batch.categories).sum(dim=1)
         if self.names is not None:
             context = context + self.names(*_name_pieces(batch.names, context.device))[batch.name_index]

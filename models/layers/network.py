@@ -27,7 +27,8 @@ class NetworkOptions(Section):
     weight_decay: NonNegativeFloat = 0.05
     """AdamW's weight decay."""
     copies: PositiveInt = 1
-    """Average up to this many networks from different seeds, as far as early stopping leaves time for them."""
+    """Average up to this many networks from different seeds, as far as early stopping leaves time for them. Above
+    1, the final fit goes on adding them, up to 16, while it has time and they help."""
     loss: Literal["quantile", "rmse"] = "quantile"
     """`rmse` trains the mean on root mean squared error, and gives the quantiles a tenth of their usual weight."""
 
@@ -47,6 +48,9 @@ class Network(nn.Module):
     def __init__(self, shape: Shape, options: NetworkOptions) -> None:
         super().__init__()
         self.shape = shape
+
+    def vary(self, copy: int) -> None:
+        """Differ from the other copies by more than the seed, before a first training. The first copy is number 0."""
 
     def prepare(self, names: list[str]) -> None:
         """Learn from the training series' names, before a first training. Keep the result in buffers of any size."""

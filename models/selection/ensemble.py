@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from shelfcast.data.panel.windows import Windows
+from shelfcast.data.time.timeline import Ints
 from shelfcast.errors import ShelfcastError
 from shelfcast.evaluation import BASELINE, ENSEMBLE
 from shelfcast.models.inputs.batch import Prices, Truth
@@ -28,7 +29,7 @@ _CLOSE_TO_BEST = 1.03
 _CLOSE_IN_LIKELIHOOD = 1.003
 _MOST_CELLS = 80_000
 _CELLS_IN_A_TOTAL = 4
-_MOST_STAGES = 3
+_STAGES = (0, 1 / 3, 2 / 3)
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,7 @@ class Ensemble:
 
         evidence = _Evidence.of(study, predictions)
         origins = Windows.concat([horizons.windows for horizons in study.horizons_by_fold]).tick
-        latest_start = np.maximum.accumulate(origins)
-        starts = np.unique(
-            np.searchsorted(
-                latest_start, [part[0] for part in np.array_split(latest_start, min(_MOST_STAGES, len(origins)))]
-            )
-        )
+        starts = _stages(origins)
         parts = []
         for start, stop in zip(starts, [*starts[1:], len(origins)], strict=True):
             weights, calibration = evidence.before(int(origins[start:stop].min())).learn()
@@ -87,6 +83,15 @@ class Ensemble:
         manifest = read_manifest(folder / "ensemble.json")
         calibrations = {name: Calibration(**each) for name, each in manifest["calibrations"].items()}
         return cls(manifest["weights"], calibrations, Backtest.load(folder))
+
+
+def _stages(origins: Ints) -> Ints:
+    """The windows at which weights are learnt anew. The first stage has none to go by, and so is short."""
+    latest = np.maximum.accumulate(origins)
+    firsts = (np.array(_STAGES) * len(origins)).astype(int)
+    return np.unique(
+        [*latest.searchsorted(latest[firsts]), latest.searchsorted(latest[0], side="right") % len(origins)]
+    )
 
 
 @dataclass(frozen=True)
@@ -136,8 +141,10 @@ class _Evidence:
             losses.completed_target(demand, truth) if sold_out == "impute" else demand.quantiles[..., levels.index(0.5)]
         )
         actual = torch.where(truth.sold_out, truth.target.maximum(at_least), truth.target)
+        used = losses.informative(truth, sold_out).numpy()
+        ticks = self.dataset.ticks(self.dataset.history.locate(self.windows[rows.numpy()]))
         return fit_calibration(
-            demand.quantiles.numpy(), actual.numpy(), losses.informative(truth, sold_out).numpy(), levels
+            demand.quantiles.numpy(), actual.numpy(), used, levels, len(np.unique(ticks[used.any(axis=2)]))
         )
 
     @property

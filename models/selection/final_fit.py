@@ -16,6 +16,7 @@ from shelfcast.totals import correlations_of
 
 from .ensemble import Ensemble
 from .leaderboard import Leaderboard
+from .more_copies import add_copies
 from .study import Study
 from .trial import Trial
 
@@ -63,6 +64,7 @@ def warm_start(predictor: Predictor, panel: Panel, deadline: float, checkpoints:
             checkpoints and checkpoints / family,
         )
         members[family].fit(job, earlier)
+    add_copies(members, predictor.weights, FitJob("", dataset, span, budget, panel.config.train.seed + 2))
     return replace(
         predictor,
         preprocessor=preprocessor,

@@ -13,7 +13,7 @@ from shelfcast.models.prediction.horizons import ForecastHorizons
 from shelfcast.models.training.model import Budget
 from shelfcast.stored import read_manifest, write_manifest
 
-from .auto import time_shares
+from .auto import spare_folds, time_shares
 
 _BACKTEST_SHARE = 0.62
 """Of the time for training; the rest scores the fits and brings the winner up to the newest data."""
@@ -34,7 +34,7 @@ class Study:
 
     @classmethod
     def design(cls, panel: Panel, deadline: float) -> "Study":
-        folds = make_folds(panel)
+        folds = make_folds(panel, spare_folds(panel))
         each = _POOLED_SHARE * (deadline - time.time()) / len(folds)
         preprocessor = Preprocessor.fit(panel, folds[0].train, each)
         preprocessors = [preprocessor, *(preprocessor.extended(panel, fold.train, each) for fold in folds[1:])]
@@ -67,4 +67,6 @@ class Study:
     def load(cls, folder: Path, panel: Panel) -> "Study":
         manifest = read_manifest(folder / "study.json")
         preprocessors = [Preprocessor.load(folder / f"fold-{number}") for number in range(manifest["folds"])]
-        return cls(panel, make_folds(panel), preprocessors, manifest["seconds"], manifest["deadline"])
+        return cls(
+            panel, make_folds(panel, spare_folds(panel)), preprocessors, manifest["seconds"], manifest["deadline"]
+        )

@@ -18,6 +18,9 @@ from shelfcast.models.layers.prediction import Prediction
 
 from .device import Device
 
+TIME_TO_SPARE = 1.3
+"""A further copy is begun only with this many times the time that it should take."""
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -94,6 +97,13 @@ class Model(ABC):
 
     @abstractmethod
     def restore(self, folder: Path) -> None: ...
+
+    def can_add_copy(self, seconds: float) -> bool:
+        """Whether it could be averaged with one more fit from another seed, in that time."""
+        return False
+
+    def add_copy(self, job: FitJob) -> None:
+        raise NotImplementedError
 
     @property
     def is_barely_trained(self) -> bool:

@@ -24,11 +24,12 @@ from shelfcast.stored import read_manifest, write_manifest
 
 from .checkpoint import load_weights, weights_of
 from .device import infer, training_device
-from .model import FitJob, Model
+from .model import TIME_TO_SPARE, FitJob, Model
 from .schedule import EXPLORE_SHARE, TrainingSchedule
 
 _PREDICTED_AT_ONCE = 512
 _FEWEST_STEPS = 30
+_MOST_COPIES = 16
 _UPDATE_SHARE, _FEWEST_UPDATE_STEPS = 0.6, 60
 """Bringing a network that stopped early up to newer data takes this share of its first training's steps."""
 
@@ -42,6 +43,7 @@ class NeuralModel(Model):
         self.networks: list[Network] = []
         self._places: pl.DataFrame | None = None
         self._steps, self._converged = 0, False
+        self._seconds_a_step = float("inf")
 
     def fit(self, job: FitJob, earlier: Self | None = None) -> None:
         with torch.random.fork_rng(devices=[]):
@@ -61,8 +63,19 @@ class NeuralModel(Model):
         most = min(self.options.copies, job.budget.steps // self._steps if job.budget.steps else self.options.copies)
         while len(self.networks) < most and job.budget.seconds > seconds_each:
             started = time.time()
-            self._train(job, TrainingSchedule(None, exploring=False, most_steps=self._steps, hold=EXPLORE_SHARE / 2))
+            self._train(job, self._schedule_of_a_copy())
             seconds_each = time.time() - started
+
+    def can_add_copy(self, seconds: float) -> bool:
+        wanted = self.options.copies > 1 and len(self.networks) < _MOST_COPIES and not self.is_barely_trained
+        return wanted and seconds > TIME_TO_SPARE * self._steps * self._seconds_a_step
+
+    def add_copy(self, job: FitJob) -> None:
+        with torch.random.fork_rng(devices=[]):
+            self._train(job, self._schedule_of_a_copy())
+
+    def _schedule_of_a_copy(self) -> TrainingSchedule:
+        return TrainingSchedule(None, exploring=False, most_steps=self._steps, hold=EXPLORE_SHARE / 2)
 
     def _update(self, job: FitJob, earlier: Self) -> None:
         self._places, self._steps, self._converged = earlier._places, earlier._steps, earlier._converged
@@ -79,12 +92,14 @@ class NeuralModel(Model):
         network = self._kind(self.shape, self.options)
         trained = np.flatnonzero(job.dataset.history.origins_in(job.span))
         if start is None:
+            network.vary(len(self.networks))
             network.prepare(job.dataset.names(trained))
         else:
             load_weights(network, weights_of(start))
-        groups = self.groups(network, job.dataset)
+        groups, started = self.groups(network, job.dataset), time.time()
         self.trained_on = training_device(job.dataset.config.train, network)
         schedule = train_network(network, self.options, job, schedule, groups)
+        self._seconds_a_step = (time.time() - started) / max(schedule.step, 1)
         self._places = groups.table(trained) if groups else None
         if not self.networks:
             job.curve.extend(schedule.curve)

@@ -20,8 +20,8 @@ from shelfcast.models.inputs.batch import Shape
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.history import Floats
 from shelfcast.models.layers.anchor import Anchor
-from shelfcast.models.layers.prediction import Prediction
-from shelfcast.models.training.model import FitJob, Model
+from shelfcast.models.layers.prediction import Prediction, blend
+from shelfcast.models.training.model import TIME_TO_SPARE, FitJob, Model
 from shelfcast.models.training.progress import ProgressBar
 from shelfcast.models.training.sampler import Sampler, split_for_validation
 from shelfcast.stored import read_manifest, write_manifest
@@ -37,6 +37,7 @@ _EXPLORE_SHARE = 0.6
 """The share of the time by which validation must be done."""
 _SPREAD_ROWS, _SPREAD_ROUNDS = 30_000, 30
 _ANCHOR_FLOOR = 0.02
+_MOST_COPIES = 5
 _AT_ONCE = 1024
 _CELLS_WORTH_A_FOREST = 15_000
 """For fewer, making its tables takes longer than LightGBM takes to predict."""
@@ -62,7 +63,9 @@ class LightGBM(Model):
         self._rows = RowBuilder(shape, self._anchor, NEW_MODELS_FEATURES)
         self._boosters: dict[str, lightgbm.Booster] = {}
         self._forests: dict[tuple[str, ...], Forest] = {}
-        self._rounds = 0
+        self._rounds, self._seconds = 0, float("inf")
+        self._copies: list[LightGBM] = []
+        self._earlier: LightGBM | None = None
 
     def fit(self, job: FitJob, earlier: Self | None = None) -> None:
         """An update grows the mean anew, to the size that validation found, and keeps the spread."""
@@ -87,6 +90,17 @@ class LightGBM(Model):
         trained = {"level": boosters.level, "elasticity": boosters.elasticity}
         self._boosters = {name: booster for name, booster in spread.items() if name not in trained}
         self._boosters |= {name: booster.free_dataset() for name, booster in trained.items() if booster}
+        self._seconds, self._earlier = time.time() - started, earlier
+
+    def can_add_copy(self, seconds: float) -> bool:
+        return len(self._copies) + 1 < _MOST_COPIES and seconds > TIME_TO_SPARE * self._seconds
+
+    def add_copy(self, job: FitJob) -> None:
+        """Grown to the same size, from other rows and features."""
+        copy = LightGBM(self.shape, self.options)
+        budget = job.budget.share(TIME_TO_SPARE * self._seconds / max(job.budget.seconds, 1e-9))
+        copy.fit(replace(job, seed=job.seed + len(self._copies), budget=budget), self._earlier)
+        self._copies.append(copy)
 
     def _draw(self, job: FitJob, validate: bool) -> tuple[Rows, Outcomes, np.ndarray]:
         """Training rows, and which of them are from the newest periods."""
@@ -161,7 +175,11 @@ class LightGBM(Model):
     def predict(self, dataset: WindowDataset, windows: Windows) -> Prediction:
         many = len(windows) * self.shape.horizon * self.shape.channels >= _CELLS_WORTH_A_FOREST
         by_masks = many and self.options.leaves <= MOST_LEAVES
-        return Prediction.concat([self._predict(dataset, part, by_masks) for part in windows.batches(_AT_ONCE)])
+        copies = [
+            Prediction.concat([copy._predict(dataset, part, by_masks) for part in windows.batches(_AT_ONCE)])
+            for copy in (self, *self._copies)
+        ]
+        return blend(copies, [1 / len(copies)] * len(copies))
 
     def _scores(self, names: tuple[str, ...], features: Floats, windows: int, by_masks: bool) -> Floats:
         """[cell, booster]."""
@@ -199,13 +217,18 @@ class LightGBM(Model):
 
     def save(self, folder: Path) -> None:
         manifest = {"rounds": self._rounds, "anchor": self._anchor.prior.tolist(), "boosters": list(self._boosters)}
-        write_manifest(folder / "trees.json", manifest | {"features": self._rows.names})
+        write_manifest(folder / "trees.json", manifest | {"features": self._rows.names, "copies": len(self._copies)})
+        for number, copy in enumerate(self._copies):
+            copy.save(folder / f"copy-{number}")
         for name, booster in self._boosters.items():
             (folder / f"{name}.txt").write_text(booster.model_to_string(), encoding="utf-8")
 
     def restore(self, folder: Path) -> None:
         manifest = read_manifest(folder / "trees.json")
         self._rounds = manifest["rounds"]
+        self._copies = [LightGBM(self.shape, self.options) for _ in range(manifest.get("copies", 0))]
+        for number, copy in enumerate(self._copies):
+            copy.restore(folder / f"copy-{number}")
         self._rows = replace(self._rows, names=tuple(manifest.get("features", FORMAT_1_FEATURES)))
         self._anchor.load_state_dict({"prior": torch.tensor(manifest["anchor"])})
         texts = {name: (folder / f"{name}.txt").read_text(encoding="utf-8") for name in manifest["boosters"]}

@@ -90,7 +90,9 @@ class Mixture:
             belief = shares * likelihood
             shares = (belief / belief.sum(axis=0)).sum(axis=1, keepdims=True) + 2 / len(KERNELS)
         best = np.argsort(-shares[:, 0], kind="stable")[:_MOST_KEPT]
-        return cls([KERNELS[place] for place in best], (shares[best, 0] / shares[best].sum()).tolist(), days_each, outlier)
+        return cls(
+            [KERNELS[place] for place in best], (shares[best, 0] / shares[best].sum()).tolist(), days_each, outlier
+        )
 
     def path(self, values: Doubles, ahead: int) -> Path:
         count, periods = values.shape

@@ -60,7 +60,9 @@ class Multiplicative(Model):
 
     def _predict(self, dataset: WindowDataset, windows: Windows) -> Prediction:
         by_target = zip(*(target.predict(dataset, windows) for target in self._targets), strict=True)
-        values, elasticity = (torch.from_numpy(np.stack(each, axis)) for each, axis in zip(by_target, (2, 1), strict=True))
+        values, elasticity = (
+            torch.from_numpy(np.stack(each, axis)) for each, axis in zip(by_target, (2, 1), strict=True)
+        )
         weights = torch.zeros(*values.shape[:3], len(dataset.price_features))
         weights[..., : dataset.price_features.bands] = elasticity[:, None, :, None]
         prediction = Prediction(values[..., :-1], values[..., -1], weights, torch.ones_like(elasticity))
@@ -68,7 +70,8 @@ class Multiplicative(Model):
 
     def save(self, folder: Path) -> None:
         parts = [
-            {name: asdict(getattr(target, name)) for name in ("regressors", "mixture", "spread")} for target in self._targets
+            {name: asdict(getattr(target, name)) for name in ("regressors", "mixture", "spread")}
+            for target in self._targets
         ]
         write_manifest(folder / "targets.json", {"targets": parts, "periods": self._targets[0].periods})
         self._targets[0].series.write_parquet(folder / "series.parquet")

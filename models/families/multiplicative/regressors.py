@@ -31,7 +31,9 @@ class Regressors:
         data = panel.config.data
         usable = [name for name in table.known if name not in (*left_out, *data.follows_price, *panel.labels)]
         opening = [name for name in usable if _shuts(table, table.known[name])]
-        terms = [term for term in terms_of(table, panel) if term.column not in (*left_out, *data.follows_price, *opening)]
+        terms = [
+            term for term in terms_of(table, panel) if term.column not in (*left_out, *data.follows_price, *opening)
+        ]
         trading = (table.exposure > 0) & cls([], [], opening, False).is_open(table)
         terms = [term for term in terms if _moves_sales(term(table.known[term.column], panel), table, trading)]
         flags = [place for place, term in enumerate(terms) if (term.centre, term.spread) == (0, 1)]

@@ -55,7 +55,9 @@ class Spread:
         order = np.argsort(errors.size, kind="stable")
         order = order[errors.count[order] >= 6]
         if not len(order):
-            return cls([_USUAL_ERROR], [[*np.exp(_DEVIATIONS_IN_AN_ERROR * _USUAL_ERROR * ndtri(levels)).tolist(), 1.0]])
+            return cls(
+                [_USUAL_ERROR], [[*np.exp(_DEVIATIONS_IN_AN_ERROR * _USUAL_ERROR * ndtri(levels)).tolist(), 1.0]]
+            )
         classes = np.array_split(order, np.clip(len(order) // _SERIES_IN_A_CLASS, 1, _MOST_CLASSES))
         return cls(
             [max(float(errors.size[each].mean()), 1e-6) for each in classes],
@@ -65,7 +67,9 @@ class Spread:
     def __call__(self, errors: Errors, drift: Doubles, median: int) -> Doubles:
         """[series, lead, level + 1]. `drift` [series, lead] is the variance of the level, beyond the first week's."""
         prior = _ITS_WEIGHT / (errors.count + _ITS_WEIGHT)
-        size = (prior * np.where(errors.count, np.median(self.sizes), _USUAL_ERROR) + (1 - prior) * errors.size).clip(1e-6)
+        size = (prior * np.where(errors.count, np.median(self.sizes), _USUAL_ERROR) + (1 - prior) * errors.size).clip(
+            1e-6
+        )
         logs = np.log((np.array(self.ratios) + _SHIFT) / (1 + _SHIFT))
         shared = np.stack([np.interp(size, self.sizes, each / self.sizes) for each in logs.T], axis=1) * size[:, None]
         own = (errors.count / (errors.count + _PERIODS_WORTH_THE_CLASS))[:, None]

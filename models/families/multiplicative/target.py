@@ -98,7 +98,10 @@ class TargetModel:
             some, now = np.flatnonzero(windows.tick == origin), origin - sheet.ticks[0]
             first = max(0, now - self.periods, dataset.panel.timeline.first_tick - sheet.ticks[0])
             past = slice(min(first, now - 2 * together), now)
-            sales, factor = sheet.sales(windows[some], sheet.rows[place[some], past], self.channel), factors[place[some], past]
+            sales, factor = (
+                sheet.sales(windows[some], sheet.rows[place[some], past], self.channel),
+                factors[place[some], past],
+            )
             weeks, week = Weeks.of(sales, factor, together), (ahead[some] - origin) // together
             path, seen = self.mixture.path(weeks.values, int(week.max()) + 1), weeks.values.shape[1]
             level = weeks.level(path.mean)
