@@ -154,7 +154,7 @@ class History:
         totals, counts = np.stack(self._sums(at.start, at.known, self.lookback, at.zeros), axis=-1)
         prior = self.cluster_level[at.series]
         if self.knows_never_sold:  # nor may neighbours a thousand times its size set the scale of one that has
-            own = self.mean(at.start, at.known, LOOKBACKS_IN_LONG_MEAN * self.lookback) * counts.clip(min=3)
+            own = self.mean(at.start, at.known, LOOKBACKS_IN_LONG_MEAN * self.lookback, at.zeros) * counts.clip(min=3)
             prior = np.where(own > 0, np.fmin(prior, own), prior)
         return np.asarray((totals + weight * prior) / (counts + weight), dtype=np.float32)
 

@@ -5,6 +5,7 @@ import torch
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
 
 
 def zero_where_unknown(values: Floats) -> Floats:

@@ -7,7 +7,7 @@ import torch
 from scipy.special import gammaincinv
 
 from shelfcast.models.inputs.dataset import WindowDataset
-from shelfcast.models.inputs.decomposition.level import LEAST_LEVEL
+from shelfcast.models.inputs.decomposition.decompose import LEAST_LEVEL
 from shelfcast.models.inputs.history import Cursor
 from shelfcast.models.layers.prediction import Prediction
 

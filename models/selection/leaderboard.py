@@ -24,6 +24,8 @@ from .study import Study
 
 _ENSEMBLE_MARGIN = 1.02
 """A family must beat the ensemble by this much: the best of several scores is flattered by luck."""
+_BASELINE_MARGIN = 1.3
+"""Seasonal naive must beat the others by this much, as it ignores events and plans, and repeats a freak order."""
 _TABLES = ("table", "breakdown", "winner_rows", "baseline_rows", "volatility", "totals")
 _SOLD_OUT_FILE = "sold_out_rows.parquet"
 """Earlier releases stored none."""
@@ -161,9 +163,8 @@ def _winner(table: pl.DataFrame, ensemble: Ensemble, config: Config) -> str:
         return next(iter(ensemble.weights))
     if config.pools_demand:  # WQL is that of the prices that were charged, and the weights are chosen across paths
         return ENSEMBLE
-    listed = (
-        pl.col("model") != BASELINE if config.models == "auto" else pl.col("model").is_in([*config.models, ENSEMBLE])
-    )
-    eligible = table.filter(pl.col("status") == "ok", listed)
-    loss = pl.col("wql") / pl.when(pl.col("model") == ENSEMBLE).then(_ENSEMBLE_MARGIN).otherwise(1)
+    listed = None if config.models == "auto" else config.models
+    eligible = table.filter(pl.col("status") == "ok", pl.col("model").is_in([*listed, ENSEMBLE]) if listed else True)
+    margins = {ENSEMBLE: _ENSEMBLE_MARGIN} | ({} if listed else {BASELINE: 1 / _BASELINE_MARGIN})
+    loss = pl.col("wql") / pl.col("model").replace_strict(margins, default=1.0)
     return str(eligible.sort(loss, nulls_last=True, maintain_order=True)["model"][0])

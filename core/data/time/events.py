@@ -1,6 +1,7 @@
 """The days that may move sales: public holidays, the trade's own days, moving feasts, and the user's events."""
 
 import re
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -63,7 +64,8 @@ def public_holidays(code: str, years: range) -> dict[str, list[date]]:
 
 
 def _named_days(country: str, region: str | None, years: range) -> set[tuple[str, date]]:
-    listed = holidays.country_holidays(country, subdiv=region, years=years, language="en_US")
+    with warnings.catch_warnings(action="ignore"):  # a timeline of months runs on past the years that it knows
+        listed = holidays.country_holidays(country, subdiv=region, years=years, language="en_US")
     return {
         (IN_LIEU if _IN_LIEU.search(name) else re.sub(r"\*|\s*\(estimated\)", "", name), day)
         for day in listed

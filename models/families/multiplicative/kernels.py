@@ -10,11 +10,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import solve_triangular, toeplitz
 from scipy.special import softmax
 
-Doubles = NDArray[np.float64]
+from shelfcast.models.inputs.nan_math import Doubles
 
 YEAR = 365.25
 _LEVEL_YEARS, _TREND_YEARS, _SEASON_KEPT_A_YEAR = 3.0, 4.0, 0.93
@@ -41,8 +40,8 @@ class Kernel(NamedTuple):
         return np.asarray(self.season * shape * _SEASON_KEPT_A_YEAR ** (np.abs(days) / YEAR))
 
     def covariance(self, periods: int, days_each: float) -> Doubles:
-        lags = np.arange(periods)
-        days = lags * days_each
+        lags = np.arange(periods, dtype=np.float64)
+        days = np.float64(days_each) * lags
         level = self.level * _LEVEL_YEARS * YEAR / days_each / 2 * np.exp(-days / (_LEVEL_YEARS * YEAR))
         trend = self.trend * (1 + (far := np.sqrt(3) * days / (_TREND_YEARS * YEAR))) * np.exp(-far)
         passing = (lags == 0) + self.swing * self.swing_kept**lags
@@ -59,7 +58,7 @@ KERNELS = [
 
 @lru_cache(maxsize=32)
 def _factor(kernel: Kernel, periods: int, days_each: float) -> Doubles:
-    return np.linalg.cholesky(kernel.covariance(periods, days_each))
+    return np.asarray(np.linalg.cholesky(kernel.covariance(periods, days_each)), dtype=np.float64)
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from shelfcast.data.time.timeline import Ints
-from shelfcast.models.inputs.nan_math import Floats
+from shelfcast.models.inputs.nan_math import Doubles, Floats
 
-from .kernels import YEAR, Doubles, Mixture, jumpiness
+from .kernels import YEAR, Mixture, jumpiness
 
 KNOTS = 104
 _FEWEST_IN_A_GROUP, _GROUPS_SAMPLED = 4, 200
@@ -14,7 +14,7 @@ _FEWEST_IN_A_GROUP, _GROUPS_SAMPLED = 4, 200
 def shared_season(values: Doubles, last_day: float, days_each: float, groupings: list[Ints]) -> Floats:
     """[series, knot], as logarithms, from `Weeks.values`. `last_day` is the middle of the last week."""
     season = np.zeros((len(values), KNOTS))
-    days = last_day - days_each * np.arange(values.shape[1])[::-1]
+    days = last_day - days_each * np.arange(values.shape[1], dtype=np.float64)[::-1]
     ahead = (np.arange(KNOTS) * YEAR / KNOTS - last_day) % YEAR
     weight = ~np.isnan(values) / (jumpiness(values)[:, None] ** 2 + np.median(jumpiness(values)) ** 2)
     for group in sorted([np.zeros(len(values), np.int64), *groupings], key=lambda codes: codes.max()):

@@ -45,5 +45,5 @@ class Sheet:
         sales = history.past(at, rows * (rows >= at.start[:, None]))[..., channel]
         if stockout:
             empty = np.nan_to_num(self.dataset.panel.column(stockout)[rows])
-            sales = sales / np.where(empty < 1, np.sqrt(1 - empty.clip(0, 0.5)), 1)
+            sales /= np.where(empty < 1, np.sqrt(1 - empty.clip(0, 0.5)), 1)
         return np.asarray(sales, dtype=np.float32)

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfcast.models.inputs.nan_math import Floats
-
-from .kernels import Doubles
+from shelfcast.models.inputs.nan_math import Doubles, Floats
 
 _MOST_CLASSES, _SERIES_IN_A_CLASS = 8, 12
 _PERIODS_WORTH_THE_CLASS = 100

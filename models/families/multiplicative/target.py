@@ -12,9 +12,9 @@ from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.decomposition.by_series import groupings, identifying, look_up_series
 from shelfcast.models.inputs.decomposition.decompose import Decomposition
 from shelfcast.models.inputs.elasticity.sample import codes
-from shelfcast.models.inputs.nan_math import Floats
+from shelfcast.models.inputs.nan_math import Doubles, Floats
 
-from .kernels import YEAR, Doubles, Mixture
+from .kernels import YEAR, Mixture
 from .regressors import Regressors, log_prices
 from .season import KNOTS, on_days, shared_season
 from .sheet import Sheet
@@ -116,7 +116,9 @@ class TargetModel:
             centre = np.take_along_axis(level, seen + week, axis=1) * coming
             cluster = history.cluster_level[windows.series[some], self.channel, None] * coming
             cluster /= coming.mean(axis=1, keepdims=True).clip(min=1e-30)
-            values[some] = np.where(np.isnan(weeks.values).all(axis=1)[:, None], cluster, centre)[..., None] * ratios
+            values[some] = (
+                np.where(np.isnan(weeks.values).all(axis=1, keepdims=True), cluster, centre)[..., None] * ratios
+            )
         return values, _PRICE_GAIN * fitted[place, -1] * bool(price)
 
 

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfcast.models.inputs.nan_math import Floats
-
-from .kernels import Doubles
+from shelfcast.models.inputs.nan_math import Doubles, Floats
 
 _LEAST_SHIFT = 0.03
 _LEAST_EXPOSURE = 0.3

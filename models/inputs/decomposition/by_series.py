@@ -27,7 +27,7 @@ def look_up_series(
     """The values [series, ...], and which series are new. Those take the mean of the smallest group they are in."""
     found, missing = np.zeros((series.height, *values.shape[1:]), np.float32), np.ones(series.height, bool)
     by_size = sorted(groupings(config), key=lambda columns: -labels(fitted, columns).n_unique())
-    new = None
+    new = missing
     for columns in (list(config.data.keys), *by_size, []):
         names, group, sizes = np.unique(
             labels(fitted, columns).to_numpy().astype(str), return_inverse=True, return_counts=True
@@ -36,7 +36,7 @@ def look_up_series(
         here = missing & (own.to_numpy() >= 0)
         sums = np.add.reduceat(values[np.argsort(group, kind="stable")], np.cumsum(sizes) - sizes)
         found[here], missing[here] = (sums.T / sizes).T[own.to_numpy()[here]], False
-        new = missing.copy() if new is None else new
+        new = missing.copy() if new is missing else new
         if not missing.any():
             break
     return found, new

@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shelfcast.models.inputs.nan_math import Floats
+from shelfcast.models.inputs.nan_math import Doubles, Floats
 
-from .level import LEAST_LEVEL, Noise, running_level
-from .lifts import Doubles, Occurrences
+from .level import Noise, running_level
+from .lifts import Occurrences
 from .regression import Regression
 from .table import Table
 
+LEAST_LEVEL = 0.01
+"""Of a series' mean. A line that sells only at an event is measured against this."""
 _SHUT = 0.15
 _FAR_OUT = 6.0
 """Sales count in the regression up to this many standard deviations above those expected, or twice those."""
@@ -31,7 +33,7 @@ class Decomposition:
     def sales(self) -> Floats:
         """Where a series is shut or out of season, selling nothing is no sign of an event."""
         factor, table = self.regression.factor, self.table
-        idle = (factor < _SHUT * factor.mean(axis=1, keepdims=True)) | (self.level < 3 * LEAST_LEVEL * table.mean)
+        idle = (factor < _SHUT * factor.mean(axis=1, keepdims=True)) | (self.level < 3 * self._least)
         return np.where(idle & (table.sales == 0), table.exposure * self.level * factor, table.sales)
 
     def fit_ordinary(self, steps: int) -> None:
@@ -63,5 +65,7 @@ class Decomposition:
         exposure = table.exposure * self.regression.factor
         # A lifted period counts for no more than an ordinary one, or the level would follow each year's peak.
         damping = self.events.clip(min=np.float32(1))
-        self.level = running_level(table.sales / damping, exposure * self.events / damping, table.days_each)
+        level = running_level(table.sales / damping, exposure * self.events / damping, table.days_each)
+        self._least = LEAST_LEVEL * table.sales.sum(1, keepdims=True) / exposure.sum(1, keepdims=True).clip(min=1e-12)
+        self.level = level.clip(min=self._least)
         self.noise = Noise.of(table.sales, self.expected, table.days_each)

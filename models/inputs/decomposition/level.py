@@ -16,8 +16,6 @@ _LENGTHS = (1, 7, 28)
 _CLIPPED_AT = 3.0
 _RARE_IN_A_YEAR = 2
 """Peaks that come more often, such as unmarked promotions, are noise: some would fall on an event by chance."""
-LEAST_LEVEL = 0.01
-"""Of a series' mean."""
 
 
 def running_level(sales: Floats, exposure: Floats, days_each: float) -> Floats:
@@ -38,7 +36,7 @@ def running_level(sales: Floats, exposure: Floats, days_each: float) -> Floats:
     limit = 2 * np.sqrt(robust_mean_square(jumps))
     remainder = np.nan_to_num((rate - median) / size).clip(-limit, limit)
     near, count = (uniform_filter1d(each.astype(np.float32), width, mode="constant") for each in (remainder, used))
-    level = np.maximum(median + size * near / count.clip(min=1e-3), LEAST_LEVEL * mean)
+    level = median + size * near / count.clip(min=1e-3)
     return np.repeat(level.astype(np.float32), np.diff(firsts, append=sales.shape[1]), axis=1)
 
 

@@ -3,21 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammaln, softmax
 
 from shelfcast.data.time.events import Event
 from shelfcast.data.time.timeline import Ints
-from shelfcast.models.inputs.nan_math import Floats
+from shelfcast.models.inputs.nan_math import Doubles, Floats
 
 from .event_windows import EventWindow
 from .table import Table
 
-Doubles = NDArray[np.float64]
-
 _SHAPES = np.array([3000.0, 100.0, 8.0])
 """Of gamma priors around a group's lift: the series are all but the same, alike, or loosely related."""
-_UNRELATED = ((1.0, 1.0), (30.0, 0.3))
+_UNRELATED = ((1.0, 1.0), (30.0, 0.3), (3000.0, 0.3))
 """Lifts and shapes of the priors for a series that goes its own way."""
 _DOUBT_OF_ONE_OCCURRENCE, _BEYOND_THE_OTHERS, _FEWEST_TO_COMPARE = 2.0, 2.0, 4
 _EM_ROUNDS = 12

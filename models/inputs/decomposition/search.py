@@ -14,11 +14,11 @@ from scipy.special import xlogy
 
 from shelfcast.data.time.events import IN_LIEU, Event
 from shelfcast.data.time.timeline import Ints
-from shelfcast.models.inputs.nan_math import Floats
+from shelfcast.models.inputs.nan_math import Doubles, Floats
 
 from .decompose import Decomposition
 from .event_windows import FIXED_DATES, EventWindow, day_of, disjoint
-from .lifts import Doubles, Occurrences
+from .lifts import Occurrences
 from .table import Table
 
 _BEFORE, _AFTER = (-42, -28, -21, -14, -10, -7, -5, -3, -2, -1, 0), (0, 1, 2, 3, 5, 7, 14)

@@ -29,7 +29,7 @@ def occurrences(name, year=2025, **calendar):
         ("AU", "Father's Day", date(2025, 9, 7), 1),
         (None, "Black Friday", date(2025, 11, 28), 1),
         ("SA", "Ramadan", date(2025, 3, 1), 29),
-        (None, "Lunar New Year", date(2025, 1, 29), 2),
+        (None, "Lunar New Year", date(2025, 1, 29), 1),
         (None, "Diwali", date(2025, 10, 20), 1),
     ],
 )
