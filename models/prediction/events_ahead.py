@@ -104,7 +104,7 @@ def _each_event(panel: Panel, preprocessor: Preprocessor, first_tick: int) -> li
         windows = [window for window in _windows(preprocessor) if window.event == name]
         if name == FIXED_DATES:
             found += [_next(panel, _A_DATE, _dates_of(window, event), []) for window in windows]
-        elif name != IN_LIEU and (windows or event.run_up is not None):
+        elif name not in IN_LIEU and (windows or event.run_up is not None):
             found.append(_next(panel, name, event, windows))
     return [each for each in found if each]
 

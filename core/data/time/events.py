@@ -18,8 +18,8 @@ from shelfcast.config.calendar import CalendarConfig
 
 from .timeline import Ints
 
-IN_LIEU = "Day off in lieu"
-"""All the days that stand in for a holiday. They come in some years only, and beside the holiday itself."""
+_DAY_OFF, _WORKING_DAY = IN_LIEU = ("Day off in lieu", "Working day in lieu")
+"""The days that stand in for a holiday, and weekend days worked for it. They come in some years only."""
 _SHARE_OF_REGIONS = 0.5
 _LONG_RUN_UP = 21
 _IN_LIEU = re.compile(r"observed|substitut|alternative|bridge|day off", re.IGNORECASE)
@@ -63,11 +63,15 @@ def public_holidays(code: str, years: range) -> dict[str, list[date]]:
     return dict(by_name)
 
 
-def _named_days(country: str, region: str | None, years: range) -> set[tuple[str, date]]:
+def _listed(country: str, region: str | None, years: range) -> holidays.HolidayBase:
     with warnings.catch_warnings(action="ignore"):  # a timeline of months runs on past the years that it knows
-        listed = holidays.country_holidays(country, subdiv=region, years=years, language="en_US")
+        return holidays.country_holidays(country, subdiv=region, years=years, language="en_US")
+
+
+def _named_days(country: str, region: str | None, years: range) -> set[tuple[str, date]]:
+    listed = _listed(country, region, years)
     return {
-        (IN_LIEU if _IN_LIEU.search(name) else re.sub(r"\*|\s*\(estimated\)", "", name), day)
+        (_DAY_OFF if _IN_LIEU.search(name) else re.sub(r"\*|\s*\(estimated\)", "", name), day)
         for day in listed
         for name in listed.get_list(day)
     }
@@ -79,6 +83,8 @@ def _known_events(code: str | None, years: range) -> dict[str, Event]:
     public = public_holidays(code, years) if code else {}
     days_off = {day for dates in public.values() for day in dates}
     events = {name: Event.on(name, dates) for name, dates in public.items()}
+    if code and (worked := _listed(country, None, years).weekend_workdays):
+        events[_WORKING_DAY] = Event.on(_WORKING_DAY, worked)
     for name, (day, run_up) in _TRADING_DAYS.items():
         events[name] = Event.on(name, (day(year, country) for year in years), run_up)
     for name, dates in _feasts(years, public).items():

@@ -235,7 +235,7 @@ class _Trial:
 def _reach(event: Event, length: int) -> int:
     """How far from an event its windows may lie."""
     between = int(np.median(np.diff(event.starts))) - length if len(event.starts) > 1 else 365
-    return 0 if event.name == IN_LIEU else min(between // 2, max(2 * (event.run_up or 0), _AFTER[-1]))
+    return 0 if event.name in IN_LIEU else min(between // 2, max(2 * (event.run_up or 0), _AFTER[-1]))
 
 
 def _shared(z: Floats) -> Floats:

@@ -37,6 +37,10 @@ def test_events_fall_on_their_dates(country, name, first, days):
     assert occurrences(name, country=country) == [(first, days)]
 
 
+def test_a_sunday_that_is_worked_for_a_holiday_is_an_event():
+    assert (date(2025, 9, 28), 1) in occurrences("Working day in lieu", country="CN")
+
+
 def test_a_region_has_only_its_own_holidays():
     assert "Easter Monday" not in calendar_events(CalendarConfig(country="GB-SCT"), range(2025, 2026))
 
