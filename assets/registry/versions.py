@@ -45,6 +45,10 @@ class BrokenVersion(ShelfcastError):
         )
 
 
+class UnreachableVersion(BrokenVersion):
+    """Its files could not be fetched, and may well be whole."""
+
+
 @dataclass(frozen=True)
 class Scores:
     """A version's line of the leaderboard."""
@@ -174,10 +178,19 @@ class Registry:
         if not version.run_id or not version.trained_until:
             raise BrokenVersion(f"{name} cannot be opened", "it was not made by Shelfcast")
         with tempfile.TemporaryDirectory() as folder:
+            fetched = None
             try:
-                return Predictor.load(Path(self.client.download_artifacts(version.run_id, path, folder)))
+                return Predictor.load(Path(fetched := self.client.download_artifacts(version.run_id, path, folder)))
             except Exception as error:  # each library has its own for a damaged file
-                raise BrokenVersion(f"{name} cannot be opened", str(error).strip() or repr(error)) from None
+                kind = BrokenVersion if fetched or self._is_lost(version.run_id, path) else UnreachableVersion
+                raise kind(f"{name} cannot be opened", str(error).strip() or repr(error)) from None
+
+    def _is_lost(self, run_id: str, path: str) -> bool:
+        """Only a store that answers can say that it has no such files."""
+        try:
+            return not self.client.list_artifacts(run_id, path)
+        except Exception as error:
+            return getattr(error, "error_code", None) == "RESOURCE_DOES_NOT_EXIST"
 
     def _opens(self, number: int) -> bool:
         try:

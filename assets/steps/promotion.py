@@ -57,8 +57,10 @@ def registered_model(run: Run) -> StepResult[Choice]:
     config, registry, study, board = run.config, run.registry, run[cluster_scalers], run[leaderboard]
     trials = [run[model(family)] for family in study.families]
     challenger = backtest_fit(study, trials, run[ensemble], board)
-    defence, absence = _opposition(run, backdated := is_backdated(run))
+    defence, absence, unreachable = _opposition(run, backdated := is_backdated(run))
     decision = _decide(run, challenger, defence, absence, backdated)
+    if unreachable and decision.outcome == "promote":
+        decision = replace(decision, outcome="await_approval")
     stale = defence if defence and not backdated and _needs_refresh(run, defence, decision) else None
 
     ends = deadline(run, study.panel, seconds_per_series(challenger, study))
@@ -88,23 +90,26 @@ def registered_model(run: Run) -> StepResult[Choice]:
     return StepResult(Choice(choice), summary, metadata)
 
 
-def _opposition(run: Run, backdated: bool) -> tuple[Defence | None, str | None]:
-    """The champion's defence, or else why a champion that exists puts up none.
+def _opposition(run: Run, backdated: bool) -> tuple[Defence | None, str | None, bool]:
+    """The champion's defence, or else why a champion that exists puts up none, and whether that may be an outage.
 
     A backdated run meets the champion of its own date.
     """
-    from shelfcast.assets.registry import BrokenVersion
+    from shelfcast.assets.registry import BrokenVersion, UnreachableVersion
 
-    number, defence, absence, fault = run.registry.champion(), None, None, None
+    number, defence, absence, fault, unreachable = run.registry.champion(), None, None, None, False
     if backdated:
         then = run.registry.champion_at(origin(run), run.config)
         number, absence = (then.number, None) if then else (None, "No champion is as old as this run's sales.")
     try:
         defence = defend(run, number) if number else None
+    except UnreachableVersion as error:
+        absence, unreachable = f"The champion, version {number}, could not be fetched.", True
+        fault = f"{error.fault} It keeps the alias. If it is lost, give that to the winner with `shelfcast promote`."
     except BrokenVersion as error:
         absence, fault = f"The champion, version {number}, is broken.", f"{error.fault} The winner is unopposed."
     run.check([CheckResult(_CHAMPION_OPENS.name, not fault, False, fault or _CHAMPION_OPENS.description)])
-    return defence, absence
+    return defence, absence, unreachable
 
 
 def _decide(

@@ -6,7 +6,7 @@ from datetime import datetime, time
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from support.patches import spoil_warm_starts
+from support.patches import Crash, spoil_warm_starts
 from support.projects import DAYS, trained_shop
 from support.servers import webhook
 from support.shops import day
@@ -137,6 +137,14 @@ def test_a_champion_whose_files_are_lost_is_replaced_with_one_warning(shop):
     assert shop.registry.champion() == shop.latest["model_version"][0] == 4
     assert "gate.warnings" in shop.registry.version(4).tags  # it only ties with seasonal naive
     assert "with warnings" in shop("models").out
+
+
+def test_a_champion_that_cannot_be_fetched_keeps_the_alias(shop):
+    outage = Crash("mlflow.MlflowClient.download_artifacts")
+    shown = shop.configure(models=["seasonal_naive"])("run", patch=outage).out
+    assert "It keeps the alias" in shown
+    assert (shop.registry.champion(), shop.latest["model_version"][0]) == (3, 3)
+    assert shop.registry.version(4).gate == "await_approval"
 
 
 def test_rollback_and_backfills_pass_over_a_damaged_version(shop):
