@@ -6,6 +6,7 @@ from shelfcast.assets.runtime.reading import reading
 from shelfcast.assets.runtime.run import Run
 from shelfcast.config import Config
 from shelfcast.config.frequency import Frequency
+from shelfcast.data.grid.quantise.survey import newest_time
 from shelfcast.data.time.clock import Clock, wall_clock
 from shelfcast.storage import Edition
 
@@ -32,7 +33,8 @@ def _has_later_sales(run: Run) -> bool:
     """Till lines and intervals of the origin's own period are those of a period that is under way."""
     data = run[panel]
     later = data.clock.start(data.origin + (run.config.data.kind != "periods"))
-    return bool((wall_clock(run[raw_sales].shards.extremes("time")) >= later).any())
+    newest = newest_time([run[raw_sales].shards], run.config)
+    return newest is not None and newest >= later
 
 
 def is_comparable(forecast: pl.DataFrame, made: Edition, clock: Clock, config: Config) -> bool:

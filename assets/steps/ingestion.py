@@ -14,6 +14,7 @@ from shelfcast.data.grid import Grid
 from shelfcast.data.grid.as_of import plan_as_of
 from shelfcast.data.grid.overtaken import OVERTAKEN
 from shelfcast.data.grid.quantise import quantise
+from shelfcast.data.grid.quantise.survey import newest_time
 from shelfcast.data.grid.summary import describe
 from shelfcast.data.ingest import Table, read_plan, read_sales, respell_keys
 from shelfcast.data.large.shards import Shards
@@ -117,7 +118,7 @@ def _plan_then(run: Run, given: Table | None) -> tuple[Table | None, Table | Non
     if (rebuilt := plan_as_of(planned, sales.shards, grid, run.config)) is not planned and rebuilt is not None:
         return None, Table(Shards(rebuilt), source=sales.source)
     if planned is not None and planned.height:
-        newest_sale, first_planned = wall_clock(sales.shards.extremes("time")).max(), wall_clock(planned["time"]).min()
+        newest_sale, first_planned = newest_time([sales.shards], run.config), wall_clock(planned["time"]).min()
         if grid.clock.start(grid.origin) <= newest_sale < first_planned:  # type: ignore[operator]
             return None, None
     return given, None

@@ -6,6 +6,7 @@ import polars as pl
 
 from shelfcast.config import Config
 from shelfcast.data.grid.quantise import quantise
+from shelfcast.data.grid.quantise.survey import STRAY_TIMES
 from shelfcast.data.grid.summary import describe
 from shelfcast.data.ingest import FILE, PROBLEM, ROW, Table, read_sales, sales_from_frame
 from shelfcast.data.large.shards import Shards
@@ -14,7 +15,7 @@ from shelfcast.errors import DataError, ShelfcastError
 from .sample import ROWS, Sample
 
 _MOST_BAD = 0.25
-_WORTH_SAYING = ("excluded", "similar_ids", "lookup_unmatched")
+_WORTH_SAYING = ("excluded", "similar_ids", "lookup_unmatched", STRAY_TIMES)
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Trial:
             grid = quantise(usable(table, config), config)
         except ShelfcastError as error:
             return cls(str(error))
-        notes = [note.message for note in table.notes if note.code in _WORTH_SAYING]
+        notes = [note.message for note in (*table.notes, *grid.notes) if note.code in _WORTH_SAYING]
         aside = [f"{sentence} `checks.quarantine_share` sets such rows aside." for sentence in set_aside]
         return cls(None, (*describe(grid, config), *notes, *aside), share)
 

@@ -1,4 +1,4 @@
-"""What models read in place of the newest periods, where the export holds only a part of those.
+"""What models read in place of recent periods, where the export holds only a part of those.
 
 A network that has never met a gap there takes it for an average period, and its whole forecast moves.
 """
@@ -34,6 +34,8 @@ def with_estimates(grid: Grid, config: Config) -> Grid:
 
     def filled(cells: pl.DataFrame) -> pl.DataFrame:
         own = cells.select(SERIES, TICK).join(estimates, on=(SERIES, TICK), how="left", maintain_order="left")
-        return cells.with_columns(cells[name].fill_null(own[name]) for name in config.data.targets)
+        return cells.with_columns(
+            own[name].cast(cells.schema[name]).fill_null(cells[name]) for name in config.data.targets
+        )
 
     return replace(grid, shards=grid.shards.changed(filled), estimates=None)

@@ -48,7 +48,7 @@ class Grid:
     newest_rows: pl.DataFrame | None = None
     """For intervals: `SERIES`, the known columns and the wall-clock start, `time`, of each series' last row."""
     estimates: pl.DataFrame | None = None
-    """`SERIES`, `TICK` and the targets: what models read for the newest cells that were left unknown as incomplete."""
+    """`SERIES`, `TICK` and the targets: what models read for recent cells of which the export holds only a part."""
 
     @property
     def cells(self) -> pl.DataFrame:

@@ -109,7 +109,7 @@ def test_a_guess_that_fails_gives_way_to_the_next(start):
 
 def test_a_fault_of_the_file_is_told_at_once(start):
     content = as_csv(TILL, order_lines(0)) + "2042-01-01 10:00:00,Oat bar,1"
-    assert "To correct, before a run: The time in 1 row is more than a year after" in start(content).said
+    assert "The time in 1 row lies beyond the rest of the sales" in start(content).said
 
 
 @pytest.mark.parametrize(("header", "months"), [("Month", (1, 2, 3)), ("Mth", ("Jan", "Feb", "Mar"))])

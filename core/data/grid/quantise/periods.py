@@ -14,6 +14,7 @@ from .naming import Tally, rows_count
 from .part import Part
 from .rows import Rows, RowsByShard, occurs_twice
 
+SUMMED = "summed"
 _FEWEST_TO_SHOW_A_FREQUENCY = 6
 
 
@@ -23,7 +24,7 @@ def quantise_periods(sales: RowsByShard) -> tuple[list[Part], list[Tally]]:
     rows, cells = np.sum(sales.each(_sizes), axis=0).tolist() if survey.times.height > len(survey.ticks) else (0, 0)
     is_finer = rows > 1.1 * cells
     message = f"The rows are finer than {survey.config.frequency}. Each period holds the sum of the rows that it has."
-    summed = [Tally("summed", rows, lambda _: message, warning=False)] if is_finer else []
+    summed = [Tally(SUMMED, rows, lambda _: message, warning=False)] if is_finer else []
     return sales.each(lambda shard: _part(shard, is_finer)), summed
 
 

@@ -15,6 +15,14 @@ _FEWEST_DAYS, _FEWEST_WEEKS, _FEWEST_GAPS = 14, 4, 3
 _OFTEN, _VERY_OFTEN = 0.05, 0.3
 FEW_LINES = 10
 _TOO_UNLIKELY = 0.001
+_DAYS_UNTIL_CLOSED, _PERIODS_UNTIL_CLOSED = 28, 3
+
+
+def closed_stores(traded: pl.DataFrame, days_each: int = 1) -> pl.DataFrame:
+    """The `STORE` and last `TRADING_DAY` of those silent for four weeks and three periods of `days_each`."""
+    last = traded.group_by(STORE).agg(pl.max(TRADING_DAY))
+    silence = max(_DAYS_UNTIL_CLOSED / days_each, _PERIODS_UNTIL_CLOSED)
+    return last.filter(pl.max(TRADING_DAY) - pl.col(TRADING_DAY) >= silence).sort(STORE)
 
 
 def quiet_days(traded: pl.DataFrame, series: pl.DataFrame, stop: int, survey: Survey) -> pl.DataFrame:

@@ -23,9 +23,12 @@ _LONE_ROWS, _LONE_GAP = 2, 28
 
 def latest_possible(config: Config) -> datetime:
     """The stores' wall clock now, with an hour for a till that runs fast. With no zone set, the earliest zone's."""
+    return _now(config) + timedelta(hours=1 if config.calendar.timezone else 15)
+
+
+def _now(config: Config) -> datetime:
     zone = config.calendar.timezone
-    now = datetime.now(ZoneInfo(zone) if zone else UTC).replace(tzinfo=None)
-    return now + timedelta(hours=1 if zone else 15)
+    return datetime.now(ZoneInfo(zone) if zone else UTC).replace(tzinfo=None)
 
 
 def first_stray(minutes: Ints, rows: Ints, config: Config) -> int | None:
@@ -35,7 +38,7 @@ def first_stray(minutes: Ints, rows: Ints, config: Config) -> int | None:
     seen = _Seen(day, time_of_day, rows)
     past = int(np.searchsorted(minutes, (latest_possible(config) - EPOCH) // timedelta(minutes=1), side="right"))
     if 0 < past < len(minutes) and _future_is_stray(seen[:past], seen[past:]):
-        seen = seen[:past]
+        seen = seen[: _first_pre_order(seen, past, config)]
     while (start := _last_stray_run(seen, config)) is not None:
         seen = seen[:start]
     return int(minutes[len(seen.day)]) if len(seen.day) < len(minutes) else None
@@ -79,6 +82,17 @@ def _future_is_stray(past: _Seen, future: _Seen) -> bool:
         return False
     past = past.recent()
     return past.is_long(future.day[0] - past.day[-1]) or future.rows_by_day().max() < _THIN * past.usual_rows()
+
+
+def _first_pre_order(seen: _Seen, future: int, config: Config) -> int:
+    """Thin days that run on into the future are orders from today on. By the hour, today's own rows stay."""
+    past, today = seen[:future].recent(), (_now(config) - EPOCH).days + config.period.sub_daily
+    for start in reversed(seen[:future].day_starts()[1:].tolist()):
+        is_thin = seen.rows[start:future].sum() < _THIN * past.usual_rows()
+        if seen.day[start] < today or not is_thin or past.is_long(seen.day[future] - seen.day[start]):
+            break
+        future = start
+    return future
 
 
 def _last_stray_run(seen: _Seen, config: Config) -> int | None:

@@ -18,6 +18,7 @@ from shelfcast.errors import DataError, suggestion
 from .naming import EXAMPLES, Tally, name_rows, rows_count
 from .strays import first_stray
 
+STRAY_TIMES = "stray_times"
 LONGEST_CLOSURE = 370 * DAY
 _MOST_MINUTES = 150 * 365 * DAY
 _STRAY_SHARE = 0.01
@@ -38,9 +39,9 @@ class Survey:
         """With no `as_of` the newest row decides the origin, so stray rows after the real ones are left out."""
         survey = cls._of_all(sales, config, as_of, clock)
         if as_of is None and (stray := _first_stray(survey._moments.values(), config)) is not None:
-            return replace(
-                cls._of_all(_without(sales, stray, config), config, None, clock), tallies=survey._said(stray)
-            )
+            kept = cls._of_all(_without(sales, stray, config), config, None, clock)
+            survey = replace(kept, tallies=survey._said(stray))
+        survey._refuse_mistyped_years()
         return survey
 
     @classmethod
@@ -58,9 +59,7 @@ class Survey:
         times = times.with_columns(period_of(times, clock, config))
         if as_of is not None and config.data.kind != "intervals":
             times = _before(times, times[TICK] < clock.tick_at(as_of), as_of)
-        survey = cls(sales, config, as_of, clock, times)
-        survey._refuse_mistyped_years()
-        return survey
+        return cls(sales, config, as_of, clock, times)
 
     @cached_property
     def ticks(self) -> pl.Series:
@@ -89,7 +88,7 @@ class Survey:
         return {name: seen.select("count", minute=minutes(seen[name])).sort("minute") for name, seen in found.items()}
 
     def _refuse_mistyped_years(self) -> None:
-        """One would move the origin, and make every other series look discontinued."""
+        """One that is not taken for a stray would move the origin, and make every other series look discontinued."""
         newest = max(seen["minute"][-1] for seen in self._moments.values() if seen.height)
         if self.as_of:
             newest = minutes(pl.Series([self.as_of]))[0]
@@ -113,7 +112,7 @@ class Survey:
                 f"The {'time' if name == 'time' else 'end'} in {rows_count(int(seen['count'].sum()))} lies beyond "
                 f"the rest of the sales: {examples}. {fate}, until the sales catch up. Correct it if it is mistyped."
             )
-            return Tally("stray_times", int(seen["count"].sum()), lambda _: message, name)
+            return Tally(STRAY_TIMES, int(seen["count"].sum()), lambda _: message, name)
 
         strays = {name: seen.filter(pl.col("minute") >= stray) for name, seen in self._moments.items()}
         return tuple(tally(name, seen) for name, seen in strays.items() if seen.height)

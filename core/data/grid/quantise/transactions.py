@@ -17,10 +17,11 @@ from .layout import Layout
 from .naming import Tally, rows_count
 from .part import Part
 from .rows import Rows, RowsByShard
-from .silence import LINES, STORE, TRADING_DAY, quiet_days
+from .silence import LINES, STORE, TRADING_DAY, closed_stores, quiet_days
 from .survey import Survey
 
 _NAMES_A_STORE = re.compile("store|shop|branch|outlet|site|location", re.IGNORECASE)
+_LAST = "_last"
 
 
 def quantise_transactions(sales: RowsByShard) -> tuple[list[Part], list[Tally]]:
@@ -34,7 +35,10 @@ def quantise_transactions(sales: RowsByShard) -> tuple[list[Part], list[Tally]]:
     quiet = quiet_days(traded, series.with_columns(stores(series, column)), stop, survey)
     explained = pl.concat([traded.drop(LINES), quiet])
     parts, silent = zip(*sales.each(lambda rows: _part(rows, column, explained)), strict=True)
-    return list(parts), _silent_days(pl.concat(silent).n_unique(), quiet.height, column, config)
+    closed = closed_stores(traded, max(config.period.minutes // DAY, 1))
+    gaps = pl.concat(silent).unique().join(closed.rename({TRADING_DAY: _LAST}), on=STORE, how="left")
+    count = gaps.filter(pl.col(_LAST).is_null() | (pl.col(TRADING_DAY) < pl.col(_LAST))).height
+    return list(parts), [*_silent_days(count, quiet.height, column, config), *_closures(closed, column)]
 
 
 def lines_by_day(sales: RowsByShard, column: str | None) -> pl.DataFrame:
@@ -139,6 +143,17 @@ def _silent_days(silent: int, quiet: int, column: str | None, config: Config) ->
         Tally("quiet_days", quiet, lambda _: usual, warning=False),
     )
     return [tally for tally in tallies if tally.count]
+
+
+def _closures(closed: pl.DataFrame, column: str | None) -> list[Tally]:
+    """Four weeks of warnings have told of each."""
+    if closed.is_empty():
+        return []
+    message = (
+        f"{closed.height:,} of '{column}', such as '{closed[STORE][0]}', had no line for four weeks or more. "
+        "That is taken as a closure."
+    )
+    return [Tally("closed_stores", closed.height, lambda _: message, warning=False)]
 
 
 def trading_day(ticks: Ints, survey: Survey) -> Ints:

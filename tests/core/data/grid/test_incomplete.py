@@ -76,6 +76,44 @@ def test_an_early_closing_counts_once_a_later_day_has_come_or_the_calendar_has_i
     assert unknown(gridded(sales.filter(when < moment(DAYS - 1)), calendar=early)) == []
 
 
+def test_models_read_a_usual_day_for_one_that_was_never_completed():
+    sales = lines().filter(~(north & when.is_between(moment(DAYS - 3, 12), moment(DAYS - 2))))
+    grid = gridded(sales)
+    assert (grid.cells["units"].sum(), [note.warning for note in grid.notes]) == (sales.height, [False])
+    panel = build_panel(grid, None, config_of("1d", SHOP_HOURS, kind="transactions", keys=KEYS))
+    read = panel.column("units")[panel.row_from(panel.everyone, panel.origin - 3)]
+    by_day = sales.filter(item="a").group_by("store", when.dt.truncate("1d")).len().sort("store", "time")
+    north_days, south_days = by_day["len"].to_numpy().reshape(2, DAYS)
+    assert read.tolist() == [north_days[-31:-3:7].mean()] * 3 + [south_days[-3]] * 3
+
+
+@pytest.mark.parametrize("frequency", ["1d", "1w"])
+def test_new_closing_hours_are_learnt_in_three_days(frequency):
+    def since(days):
+        return note_counts(gridded(lines().filter((when < moment(DAYS - days)) | (when.dt.hour() < 14)), frequency))
+
+    assert ("cut_short" in since(3), "cut_short" in since(4)) == (True, False)
+
+
+@pytest.mark.parametrize("sold_out", [False, True])
+def test_sales_with_a_stock_stand_and_warn_unless_it_has_run_out(sold_out):
+    sales = lines().filter(when < moment(DAYS - 1, 12))
+    sales = sales.with_columns(stock=(pl.len().over(KEYS) + (not sold_out)).cast(pl.String))
+    grid = gridded(sales, stock={"units": "stock"})
+    assert (grid.cells["units"].sum(), grid.estimates) == (sales.height, None)
+    assert ["stock left may be too high" in note.message for note in grid.notes] == [True] * (not sold_out)
+
+
+@pytest.mark.parametrize("frequency", ["1d", "1w"])
+def test_a_store_that_has_closed_warns_for_four_weeks(frequency):
+    def warns(last_day):
+        return any(
+            note.warning for note in gridded(lines().filter(~north | (when < moment(last_day))), frequency).notes
+        )
+
+    assert (warns(DAYS - 19), warns(DAYS - 33)) == (True, False)
+
+
 def test_a_weekday_that_always_ends_early_and_a_quiet_day_are_whole():
     sundays = lines().filter((when.dt.weekday() < 7) | (when.dt.hour() < 12))
     quiet = lines().filter((when < moment(DAYS - 1)) | (when.dt.minute() < 20))
@@ -91,8 +129,8 @@ def without(sales, days, who=True):
     return sales.filter(~(((when - MONDAY).dt.total_days().is_in(days)) & who))
 
 
-def daily_rows():
-    return lines().group_by("store", "item", when.dt.truncate("1d")).agg(pl.sum("units")).sort("time")
+def daily_rows(days=DAYS):
+    return lines(days=days).group_by("store", "item", when.dt.truncate("1d")).agg(pl.sum("units")).sort("time")
 
 
 @pytest.mark.parametrize(("kind", "sales"), [("periods", daily_rows), ("transactions", lines)])
@@ -105,6 +143,13 @@ def test_a_week_that_lacks_days_is_unknown_but_an_earlier_holiday_is_not(kind, s
 
 def test_a_store_that_often_has_no_row_lacks_no_day():
     assert unknown(gridded(without(daily_rows(), range(5, DAYS, 6)), "1w", kind="periods")) == []
+
+
+def test_a_weekly_file_that_is_dated_a_day_off_lacks_no_day():
+    weekly = daily_rows(2 * DAYS).filter(when.dt.weekday() == 5)
+    late = pl.when(north & (when == when.max())).then(when.dt.offset_by("1d")).otherwise(when).alias("time")
+    grid = gridded(weekly.with_columns(late), "1w", kind="periods")
+    assert (unknown(grid), note_counts(grid)) == ([], {})
 
 
 def test_closures_and_days_off_are_not_missing():

@@ -163,7 +163,11 @@ def test_nothing_from_the_origin_on_reaches_the_grid(as_of):
         (sales_of(days("03-01", 8, 7), [1] * 8), {}, "at least 7 such periods apart"),
         (sales_of(["03-01", "9026-03-02"], [1, 2]), {"frequency": "30m"}, r"latest is row 2 \(item a, 9026"),
         (sales_of(["2016-03-01", "03-02"], [1, 2]), {"read": {"max_cells": 999}}, "3,654 cells.*earliest is row 1"),
-        (sales_of([*days("03-01", 200), date(2028, 3, 1)], [1] * 201), {}, "more than a year after all.*row 201"),
+        (
+            sales_of([*days("03-01", 200), date(2028, 3, 1)], [1] * 201),
+            {"as_of": "2028-03-02"},
+            "a year after.*row 201",
+        ),
         (sales_of(["03-01 03:00"], [1]), {"frequency": "1h", "calendar": SHOP_HOURS}, "closed period"),
     ],
 )

@@ -1,6 +1,7 @@
 """Rows whose dates lie beyond the rest of the sales."""
 
 from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
@@ -25,7 +26,7 @@ def assert_left_out(sales, strays, *settings, **data):
     assert f"row {sales.height + 1} (item" in grid.notes[0].message
 
 
-@pytest.mark.parametrize("days", [[365], [2], [40, 41, 42], range(20, 320, 15)], ids=str)
+@pytest.mark.parametrize("days", [[365], [27_000], [400, 2_900_000], [2], [40, 41, 42], range(20, 320, 15)], ids=str)
 @pytest.mark.parametrize(
     ("frequency", "kind"), [("1d", "periods"), ("1w", "periods"), ("1d", "transactions"), ("1h", "transactions")]
 )
@@ -47,6 +48,13 @@ def test_whole_days_are_strays_only_if_they_have_not_come_yet():
     assert_left_out(rows(range(-60, 0), end=TODAY), rows(range(30, 40), end=TODAY))
     assert origin_of(grid_of(rows([*range(-60, 0), 30]))) == PAST + timedelta(31)
     assert origin_of(grid_of(rows(range(-60, 5), end=TODAY))) == TODAY + timedelta(5)
+
+
+@pytest.mark.parametrize("zone", [None, "Pacific/Auckland"])
+def test_pre_orders_are_left_out_from_today_on(zone):
+    today = datetime.combine(datetime.now(ZoneInfo(zone or "UTC")).date(), time())
+    sales, orders = rows(range(-60, 0), end=today), rows(range(20), "abc", end=today)
+    assert_left_out(sales, orders, "1d", {"timezone": zone}, kind="transactions")
 
 
 def test_one_line_on_the_next_day_does_not_make_all_else_sell_nothing():
