@@ -7,10 +7,10 @@ import numpy as np
 from shelfcast.models.inputs.nan_math import Doubles, Floats
 
 _MOST_CLASSES, _SERIES_IN_A_CLASS = 8, 12
-_PERIODS_WORTH_THE_CLASS = 100
+_PERIODS_WORTH_THE_CLASS = 300
 _USUAL_ERROR, _ITS_WEIGHT = 0.4, 1.0
 _SHIFT = 0.2
-_DEVIATIONS_IN_AN_ERROR = 1.25
+_DEVIATIONS_IN_AN_ERROR = 1.1
 
 
 @dataclass(frozen=True)
