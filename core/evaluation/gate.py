@@ -8,7 +8,7 @@ import polars as pl
 
 from shelfcast.config.monitoring import PromotionConfig
 
-from .censoring import sold_out_share, with_demand
+from .censoring import STOCKOUT, sold_out_share, with_demand
 from .coverage import coverage
 from .metrics import bias_of, pinball, quantile_column, ratio_interval
 
@@ -17,8 +17,10 @@ Outcome = Literal["promote", "refuse", "await_approval"]
 _ROW = ("series", "target", "origin", "time")
 _FEWEST_SERIES = 10
 """With fewer series than this, the bootstrap resamples their periods."""
-_OFTEN_SOLD_OUT = 0.1
-_IMPUTE = " Sell-outs keep the upper quantiles low, unless `train.sold_out` is `impute`."
+_ONLY_BY_ESTIMATE = (
+    "Its {:.0%} interval covers {:.0%} of estimated demand, but the sales allow up to {:.0%}, so it passes. "
+    "Sell-outs keep the upper quantiles low, unless `train.sold_out` is `impute`."
+)
 _BARELY_TRAINED = "It is barely trained. Raise `train.time_limit` or `train.steps`."
 
 
@@ -154,7 +156,11 @@ class _Gate:
 
     def _findings(self, rows: pl.DataFrame) -> dict[str, _Finding]:
         demand = with_demand(rows)
-        findings = {"naive": self._against_naive(rows), "bias": self._bias(demand), "coverage": self._coverage(demand)}
+        findings = {
+            "naive": self._against_naive(rows),
+            "bias": self._bias(demand),
+            "coverage": self._coverage(rows, demand),
+        }
         return {test: finding for test, finding in findings.items() if finding}
 
     def _against_naive(self, rows: pl.DataFrame) -> _Finding:
@@ -174,11 +180,17 @@ class _Gate:
         verdict = "outside" if miss > 0 else "within"
         return _Finding(f"Its bias is {bias:+.1%}{against}, {verdict} ±{limit:.0%}.", miss)
 
-    def _coverage(self, rows: pl.DataFrame) -> _Finding | None:
-        if not (found := coverage(rows, self.levels, self.config.max_coverage_error)):
+    def _coverage(self, rows: pl.DataFrame, demand: pl.DataFrame) -> _Finding | None:
+        """Demand beyond the stock is only estimated, so a range fails as too narrow only if the sales show it."""
+        if not (found := coverage(demand, self.levels, self.config.max_coverage_error)):
             return None
-        too_narrow = found.miss > 0 and found.held < found.promised and sold_out_share(rows) >= _OFTEN_SOLD_OUT
-        return _Finding(found.describe() + _IMPUTE * too_narrow, found.miss)
+        if found.miss > 0 and found.held < found.promised and sold_out_share(rows):
+            median = pl.col(quantile_column(min(self.levels, key=lambda level: abs(level - 0.5))))
+            least = pl.when(pl.col(STOCKOUT) > 0).then(pl.max_horizontal("actual", median)).otherwise("actual")
+            seen = coverage(rows.with_columns(actual=least), self.levels, self.config.max_coverage_error)
+            if seen and (seen.miss <= 0 or seen.held > seen.promised):
+                return _Finding(_ONLY_BY_ESTIMATE.format(found.promised, found.held, seen.held), 0)
+        return _Finding(found.describe(), found.miss)
 
     def _difference(self, ours: pl.DataFrame, theirs: pl.DataFrame) -> Difference | None:
         return wql_difference(ours, theirs, self.levels, self.config.confidence, self.seed)

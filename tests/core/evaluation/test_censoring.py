@@ -54,6 +54,15 @@ def test_coverage_is_that_of_demand(width):
     assert (found.miss > 0) == (width != 1)
 
 
+@pytest.mark.parametrize(
+    ("width", "outcome", "said"), [(0.6, "promote", "the sales allow"), (0.2, "refuse", "outside")]
+)
+def test_a_range_fails_as_too_narrow_only_if_the_sales_show_it(width, outcome, said):
+    decision = gate(model(width=width))
+    assert decision.outcome == outcome
+    assert said in decision.reasons[2]
+
+
 def test_sell_outs_do_not_favour_the_lower_of_two_models():
     right, low = model(), model(0.85)
     assert wql_difference(right.filter(IN_STOCK), low, LEVELS, 0.9, 0).low > 0
