@@ -12,7 +12,7 @@ _TRUST = 0.9
 _RANGE, _WIDEST = (0.5, 3.0), 50.0
 _DATES_TO_WIDEN, _DATES_TO_NARROW = 0.5, 8.0
 """With this many dates, half of a correction is made. A calm stretch proves less than a rough one does."""
-_GROWTH_BEYOND_THE_BACKTEST = 0.15
+_GROWTH_BEYOND_THE_BACKTEST = 0.08
 """The power of the lead by which ranges widen where no backtest reached."""
 
 
@@ -53,7 +53,7 @@ def _overall_factor(error: Floats, distance: Floats, levels: list[float], dates:
     side = np.where(error > 0, distance[:, levels.index(0.9)], distance[:, levels.index(0.1)])
     if not (spread := np.abs(side) > 1e-6).any():
         return 1.0
-    factor = np.quantile(error[spread] / side[spread], _cautious(0.8, dates), method="inverted_cdf")
+    factor = np.quantile(error[spread] / side[spread], 0.8, method="inverted_cdf")
     return _in_part(float(np.clip(factor, _RANGE[0], _WIDEST)), dates)
 
 
@@ -62,15 +62,10 @@ def _factor(error: Floats, distance: Floats, level: float, overall: float, dates
     if (count := int(spread.sum())) < _FEWEST_SCORES // 10:
         return overall
     scores, weights = error[spread] / distance[spread], np.sqrt(np.abs(distance[spread]))
-    factor = np.quantile(scores, (1 + _cautious(abs(2 * level - 1), dates)) / 2, weights=weights, method="inverted_cdf")
+    factor = np.quantile(scores, max(level, 1 - level), weights=weights, method="inverted_cdf")
     own = _in_part(float(np.clip(factor, _RANGE[0], _RANGE[1] * max(overall, 1))), dates)
     trust = _TRUST * count / (count + _FEWEST_SCORES) * dates / (dates + _DATES_TO_NARROW)
     return overall + trust * (own - overall)
-
-
-def _cautious(coverage: float, dates: int) -> float:
-    """The finite-sample correction of conformal prediction."""
-    return min(coverage * (dates + 1) / dates, (1 + coverage) / 2)
 
 
 def _in_part(factor: float, dates: int) -> float:

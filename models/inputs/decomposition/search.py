@@ -209,7 +209,9 @@ class _Trial:
             np.arange(len(singles)) != _TOTAL
         )
         agreed = np.abs(z.clip(-_MOST_Z, _MOST_Z).sum(axis=0)) / np.sqrt(count.clip(min=1))
-        shown = ((count > 1) & (agreed >= needed) & (change >= _LEAST_CHANGE)).any(axis=1)
+        # A short feast that these shops may not keep would fall on two unmarked promotions too easily.
+        fewest = 3 if self.event.run_up is None and self.event.name != FIXED_DATES and self.length < 7 else 2
+        shown = ((count >= fewest) & (agreed >= needed) & (change >= _LEAST_CHANGE)).any(axis=1)
         once = z.sum(axis=0) * (count == 1) * (change >= _LEAST_CHANGE)
         halves = _shared(once[:, _HALVES])
         shown |= at_event & (np.maximum(halves, _shared(once[:, singles]) - 1) >= _Z_ELSEWHERE)

@@ -39,4 +39,4 @@ def test_a_few_calm_dates_hardly_narrow_a_range():
 def test_ranges_go_on_widening_beyond_the_backtest():
     found = factors(np.random.default_rng(0).normal(100, 10, (2000, 12, 1)), leads=3)
     assert (np.diff(found[2:], axis=0) > 0).all()
-    assert found[-1] == pytest.approx(1.25, abs=0.1)
+    assert found[-1] == pytest.approx(1.13, abs=0.06)
