@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shelfcast.models.inputs.nan_math import Doubles, Floats
 
@@ -13,7 +14,7 @@ from .table import Table
 
 LEAST_LEVEL = 0.01
 """Of a series' mean. A line that sells only at an event is measured against this."""
-_SHUT = 0.15
+_SHUT, _IDLE, _STRAY_SALES = 0.15, 0.05, 0.15
 _FAR_OUT = 6.0
 """Sales count in the regression up to this many standard deviations above those expected, or twice those."""
 
@@ -48,6 +49,8 @@ class Decomposition:
     def fit_events(self, windows: list[Occurrences], estimate: Callable[[Doubles, Doubles], Floats]) -> Floats:
         """The lifts [series, window]."""
         lifts, all_sales, ordinary = [], self.sales, self.table.exposure * self.level * self.regression.factor
+        trading = self._trading(windows)
+        all_sales, ordinary = all_sales * trading, ordinary * trading
         for place, window in enumerate(windows):
             periods = window.periods
             others = self.events[:, periods] / self._windows.get(place, 1)
@@ -56,6 +59,14 @@ class Decomposition:
             self._windows[place] = window.factor(lifts[-1])
             self.events[:, periods] = others * self._windows[place]
         return np.stack(lifts, axis=1) if lifts else np.zeros((len(ordinary), 0), np.float32)
+
+    def _trading(self, windows: list[Occurrences]) -> NDArray[np.bool_]:
+        """A burst in an idle stretch would be a vast lift. It counts only for a line that sells at no other time."""
+        sales, at_event = self.table.sales, np.zeros(self.table.sales.shape[1], bool)
+        for window in windows:
+            at_event[window.periods] = True
+        only_then = sales[:, ~at_event].sum(axis=1, keepdims=True) < _STRAY_SALES * sales.sum(axis=1, keepdims=True)
+        return np.asarray(only_then | (self.level > _IDLE * self._least / LEAST_LEVEL))
 
     def forget_events(self) -> None:
         self.events[:], self._windows = 1, {}

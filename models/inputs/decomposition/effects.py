@@ -14,6 +14,7 @@ from shelfcast.stored import read_manifest, write_manifest
 
 from .by_series import look_up_series
 from .event_windows import EventWindow, events_between
+from .lifts import VAST_LIFT
 from .table import days_of
 from .terms import Term
 
@@ -53,7 +54,10 @@ class Effects:
         """Lifts, coefficients and means. A new series takes those of the smallest group that it belongs to."""
         stored = np.concatenate([self.lifts, self.coefficients, self.means[..., None]], axis=-1)
         values, new = look_up_series(self.series, stored, series, panel.config)
-        values[new, :, -1] = 0
+        if new.any():
+            stored[..., : len(self.windows)][self.lifts > VAST_LIFT] = 1
+            stored[..., -1] = 0
+            values[new] = look_up_series(self.series, stored, series.filter(new), panel.config)[0]
         return values[..., : len(self.windows)], values[..., len(self.windows) : -1], values[..., -1]
 
 

@@ -18,6 +18,8 @@ _UNRELATED = ((1.0, 1.0), (30.0, 0.3), (3000.0, 0.3))
 """Lifts and shapes of the priors for a series that goes its own way."""
 _DOUBT_OF_ONE_OCCURRENCE, _BEYOND_THE_OTHERS, _FEWEST_TO_COMPARE = 2.0, 2.0, 4
 _EM_ROUNDS = 12
+VAST_LIFT, _FEWEST_FOR_A_VAST_LIFT = 15.0, 3.0
+"""Such a lift is a series' own affair, and says nothing of the others."""
 _LEAST_FACTOR = 1e-3
 
 
@@ -68,7 +70,8 @@ def pooled_lifts(sold: Doubles, due: Doubles, groupings: list[Ints]) -> Floats:
     The mixture is learnt from all the series. So a slow seller takes its group's lift where the others do, and an
     event that moves a few products leaves the rest alone.
     """
-    pull = np.minimum(1, 30 / (due + sold + 1e-9)) ** 0.5
+    vast = (sold > _FEWEST_FOR_A_VAST_LIFT) & (sold > VAST_LIFT * due)
+    pull = np.minimum(1, 30 / (due + sold + 1e-9)) ** 0.5 * ~vast
     overall = ((pull * sold).sum() + 1e-3) / ((pull * due).sum() + 1e-3)
     centres = [np.full(len(due), overall)]
     for group in groupings:
@@ -79,6 +82,7 @@ def pooled_lifts(sold: Doubles, due: Doubles, groupings: list[Ints]) -> Floats:
     shape = np.array([shape for _, shape in priors])[:, None]
     rate = shape / np.stack([centre for centre, _ in priors]).clip(min=1e-4)
     logs = gammaln(sold + shape) - gammaln(shape) - shape * np.log1p(due / rate) - sold * np.log(due + rate)
+    logs[-2:, ~vast] = -np.inf  # their means are so high that the least belief in them would show
     likelihood, weights = softmax(logs, axis=0), np.ones((len(priors), 1))
     for _ in range(_EM_ROUNDS):
         belief = weights * likelihood

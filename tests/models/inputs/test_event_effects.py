@@ -77,6 +77,17 @@ def test_a_line_that_sells_only_before_a_moving_feast_comes_back():
     assert error(Shop(date(2025, 3, 31), 1120, products, horizon=28).forecast(), "egg") < 0.15
 
 
+def test_a_vast_lift_stays_with_its_own_line():
+    before_easter = around([easter(year) for year in YEARS], dict.fromkeys(range(-14, 0), 2))
+    products = alike("egg", 4, 80, lambda day: before_easter(day) - 1) | alike("plain", 4, 50)
+    shop = Shop(date(2025, 3, 31), 1120, products | {"young": (50, ordinary), "new": (50, ordinary)}, horizon=28)
+    began = pl.col("product").replace_strict({"young": date(2024, 6, 1), "new": date(2025, 3, 1)}, default=date.min)
+    shop.sales = shop.sales.filter(pl.col("date") >= began)
+    model = fit_family("ets", panel_of(shop.sales.filter(pl.col("product") != "new"), shop.settings), 1)
+    rows = shop.beside_truth(model.forecast(shop.panel))
+    assert max(error(rows, name) for name in ("young", "new")) < 0.15
+
+
 def test_a_bulk_order_and_a_refit_are_no_events():
     def refit(day):
         return float(not date(2023, 12, 1) <= day < date(2023, 12, 29))
