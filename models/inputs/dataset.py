@@ -201,7 +201,7 @@ def inputs_reach(config: Config, preprocessor: Preprocessor) -> Reach:
     names = preprocessor.inputs
     lookbacks = LOOKBACKS_IN_LONGEST_MEAN if "longest_mean" in names.summary else LOOKBACKS_IN_LONG_MEAN
     compared = periods_compared(config.period) * ("one_offs" in names.adjustments)
-    return Reach(ticks_read(config.period, preprocessor.years), lookbacks * preprocessor.lookback + compared)
+    return Reach(ticks_read(config.period, preprocessor.years_read), lookbacks * preprocessor.lookback + compared)
 
 
 def _no_columns(*sizes: int) -> Floats:

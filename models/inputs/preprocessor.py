@@ -123,6 +123,11 @@ class Preprocessor:
         )._with_effects(panel, span)
 
     @property
+    def years_read(self) -> int:
+        """A line that sells only at an event takes its weekdays from the last one, however short the history."""
+        return max(self.years, int(bool(self.effects and self.effects.has_event_only_lines)))
+
+    @property
     def bounds_elasticities(self) -> bool:
         return any(each.effects for each in self.elasticities.values())
 

@@ -61,7 +61,7 @@ class Seasonal:
 
     def sales(self, at: Cursor, ticks: Ints) -> Floats:
         """Recorded sales [B, T, C] at the ticks [B, T]; NaN unless known at the origin."""
-        return self._history.recorded(self._rows(at, ticks.T).T)
+        return self._history.recorded(self.rows(at, ticks.T).T)
 
     def level_a_year_back(self, at: Cursor, origin: Ints, periods: int) -> Floats:
         """[B, C]: the mean of the periods that led up to this time last year."""
@@ -121,7 +121,7 @@ class Seasonal:
         """Last year's sales, steadied by the year before's once that is brought to last year's level."""
         around = np.array([0, -self._step, self._step])[:, None, None]
         place = ticks - self._panel.timeline.first_tick
-        rows = [self._rows(at, back[place] + around) for back in self._years_back]
+        rows = [self.rows(at, back[place] + around) for back in self._years_back]
         last, *older = (self._past(at, each) for each in rows)
         if self._history.ordinary.gaps:
             self._restore_off_season(rows, last, older[0] if older else None)
@@ -147,7 +147,7 @@ class Seasonal:
 
     def _sales(self, at: Cursor, ticks: Ints) -> Floats:
         """Ordinary sales [..., B, C] at the ticks [..., B]."""
-        return self._past(at, self._rows(at, ticks))
+        return self._past(at, self.rows(at, ticks))
 
     def _past(self, at: Cursor, rows: Ints) -> Floats:
         sales = self._history.sales.take(rows, axis=0)
@@ -156,7 +156,7 @@ class Seasonal:
             sales.reshape(-1, *sales.shape[-2:])[:, some] = own.swapaxes(0, 1)
         return sales
 
-    def _rows(self, at: Cursor, ticks: Ints) -> Ints:
+    def rows(self, at: Cursor, ticks: Ints) -> Ints:
         """[..., B]: the padding row for a period that is closed, or not known at the origin."""
         panel, width = self._panel, self._slots.shape[1]
         place = ticks - (panel.timeline.first_tick - 1)

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cache
 
@@ -21,7 +21,7 @@ from .timeline import Ints
 _DAY_OFF, _WORKING_DAY = IN_LIEU = ("Day off in lieu", "Working day in lieu")
 """The days that stand in for a holiday, and weekend days worked for it. They come in some years only."""
 _SHARE_OF_REGIONS = 0.5
-_LONG_RUN_UP = 21
+LONG_RUN_UP = 21
 _IN_LIEU = re.compile(r"observed|substitut|alternative|bridge|day off", re.IGNORECASE)
 _HIJRI_YEARS = range(1343, 1500)
 _SIGHTING_DAYS = 2
@@ -36,6 +36,8 @@ class Event:
     """The first day of each occurrence and the day after its last, as days since 1970."""
     run_up: int | None = 3
     """For how many days before it one would expect it to move sales. None if these shops are not known to keep it."""
+    listed: bool = False
+    """The user named it."""
 
     @classmethod
     def on(cls, name: str, dates: Iterable[date], run_up: int | None = 3) -> "Event":
@@ -47,7 +49,8 @@ class Event:
 def calendar_events(calendar: CalendarConfig, years: range) -> dict[str, Event]:
     """By name. One of the user's events replaces a holiday of the same name."""
     known = _known_events(calendar.country, years)
-    return known | {name: Event.on(name, dates, _LONG_RUN_UP) for name, dates in calendar.events.items() if dates}
+    own = (Event.on(name, dates, LONG_RUN_UP) for name, dates in calendar.events.items() if dates)
+    return known | {event.name: replace(event, listed=True) for event in own}
 
 
 @cache
@@ -90,7 +93,7 @@ def _known_events(code: str | None, years: range) -> dict[str, Event]:
     for name, dates in _feasts(years, public).items():
         ends = Event.on(name, dates).stops.astype("datetime64[D]").tolist()
         at_days_off = [any(end + timedelta(days) in days_off for days in (-1, 0)) for end in ends]
-        events[name] = Event.on(name, dates, _LONG_RUN_UP if sum(at_days_off) > 0.7 * len(ends) else None)
+        events[name] = Event.on(name, dates, LONG_RUN_UP if sum(at_days_off) > 0.7 * len(ends) else None)
     return events
 
 

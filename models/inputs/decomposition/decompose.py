@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.nan_math import Doubles, Floats
 
 from .level import Noise, running_level
@@ -55,7 +56,9 @@ class Decomposition:
             periods = window.periods
             others = self.events[:, periods] / self._windows.get(place, 1)
             sales, dispersion = all_sales[:, periods], self.noise.over(window.days)
-            lifts.append(estimate(*window.evidence(sales, ordinary[:, periods] * others, dispersion)))
+            due = ordinary[:, periods] * others
+            telling = self._telling(periods, sales, due)
+            lifts.append(estimate(*window.evidence(sales * telling, due * telling, dispersion)))
             self._windows[place] = window.factor(lifts[-1])
             self.events[:, periods] = others * self._windows[place]
         return np.stack(lifts, axis=1) if lifts else np.zeros((len(ordinary), 0), np.float32)
@@ -70,6 +73,14 @@ class Decomposition:
 
     def forget_events(self) -> None:
         self.events[:], self._windows = 1, {}
+
+    def _telling(self, periods: Ints, sales: Floats, due: Floats) -> NDArray[np.bool_]:
+        """A sold-out period gives only a lower bound, which says nothing if the others sold at a higher rate."""
+        if self.table.sold_out is None:
+            return np.ones(sales.shape, bool)
+        in_stock = ~self.table.sold_out[:, periods]
+        sold, all_due = ((each * in_stock).sum(axis=1, keepdims=True) for each in (sales, due))
+        return np.asarray(in_stock | (sales * all_due >= sold * due))
 
     def _fit_level(self) -> None:
         table = self.table

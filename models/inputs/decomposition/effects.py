@@ -13,6 +13,7 @@ from shelfcast.models.inputs.nan_math import Floats
 from shelfcast.stored import read_manifest, write_manifest
 
 from .by_series import look_up_series
+from .decompose import LEAST_LEVEL
 from .event_windows import EventWindow, events_between
 from .lifts import VAST_LIFT
 from .table import days_of
@@ -32,6 +33,10 @@ class Effects:
     """[series, target, term]."""
     means: Floats
     """[series, target]."""
+
+    @property
+    def has_event_only_lines(self) -> bool:
+        return bool(self.lifts.max(initial=0) >= 1 / LEAST_LEVEL)
 
     def save(self, folder: Path) -> None:
         manifest = {"windows": [asdict(each) for each in self.windows], "terms": [asdict(each) for each in self.terms]}

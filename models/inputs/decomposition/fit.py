@@ -13,7 +13,8 @@ from shelfcast.models.inputs.elasticity.sample import codes
 from .by_series import groupings, identifying
 from .decompose import Decomposition
 from .effects import Effects
-from .event_windows import EventWindow, events_between
+from .event_windows import FIXED_DATES, EventWindow, events_between
+from .freaks import without_freaks
 from .lifts import Occurrences, pooled_lifts
 from .search import find_windows
 from .table import Table, ticks_of
@@ -22,6 +23,7 @@ from .terms import Term, design, terms_of
 _CELLS_AT_ONCE, _MOST_SERIES_AT_ONCE = 600_000, 4000
 _FEWEST_DAYS, _FEWEST_PERIODS = 56, 8
 _DAYS_TO_LEARN_A_SEASON = 550
+_LIKENESS_OF_A_SEASON = 0.2
 _FIRST_STEPS, _PASSES = 4, 3
 
 
@@ -64,9 +66,11 @@ class _Fit:
         self.target, self.table = target, Table.read(panel, span, series, target)
         self.terms = terms_of(self.table, panel) if terms is None else terms
         self.parts = Decomposition(self.table, design(self.table, panel, self.terms, target))
-        self.parts.fit_ordinary(_FIRST_STEPS)
-        self._groupings = [codes(panel.series[series], columns) for columns in groupings(panel.config)]
         self._events = events_between(panel.config.calendar, self.table.edges[0], self.table.edges[-1])
+        self.parts.fit_ordinary(_FIRST_STEPS - 1)
+        self.table = self.parts.table = without_freaks(self.parts, self._events.values())
+        self.parts.fit_ordinary(1)
+        self._groupings = [codes(panel.series[series], columns) for columns in groupings(panel.config)]
 
     def find_windows(self) -> list[EventWindow]:
         if self.table.edges[-1] - self.table.edges[0] < _FEWEST_DAYS or not self.table.sales.any():
@@ -74,8 +78,24 @@ class _Fit:
         found = find_windows(self.parts, self._events, self._groupings)
         if self.table.days_each == 1 or self.table.edges[-1] - self.table.edges[0] < _DAYS_TO_LEARN_A_SEASON:
             return found
-        # By week or month, last year's sales show a season in more detail than a window does.
-        return [window for window in found if window.is_missed_by_year_back(self._events[window.event])]
+        # By week or month, last year's sales show a season in more detail than a window does. But where a run-up is
+        # all the season there is, the short windows would leave scraps of it, which no family could place.
+        has_season = self._likeness_to_last_year(found) >= _LIKENESS_OF_A_SEASON
+        return [
+            window
+            for window in found
+            if window.is_missed_by_year_back(self._events[window.event])
+            or not (has_season or window.event == FIXED_DATES)
+        ]
+
+    def _likeness_to_last_year(self, windows: list[EventWindow]) -> float:
+        """The correlation between the signs of the errors outside the windows, and those a year before."""
+        expected, year = self.parts.expected, round(365 / self.table.days_each)
+        errors = np.sign(self.table.sales - expected) * (expected > 0)
+        for window in windows:
+            errors[:, Occurrences.of(window, self._events[window.event], self.table).periods] = 0
+        products = errors[:, year:] * errors[:, :-year]
+        return float(products.sum() / max(np.abs(products).sum(), 1))
 
     def lifts(self, windows: list[EventWindow]) -> np.ndarray:
         occurrences = [Occurrences.of(window, self._events[window.event], self.table) for window in windows]

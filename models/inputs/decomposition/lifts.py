@@ -17,6 +17,7 @@ _SHAPES = np.array([3000.0, 100.0, 8.0])
 _UNRELATED = ((1.0, 1.0), (30.0, 0.3), (3000.0, 0.3))
 """Lifts and shapes of the priors for a series that goes its own way."""
 _DOUBT_OF_ONE_OCCURRENCE, _BEYOND_THE_OTHERS, _FEWEST_TO_COMPARE = 2.0, 2.0, 4
+_LONGER_THAN_AN_ORDER = 4
 _EM_ROUNDS = 12
 VAST_LIFT, _FEWEST_FOR_A_VAST_LIFT = 15.0, 3.0
 """Such a lift is a series' own affair, and says nothing of the others."""
@@ -31,12 +32,13 @@ class Occurrences:
     shares: Floats
     """[occurrence, period]."""
     days: float
+    listed: bool
 
     @classmethod
     def of(cls, window: EventWindow, event: Event, table: Table) -> "Occurrences":
         shares = window.shares(event, table.edges[:-1], table.edges[1:])
         periods = np.flatnonzero(shares.any(axis=0))
-        return cls(periods, shares[shares.any(axis=1)][:, periods], window.stop - window.first)
+        return cls(periods, shares[shares.any(axis=1)][:, periods], window.stop - window.first, event.listed)
 
     def factor(self, lift: Floats) -> Floats:
         """[series, period]."""
@@ -53,14 +55,14 @@ class Occurrences:
         seen = due > 0.05 * due.max(axis=1, keepdims=True)
         count, lift = seen.sum(axis=1), (all_sold / all_due)[:, None]
         squares = (seen * (sold - lift * due) ** 2 / due).sum(axis=1) / np.maximum(count - 1, 1)
-        least = np.where(seen, sold / due, np.inf).min(axis=1)
-        between = squares / least.clip(1, None)
+        middling = np.sort(np.where(seen, sold / due, np.inf), axis=1)[np.arange(len(due)), (count - 1) // 2]
+        between = squares / middling.clip(1, None)
         dispersion = np.where(count > 1, np.maximum(between, dispersion), _DOUBT_OF_ONE_OCCURRENCE * dispersion)
         all_due, all_sold = all_due / dispersion, all_sold / dispersion
         if len(sure := np.sort(lift[all_sold + all_due > 5, 0])) >= _FEWEST_TO_COMPARE:
-            most = _BEYOND_THE_OTHERS * max(sure[-2], 1)
-            all_sold = np.where((count == 1) & (lift[:, 0] > most), 0, all_sold)
-            all_due = np.where((count == 1) & (lift[:, 0] > most), 1e-12, all_due)
+            may_be_alone = len(self.periods) >= _LONGER_THAN_AN_ORDER or (self.listed and sure[-2] < _BEYOND_THE_OTHERS)
+            freak = (count == 1) & (lift[:, 0] > _BEYOND_THE_OTHERS * max(sure[-2], 1)) & (not may_be_alone)
+            all_sold, all_due = np.where(freak, 0, all_sold), np.where(freak, 1e-12, all_due)
         return all_sold, all_due
 
 

@@ -1,8 +1,8 @@
 """Which days around which events move sales. Windows are added one by one, the most telling first.
 
-A window must show in several of its occurrences or, where it has had only one, in several series. So a bulk order or
-a refit makes none. It is tested on totals as well as on single series, each against its own noise, so weather that
-moves all series at once is no evidence either.
+A window must show in several of its occurrences or, where it has had only one, in several series, unless the event is
+listed or the rise lasts for weeks. So a bulk order or a refit makes none. It is tested on totals as well as on single
+series, each against its own noise, so weather that moves all series at once is no evidence either.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from shelfcast.data.time.events import IN_LIEU, Event
+from shelfcast.data.time.events import IN_LIEU, LONG_RUN_UP, Event
 from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.nan_math import Doubles, Floats
 
@@ -31,6 +31,9 @@ _LEAST_CHANGE, _LEAST_CHANGE_ONCE_ON_A_DATE = 0.06, 0.5
 """As logarithms."""
 _PREFERENCE_ELSEWHERE = 0.85
 _ROUNDS, _MOST_WINDOWS, _CLOSE_TO_BEST = 10, 80, 0.2
+_Z_ONCE_IN_ONE_SERIES, _Z_ONCE_BESIDE_A_WINDOW = 5.0, 3.0
+_DAYS_OF_A_LASTING_RISE = 15
+_HIGH_THOUGH_SOLD_OUT = 1.5
 _WITNESS_YEARS = 240
 _TOTAL, _HALVES = 0, slice(1, 3)
 
@@ -59,6 +62,7 @@ def find_windows(ordinary: Decomposition, events: dict[str, Event], groupings: l
                     chosen += [window for window in [trial.window(place)] if window not in chosen]
         if len(chosen) == found:
             break
+        trials = [trial.beside(chosen) for trial in trials]
         fit.forget_events()
         windows = [Occurrences.of(window, events[window.event], table) for window in tidy(chosen)]
         for _ in range(2):
@@ -82,6 +86,9 @@ class _Witnesses:
         table, count = ordinary.table, len(ordinary.level)
         weight = 1 / np.sqrt(table.mean.clip(min=1e-9))
         sales, expected = ordinary.sales * weight, ordinary.expected * weight
+        if table.sold_out is not None:  # only a high one shows anything
+            telling = ~table.sold_out | (sales > _HIGH_THOUGH_SOLD_OUT * expected)
+            sales, expected = sales * telling, expected * telling
         half = np.argsort(np.argsort(table.mean[:, 0], kind="stable")) % 2
         wholes = np.stack([np.ones(count, bool), half == 0, half == (count > 1)]).astype(np.float32)
         members = [group == code for group in groupings for code in np.flatnonzero(np.bincount(group) > 1)]
@@ -134,6 +141,7 @@ class _Trial:
     stop: Ints
     edges: Ints
     reach: int
+    chosen_edges: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, event: Event, table: Table) -> "_Trial | None":
@@ -213,10 +221,7 @@ class _Trial:
         fewest = 3 if self.event.run_up is None and self.event.name != FIXED_DATES and self.length < 7 else 2
         shown = ((count >= fewest) & (agreed >= needed) & (change >= _LEAST_CHANGE)).any(axis=1)
         once = z.sum(axis=0) * (count == 1) * (change >= _LEAST_CHANGE)
-        halves = _shared(once[:, _HALVES])
-        shown |= at_event & (np.maximum(halves, _shared(once[:, singles]) - 1) >= _Z_ELSEWHERE)
-        if self.event.name == FIXED_DATES and self.edges[-1] - self.edges[0] > 300:
-            shown |= (halves >= _Z_ONCE_ON_A_DATE) & (change[:, _TOTAL] >= _LEAST_CHANGE_ONCE_ON_A_DATE)
+        shown |= self._shown_once(once, change[:, _TOTAL], singles)
 
         sizes = np.abs(z)
         second = np.where(sizes < sizes.max(axis=0), sizes, 0).max(axis=0)
@@ -224,6 +229,28 @@ class _Trial:
         gain = z.clip(-limit, limit).sum(axis=0) ** 2 / count.clip(min=1) * over_window / noise.of_a_period
         gain = (gain - 4).clip(min=0).sum(axis=1)
         return np.asarray(gain * shown * np.where(at_event, 1, _PREFERENCE_ELSEWHERE), dtype=np.float32)
+
+    def _shown_once(self, z: Floats, change: Floats, singles: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """[window]: whether its only occurrence is evidence enough. `z` is [window, witness]."""
+        if self.event.name == FIXED_DATES:  # a fall there is likelier a refit or a storm than a yearly one
+            rose = (z[:, _HALVES].min(axis=1) >= _Z_ONCE_ON_A_DATE) & (change >= _LEAST_CHANGE_ONCE_ON_A_DATE)
+            return np.asarray(rose & (self.edges[-1] - self.edges[0] > 300))
+        beside = np.isin(self.first, self.chosen_edges) | np.isin(self.stop, self.chosen_edges)
+        needed = np.where(beside, _Z_ONCE_BESIDE_A_WINDOW, _Z_ELSEWHERE)
+        shown = np.maximum(_shared(z[:, _HALVES]), _shared(z[:, singles]) - 1) >= needed
+        if (self.event.run_up or 0) >= LONG_RUN_UP:  # so great an event may move one series alone
+            lasts = self.event.listed | (self.stop - self.first >= _DAYS_OF_A_LASTING_RISE)
+            shown |= (lasts | beside) & (z[:, singles].max(axis=1) >= _Z_ONCE_IN_ONE_SERIES)
+        return np.asarray(shown & self._at_event)
+
+    def beside(self, chosen: list[EventWindow]) -> "_Trial":
+        """With the windows that extend or divide the chosen ones. A ramp is found so, step by step."""
+        edges = sorted({edge for each in chosen if each.event == self.event.name for edge in (each.first, each.stop)})
+        if not edges or self.event.name == FIXED_DATES:
+            return self
+        pairs = [sorted((edge, edge + days)) for edge in edges for days in (-7, -4, -2, -1, 1, 2, 4, 7)]
+        first, stop = np.unique(np.vstack([pairs, np.stack([self.first, self.stop], axis=1)]), axis=0).T
+        return replace(self, first=first, stop=stop, chosen_edges=tuple(edges))._plausible()
 
     def _sharpness(self, first: Ints, stop: Ints) -> Floats:
         """The mean share of a period that a window takes, over the window's days: 1 if it takes whole ones."""

@@ -26,6 +26,8 @@ class Table:
     exposure: Floats
     """The share of the period in which sales were recorded and stock was on the shelf."""
     known: dict[str, Floats]
+    sold_out: NDArray[np.bool_] | None = None
+    """Stock ran out at an unknown time, so demand was at least the sales."""
 
     @classmethod
     def read(cls, panel: Panel, span: Span, series: Ints, target: str) -> "Table":
@@ -38,10 +40,11 @@ class Table:
         let_go(panel.values)
         sales = columns[target]
         empty = np.nan_to_num(columns[data.stockout]) if data.stockout else np.zeros_like(sales)
-        exposure = np.where((empty >= 1) & (sales > 0), 1, 1 - empty).clip(0, 1) * ~np.isnan(sales)
+        sold_out = (empty >= 1) & (sales > 0)
+        exposure = np.where(sold_out, 1, 1 - empty).clip(0, 1) * ~np.isnan(sales)
         known = {name: columns[name] for name in data.known_columns}
         days = panel.clock.starts(np.append(ticks, ticks[-1] + 1)).astype("datetime64[D]").astype(np.int64)
-        table = cls(days, np.where(exposure > 0, sales.clip(min=0), 0), exposure, known)
+        table = cls(days, np.where(exposure > 0, sales.clip(min=0), 0), exposure, known, sold_out)
         return table._by_day(slots >= 0) if panel.config.period.sub_daily else table
 
     def _by_day(self, is_open: NDArray[np.bool_]) -> "Table":
@@ -53,11 +56,13 @@ class Table:
         exposure = summed(self.exposure) / np.median(summed(is_open), axis=1, keepdims=True).clip(min=1)
         whole = summed(self.exposure) > _LEAST_OF_A_DAY * summed(is_open)
         known = {name: np.fmax.reduceat(values, firsts, axis=1) for name, values in self.known.items()}
-        return Table(np.append(days, days[-1] + 1), summed(self.sales) * whole, exposure * whole, known)
+        sold_out = None if self.sold_out is None else summed(self.sold_out) > 0
+        return Table(np.append(days, days[-1] + 1), summed(self.sales) * whole, exposure * whole, known, sold_out)
 
     def __getitem__(self, rows: Ints | NDArray[np.bool_]) -> "Table":
         known = {name: values[rows] for name, values in self.known.items()}
-        return replace(self, sales=self.sales[rows], exposure=self.exposure[rows], known=known)
+        sold_out = None if self.sold_out is None else self.sold_out[rows]
+        return replace(self, sales=self.sales[rows], exposure=self.exposure[rows], known=known, sold_out=sold_out)
 
     @property
     def days_each(self) -> float:

@@ -27,6 +27,7 @@ def every_year(month, day, lifts):
     return around([date(year, month, day) for year in YEARS], lifts)
 
 
+CLIMB = every_year(12, 25, {day: 4 + (day + 1) / 8 for day in range(-24, 0)} | {0: 0})
 PEAKS = {
     "a Friday that moves by a week": (date(2024, 11, 18), BLACK_FRIDAY, {}),
     "a date that changes weekday": (date(2024, 12, 18), every_year(12, 25, {-2: 2, -1: 2, 0: 0}), {}),
@@ -74,7 +75,7 @@ def test_slow_and_new_products_take_the_lift_of_the_others():
 def test_a_line_that_sells_only_before_a_moving_feast_comes_back():
     before_easter = around([easter(year) for year in YEARS], dict.fromkeys(range(-14, 0), 2))
     products = alike("egg", 4, 80, lambda day: before_easter(day) - 1) | alike("plain", 4, 50)
-    assert error(Shop(date(2025, 3, 31), 1120, products, horizon=28).forecast(), "egg") < 0.15
+    assert error(Shop(date(2025, 3, 31), 1120, products, horizon=28).forecast(), "egg") < 0.11
 
 
 def test_a_vast_lift_stays_with_its_own_line():
@@ -94,6 +95,55 @@ def test_a_bulk_order_and_a_refit_are_no_events():
 
     shop = Shop(date(2024, 11, 18), 1120, alike("plain", 6, 50) | alike("refit", 2, 50, refit), horizon=42)
     assert error(shop.order("plain0", date(2023, 11, 24), 3000).forecast()) < 0.05
+
+
+def test_one_year_repeats_a_line_that_sells_only_before_christmas_with_its_weekdays():
+    advent = every_year(12, 25, dict.fromkeys(range(-24, 0), 2))
+    products = alike("tree", 4, 200, lambda day: advent(day) - 1) | alike("plain", 4, 50)
+    assert error(Shop(date(2024, 11, 25), 399, products, horizon=35).forecast("ets"), "tree") < 0.08
+
+
+def test_one_year_repeats_a_run_up_that_climbs():
+    products = alike("toy", 4, 50, CLIMB) | alike("plain", 4, 50)
+    assert error(Shop(date(2024, 12, 2), 365, products, horizon=28).forecast(), "toy") < 0.11
+
+
+def test_a_run_up_by_the_week_is_kept_whole():
+    products = alike("toy", 4, 50, CLIMB) | alike("plain", 4, 50)
+    assert error(Shop(date(2024, 11, 25), 1120, products, horizon=8, frequency="1w").forecast(), "toy") < 0.13
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_one_occurrence_may_move_one_series_alone(listed):
+    shows = [date(2024, 3, 14), date(2024, 12, 7)]
+    factor = around(shows, {0: 12}) if listed else every_year(12, 25, dict.fromkeys(range(-24, 0), 3))
+    products, calendar = {"peak": (50, factor)} | alike("plain", 6, 50), {"events": {"show": shows}}
+    assert error(Shop(date(2024, 12, 2), 400, products, calendar=calendar).forecast(), "peak") < 0.12
+
+
+@pytest.mark.parametrize(("days", "factor"), [(425, ordinary), (1120, BLACK_FRIDAY)])
+def test_a_bulk_order_on_an_event_is_no_part_of_it(days, factor):
+    shop = Shop(date(2024, 11, 18), days, {"tv": (50, factor)}).order("tv", BLACK_FRIDAYS[2], 3000)
+    assert error(shop.forecast()) < 0.1
+
+
+@pytest.mark.parametrize(("first", "days"), [(date(2024, 3, 18), 21), (date(2024, 4, 16), 10)])
+def test_one_closure_of_every_shop_does_not_come_back(first, days):
+    products = alike("shop", 4, 50, around([first], dict.fromkeys(range(days), 0)))
+    assert error(Shop(date(2025, 4, 7), 425, products, horizon=28).forecast("ets")) < 0.1
+
+
+def test_a_long_closure_of_every_year_comes_back():
+    products = alike("shop", 4, 50, every_year(8, 4, dict.fromkeys(range(21), 0)))
+    assert error(Shop(date(2025, 7, 28), 1120, products, horizon=35).forecast("ets")) < 0.1
+
+
+@pytest.mark.parametrize("days", [740, 1120])
+def test_a_peak_that_sold_out_does_not_lower_the_next(days):
+    shop = Shop(date(2024, 11, 18), days, alike("tv", 4, 50, BLACK_FRIDAY), data={"stockout": "empty"})
+    empty = pl.col("date") == BLACK_FRIDAYS[2]
+    shop.sales = shop.sales.with_columns(empty=empty.cast(float), units=pl.when(empty).then(60).otherwise("units"))
+    assert error(shop.forecast().filter(time=BLACK_FRIDAYS[3])) < 0.15
 
 
 def test_unmarked_promotions_do_not_come_back_as_events():
