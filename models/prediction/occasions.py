@@ -14,7 +14,7 @@ from shelfcast.models.layers.prediction import Prediction
 from .off_season import next_season, weekdays_at_events
 
 _SHUT, _PEAK = 0.02, 1.5
-_PEAK_SHAPE = 8.0
+_PEAK_SHAPE, _GROWTH = 8.0, 4.0
 _FEWEST_ZEROS = 9
 """After so many periods with no sale, the chance of one in the next is under a tenth."""
 
@@ -32,7 +32,9 @@ def with_effects(prediction: Prediction, dataset: WindowDataset, at: Cursor) -> 
         by_cell = factors(np.repeat(at.series, ticks.shape[1]), ticks.ravel(), at.rows(0, ticks.shape[1]).ravel())
         factor = torch.from_numpy(by_cell * (by_cell > _SHUT)).view(mean.shape)
         # A line that sells only at an event was measured against the least level, and has no other.
+        # If it has since begun to sell at other times, that lift must not multiply those sales.
         least = torch.from_numpy(LEAST_LEVEL * factors.means[at.series, None]) * (factor - 1).relu() * (season == 0)
+        factor = torch.where((factor * LEAST_LEVEL >= 1) & (mean * factor > _GROWTH * least) & (season == 0), 1, factor)
         for channel, floored in enumerate((least > mean * factor).any(dim=1).numpy().T):
             if len(some := np.flatnonzero(floored)):
                 least[some, :, channel] *= torch.from_numpy(weekdays_at_events(dataset, at[some], channel))

@@ -34,6 +34,14 @@ def test_a_young_product_takes_the_season_of_the_others():
     assert error(rows, "young") < 0.1
 
 
+def test_a_plain_product_does_not_take_the_season_of_its_neighbours():
+    def summer(day):
+        return np.exp(1.5 * np.cos(2 * np.pi * (day - date(2025, 8, 15)).days / 365.25))
+
+    products = alike("ice", 4, 30, summer) | alike("plain", 4, 30)
+    assert error(Shop(ORIGIN, 406, products, horizon=13, frequency="1w").forecast(), "plain") < 0.08
+
+
 def test_its_range_holds_and_widens_where_the_level_wanders():
     def wandering(seed):
         steps = np.exp(generator(seed).normal(0, 0.05, 200).cumsum())

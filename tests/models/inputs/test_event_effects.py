@@ -78,6 +78,14 @@ def test_a_line_that_sells_only_before_a_moving_feast_comes_back():
     assert error(Shop(date(2025, 3, 31), 1120, products, horizon=28).forecast(), "egg") < 0.11
 
 
+def test_an_event_line_that_now_sells_all_year_is_not_multiplied():
+    before_easter = around([easter(year) for year in YEARS], dict.fromkeys(range(-14, 0), 2))
+    products = alike("egg", 4, 80, lambda day: before_easter(day) - 1 + 0.2 * (date(2025, 2, 1) < day))
+    panel = (shop := Shop(date(2025, 3, 31), 1120, products, horizon=28)).panel
+    rows = shop.beside_truth(fit_family("ets", panel, 1, cutoff=panel.origin - 100).forecast(panel))
+    assert error(rows) < 0.3
+
+
 def test_a_vast_lift_stays_with_its_own_line():
     before_easter = around([easter(year) for year in YEARS], dict.fromkeys(range(-14, 0), 2))
     products = alike("egg", 4, 80, lambda day: before_easter(day) - 1) | alike("plain", 4, 50)
