@@ -15,13 +15,14 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", default=["auto"], help="each is trained and scored by itself")
     parser.add_argument("--time-limit", type=float, default=300)
     parser.add_argument("--steps", type=int, help="in place of the time limit")
+    parser.add_argument("--refit", action="store_true", help="train again at every origin")
     args = parser.parse_args()
 
     rows = []
     for task in (load_task(folder) for folder in args.tasks if (folder / "task.yaml").exists()):
         for model in args.models:
             settings = {"models": model, "train": {"time_limit": args.time_limit, "steps": args.steps}}
-            rows.append({"task": task.name, "model": model} | evaluate(task, settings))
+            rows.append({"task": task.name, "model": model} | evaluate(task, settings, args.refit))
             print(rows[-1], flush=True)
     print_table(rows)
 

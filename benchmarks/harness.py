@@ -7,7 +7,7 @@ A task is a folder with `sales.parquet` and a `task.yaml` that holds `config` (S
 import argparse
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -121,8 +121,11 @@ def score_origins(task: Task, forecaster: Forecaster) -> dict[str, float]:
     return pl.DataFrame(by_origin).mean().row(0, named=True)
 
 
-def evaluate(task: Task, settings: dict[str, Any]) -> dict[str, float]:
-    """Train once, forecast every origin, and return the scores with the CPU time that training took."""
+def evaluate(task: Task, settings: dict[str, Any], refit: bool = False) -> dict[str, float]:
+    """Train once or at every origin, forecast them all, and return the scores with the CPU time of a training."""
+    if refit:
+        by_origin = [evaluate(replace(task, origins=[origin]), settings) for origin in task.origins]
+        return pl.DataFrame(by_origin).mean().row(0, named=True)
     started = time.process_time()
     forecaster = fit(task, settings)
     seconds = time.process_time() - started
