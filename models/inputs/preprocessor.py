@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from shelfcast.config.frequency import WEEK
 from shelfcast.data.grid import longest_reach
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.scalers import ClusterScalers
@@ -18,11 +16,11 @@ from shelfcast.errors import DataError
 from shelfcast.stored import read_manifest, write_manifest
 
 from .catalogue import InputNames
+from .column_survey import survey_columns, survey_learnable
 from .decomposition import Effects, Term, fit_effects
 from .elasticity import PooledElasticity, fit_elasticities, refit_elasticities
 from .pooled import PooledModel, fit_pooled
 
-_MOST_LABELS, _LATELY_WEEKS = 32, 13
 _DECILES = tuple(round(0.1 * step, 1) for step in range(1, 10))
 
 
@@ -64,17 +62,14 @@ class Preprocessor:
     @classmethod
     def fit(cls, panel: Panel, span: Span, seconds: float = np.inf) -> "Preprocessor":
         """`seconds` are for the pooled demand model."""
-        config, series, covariates = panel.config, _trained_series(panel, span), _covariates(panel, span)
+        config, series, covariates = panel.config, _trained_series(panel, span), survey_columns(panel, span)
         days = (panel.origin - panel.timeline.first_tick) * config.period.minutes / (24 * 60)
         calendar = calendar_features(panel.clock, config.calendar, np.array([panel.origin]))
         season = _season(panel)
         lookback, horizon = _window_sizes(panel, span, season)
         years = int(days > 400) + int(days > 700)
         lookback, inputs = config.train.lookback or lookback, InputNames.for_new_model(config, years)
-        learnt = _covariates(panel, _without_newest(panel, span)) if "events" in inputs.adjustments else covariates
-        learnt = {
-            name: learnt.get(name, seen) if _has_terms(name, seen, panel) else seen for name, seen in covariates.items()
-        }
+        learnt = survey_learnable(panel, span, covariates) if "events" in inputs.adjustments else covariates
         fitted = cls(
             lookback=lookback,
             horizon=horizon,
@@ -83,7 +78,7 @@ class Preprocessor:
             years=years,
             inputs=inputs,
             calendar={name: calendar[name].shape[1] for name in learnable(calendar, days)},
-            labels={name: _commonest(learnt[name].counts, labels) for name, labels in panel.labels.items()},
+            labels={name: learnt[name].commonest(labels) for name, labels in panel.labels.items()},
             flags=[name for name, seen in covariates.items() if not seen.beyond_flag],
             muted=[name for name, seen in learnt.items() if not seen.highest > seen.lowest],
             can_miss=[name for name, seen in covariates.items() if seen.gaps],
@@ -156,58 +151,6 @@ class Preprocessor:
         return cls(inputs=inputs, scalers=scalers, pooled=pooled, effects=effects, **manifest)
 
 
-@dataclass(frozen=True)
-class _Seen:
-    """What a known or observed column holds in training."""
-
-    lowest: float
-    highest: float
-    gaps: int
-    beyond_flag: bool
-    """It has a value other than 0 and 1."""
-    counts: NDArray[np.int64]
-    """Of each label, for a text column."""
-
-    @classmethod
-    def of(cls, values: NDArray[np.float32], labels: int) -> "_Seen":
-        known = values[~np.isnan(values)]
-        counts = np.bincount(known.astype(int), minlength=labels) if labels else np.zeros(0, np.int64)
-        extremes = float(known.min(initial=np.inf)), float(known.max(initial=-np.inf))
-        return cls(*extremes, len(values) - len(known), bool(((known != 0) & (known != 1)).any()), counts)
-
-    def usual(self, labels: list[str]) -> str | None:
-        return labels[self.counts.argmax()] if self.counts.max(initial=0) > self.gaps else None
-
-    def __add__(self, other: "_Seen") -> "_Seen":
-        extremes = min(self.lowest, other.lowest), max(self.highest, other.highest)
-        return _Seen(
-            *extremes, self.gaps + other.gaps, self.beyond_flag or other.beyond_flag, self.counts + other.counts
-        )
-
-
-def _covariates(panel: Panel, span: Span) -> dict[str, _Seen]:
-    seen: dict[str, _Seen] = {}
-    for block in panel.blocks(*span.row_range(panel)):
-        for name, values in list(zip(panel.columns, block.columns, strict=True))[len(panel.config.data.targets) :]:
-            here = _Seen.of(values, len(panel.labels.get(name, ())))
-            seen[name] = seen[name] + here if name in seen else here
-    return seen
-
-
-def _without_newest(panel: Panel, span: Span) -> Span:
-    """Less the periods that validate a fit, and as many again: a column that began in those is all but untrained."""
-    first, stop = int(span.since.min()), int(span.until.max())
-    newest = min((stop - first) // 4, max(_LATELY_WEEKS * WEEK // panel.config.period.minutes, 1))
-    return Span(span.since, np.clip(stop - newest, span.since, span.until))
-
-
-def _has_terms(name: str, seen: _Seen, panel: Panel) -> bool:
-    """Whether `Effects` could stand in for a column."""
-    data = panel.config.data
-    plain = name in panel.labels or not (seen.gaps and seen.beyond_flag)
-    return name in data.known and name not in (*data.price_columns, *data.follows_price) and plain
-
-
 def _trained_series(panel: Panel, span: Span) -> pl.DataFrame:
     series = panel.series.filter(panel.count_sales(*span.row_range(panel)) > 0)
     if series.is_empty():
@@ -238,10 +181,6 @@ def _window_sizes(panel: Panel, span: Span, season: int) -> tuple[int, int]:
         return lookback, config.horizon
     needed = longest if config.data.expires else config.horizon + int(np.quantile(np.diff(panel.interval_starts), 0.99))
     return lookback, int(np.clip(needed, config.horizon, longest_reach(config)))
-
-
-def _commonest(counts: NDArray[np.int64], labels: list[str]) -> list[str]:
-    return [labels[code] for code in np.argsort(-counts, kind="stable")[:_MOST_LABELS] if counts[code]]
 
 
 def _values(column: pl.Series) -> list[str]:

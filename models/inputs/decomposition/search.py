@@ -20,6 +20,7 @@ from .decompose import Decomposition
 from .event_windows import FIXED_DATES, EventWindow, day_of, disjoint
 from .lifts import Occurrences
 from .table import Table
+from .witnesses import HALVES, TOTAL, Witnesses
 
 _BEFORE, _AFTER = (-42, -28, -21, -14, -10, -7, -5, -3, -2, -1, 0), (0, 1, 2, 3, 5, 7, 14)
 _DATE_LENGTHS = {1: 1, 2: 1, 4: 2, 7: 2, 14: 4, 28: 7, 42: 7}
@@ -33,14 +34,11 @@ _PREFERENCE_ELSEWHERE = 0.85
 _ROUNDS, _MOST_WINDOWS, _CLOSE_TO_BEST = 10, 80, 0.2
 _Z_ONCE_IN_ONE_SERIES, _Z_ONCE_BESIDE_A_WINDOW = 5.0, 3.0
 _DAYS_OF_A_LASTING_RISE = 15
-_HIGH_THOUGH_SOLD_OUT = 1.5
-_WITNESS_YEARS = 240
-_TOTAL, _HALVES = 0, slice(1, 3)
 
 
 def find_windows(ordinary: Decomposition, events: dict[str, Event], groupings: list[Ints]) -> list[EventWindow]:
     """`ordinary` is fitted without events."""
-    witnesses = _Witnesses.of(ordinary, groupings)
+    witnesses = Witnesses.of(ordinary, groupings)
     table, fit = witnesses.table, Decomposition(witnesses.table, witnesses.design)
     trials = [trial for event in events.values() if (trial := _Trial.of(event, table)) and len(trial.first)]
     chosen: list[EventWindow] = []
@@ -72,48 +70,6 @@ def find_windows(ordinary: Decomposition, events: dict[str, Event], groupings: l
 
 def _own_lifts(sold: Doubles, due: Doubles) -> Floats:
     return np.asarray((sold + 0.01) / (due + 0.01), dtype=np.float32)
-
-
-@dataclass(frozen=True)
-class _Witnesses:
-    """The total, two halves of the series, and then the groups and single series that have the sharpest peaks."""
-
-    table: Table
-    singles: NDArray[np.bool_]
-
-    @classmethod
-    def of(cls, ordinary: Decomposition, groupings: list[Ints]) -> "_Witnesses":
-        table, count = ordinary.table, len(ordinary.level)
-        weight = 1 / np.sqrt(table.mean.clip(min=1e-9))
-        sales, expected = ordinary.sales * weight, ordinary.expected * weight
-        if table.sold_out is not None:  # only a high one shows anything
-            telling = ~table.sold_out | (sales > _HIGH_THOUGH_SOLD_OUT * expected)
-            sales, expected = sales * telling, expected * telling
-        half = np.argsort(np.argsort(table.mean[:, 0], kind="stable")) % 2
-        wholes = np.stack([np.ones(count, bool), half == 0, half == (count > 1)]).astype(np.float32)
-        members = [group == code for group in groupings for code in np.flatnonzero(np.bincount(group) > 1)]
-        groups = np.array(members, np.float32).reshape(-1, count)
-        most = max(8, round(_WITNESS_YEARS * 365 / max(365, table.edges[-1] - table.edges[0])) // 2)
-        parts = [(wholes @ sales, wholes @ expected)]
-        for sold, due in ((groups @ sales, groups @ expected), (sales, expected)):
-            chosen = np.argsort(-_peakiness(sold, due, table), kind="stable")[:most]
-            parts.append((sold[chosen], due[chosen]))
-        sold, due = (np.concatenate(each) for each in zip(*parts, strict=True))
-        return cls(Table(table.edges, sold, due, {}), np.arange(len(sold)) >= len(sold) - len(parts[-1][0]))
-
-    @property
-    def design(self) -> Floats:
-        """The weekdays, since those of the series were fitted with the events still in."""
-        weekdays = self.table.edges[:-1] % 7 == np.arange(7 * (self.table.days_each == 1))[:, None]
-        return np.broadcast_to(weekdays, (len(self.singles), *weekdays.shape)).astype(np.float32)
-
-
-def _peakiness(sales: Floats, expected: Floats, table: Table) -> Floats:
-    """How far the highest period of a middling year stands out."""
-    errors = np.abs(np.sqrt(sales) - np.sqrt(expected))
-    years = np.array_split(errors, max(1, round((table.edges[-1] - table.edges[0]) / 365)), axis=1)
-    highest = np.quantile([year.max(axis=1) for year in years], 0.5, axis=0, method="lower")
-    return np.asarray(highest * (expected > 0).sum(axis=1) / (errors.sum(axis=1) + 1e-9))
 
 
 @dataclass(frozen=True)
@@ -214,14 +170,14 @@ class _Trial:
 
         at_event = self._at_event
         needed = np.where(at_event, _Z_AT_AN_EVENT, _Z_ELSEWHERE)[:, None] + _Z_FOR_ONE_SERIES * (
-            np.arange(len(singles)) != _TOTAL
+            np.arange(len(singles)) != TOTAL
         )
         agreed = np.abs(z.clip(-_MOST_Z, _MOST_Z).sum(axis=0)) / np.sqrt(count.clip(min=1))
         # A short feast that these shops may not keep would fall on two unmarked promotions too easily.
         fewest = 3 if self.event.run_up is None and self.event.name != FIXED_DATES and self.length < 7 else 2
         shown = ((count >= fewest) & (agreed >= needed) & (change >= _LEAST_CHANGE)).any(axis=1)
         once = z.sum(axis=0) * (count == 1) * (change >= _LEAST_CHANGE)
-        shown |= self._shown_once(once, change[:, _TOTAL], singles)
+        shown |= self._shown_once(once, change[:, TOTAL], singles)
 
         sizes = np.abs(z)
         second = np.where(sizes < sizes.max(axis=0), sizes, 0).max(axis=0)
@@ -233,11 +189,11 @@ class _Trial:
     def _shown_once(self, z: Floats, change: Floats, singles: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """[window]: whether its only occurrence is evidence enough. `z` is [window, witness]."""
         if self.event.name == FIXED_DATES:  # a fall there is likelier a refit or a storm than a yearly one
-            rose = (z[:, _HALVES].min(axis=1) >= _Z_ONCE_ON_A_DATE) & (change >= _LEAST_CHANGE_ONCE_ON_A_DATE)
+            rose = (z[:, HALVES].min(axis=1) >= _Z_ONCE_ON_A_DATE) & (change >= _LEAST_CHANGE_ONCE_ON_A_DATE)
             return np.asarray(rose & (self.edges[-1] - self.edges[0] > 300))
         beside = np.isin(self.first, self.chosen_edges) | np.isin(self.stop, self.chosen_edges)
         needed = np.where(beside, _Z_ONCE_BESIDE_A_WINDOW, _Z_ELSEWHERE)
-        shown = np.maximum(_shared(z[:, _HALVES]), _shared(z[:, singles]) - 1) >= needed
+        shown = np.maximum(_shared(z[:, HALVES]), _shared(z[:, singles]) - 1) >= needed
         if (self.event.run_up or 0) >= LONG_RUN_UP:  # so great an event may move one series alone
             lasts = self.event.listed | (self.stop - self.first >= _DAYS_OF_A_LASTING_RISE)
             shown |= (lasts | beside) & (z[:, singles].max(axis=1) >= _Z_ONCE_IN_ONE_SERIES)
