@@ -57,10 +57,10 @@ def checked_warm_start(earlier: Predictor, study: Study, deadline: float) -> Che
         raise
     except Exception as error:
         return CheckedFit(earlier, f"{failure('The warm start', error).rstrip('.')}.")
-    if updated.is_barely_trained and not earlier.is_barely_trained:
-        return CheckedFit(earlier, f"stopped before it had converged. {_MORE_TIME}")
     if worse := _why_worse(after, before, earlier):
         return CheckedFit(earlier, f"{worse} {_MORE_TIME}")
+    if updated.is_barely_trained and not earlier.is_barely_trained:
+        return CheckedFit(earlier, f"stopped before it had converged. {_MORE_TIME}")
     return CheckedFit(updated)
 
 

@@ -35,6 +35,8 @@ _ROWS_PER_CORE_SECOND, _ROWS_PER_STEP, _FEWEST_ROWS, _ROWS_PER_ORIGIN = 3500, 20
 _ROUNDS_PER_CHECK, _MOST_ROUNDS = 20, 1000
 _EXPLORE_SHARE = 0.6
 """The share of the time by which validation must be done."""
+_FEWEST_OF_AN_UPDATE = 0.1
+"""Of the trees that it set out to grow."""
 _SPREAD_ROWS, _SPREAD_ROUNDS = 30_000, 30
 _ANCHOR_FLOOR = 0.02
 _MOST_COPIES = 5
@@ -66,6 +68,7 @@ class LightGBM(Model):
         self._rounds, self._seconds = 0, float("inf")
         self._copies: list[LightGBM] = []
         self._earlier: LightGBM | None = None
+        self._cut_short = False
 
     def fit(self, job: FitJob, earlier: Self | None = None) -> None:
         """An update grows the mean anew, to the size that validation found, and keeps the spread."""
@@ -87,10 +90,15 @@ class LightGBM(Model):
             boosters.active[:] = True
             boosters.boost(max(1, most - boosters.rounds), started + 0.97 * seconds)
         self._rounds = boosters.rounds
+        self._cut_short = earlier is not None and self._rounds < _FEWEST_OF_AN_UPDATE * most
         trained = {"level": boosters.level, "elasticity": boosters.elasticity}
         self._boosters = {name: booster for name, booster in spread.items() if name not in trained}
         self._boosters |= {name: booster.free_dataset() for name, booster in trained.items() if booster}
         self._seconds, self._earlier = time.time() - started, earlier
+
+    @property
+    def is_barely_trained(self) -> bool:
+        return self._cut_short
 
     def can_add_copy(self, seconds: float) -> bool:
         return len(self._copies) + 1 < _MOST_COPIES and seconds > TIME_TO_SPARE * self._seconds

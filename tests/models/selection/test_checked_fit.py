@@ -36,6 +36,12 @@ def test_trees_that_ran_out_of_time_give_way_to_those_that_were_judged(trees):
     assert final.predictor.trained_until.date() == day(120)  # its calibration has seen the backtest
 
 
+def test_one_tree_does_not_ship_even_if_chance_could_explain_its_errors(trees, monkeypatch):
+    monkeypatch.setattr(checked_fit, "_why_worse", lambda *_: None)
+    fit = checked_warm_start(*trees, deadline=0)
+    assert (fit.predictor is trees[0], "before it had converged" in fit.problem) == (True, True)
+
+
 def test_trees_that_had_their_time_ship(trees):
     judged, study = trees
     final = final_fit(judged, study, time.time() + 600)
