@@ -21,12 +21,11 @@ from shelfcast.models.training.model import FitJob, Model
 from shelfcast.stored import read_manifest, write_manifest
 
 from .kernels import Kernel, Mixture
-from .regressors import Regressors
+from .regressors import DAYS_OF_LAGS, Regressors
 from .spread import Spread
 from .target import TargetModel, periods_read
 
 _MOST_CELLS, _SERIES_AT_ONCE = 2_000_000, 2048
-_DAYS_OF_LAGS = 14
 
 
 class Multiplicative(Model):
@@ -51,7 +50,7 @@ class Multiplicative(Model):
         self._targets = [TargetModel.fit(dataset, span, series, channel) for channel in range(self.shape.channels)]
 
     def reach(self, config: Config, preprocessor: Preprocessor) -> Reach:
-        return Reach(self._targets[0].periods + _DAYS_OF_LAGS, 0)
+        return Reach(self._targets[0].periods + DAYS_OF_LAGS, 0)
 
     def predict(self, dataset: WindowDataset, windows: Windows) -> Prediction:
         part = np.unique(windows.series, return_inverse=True)[1] // _SERIES_AT_ONCE

@@ -1,6 +1,6 @@
 """What is known of each period ahead, as the columns of a regression."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +10,13 @@ from shelfcast.models.inputs.decomposition.table import Table
 from shelfcast.models.inputs.decomposition.terms import Term, terms_of
 from shelfcast.models.inputs.nan_math import Floats
 
+DAYS_OF_LAGS = 14
 _MOST_BY_WEEKDAY, _OFTEN = 2, 0.1
 _FEWEST_SHUT, _SALES_WHEN_SHUT = 5, 0.01
 _LEAST_T = 2.5
 _DAYS_TO_LEARN_THE_MONTH = 150
+_SLOW = 0.02
+"""The mean square of a slow term's steps, as a share of its own."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Regressors:
     opening: list[str]
     """Columns at whose zero nothing sells, such as the days open. Sales go by a power of them."""
     monthly_cycle: bool
+    slow: list[str] = field(default_factory=list)
+    """Columns that drift, such as a count of outlets. Where one is unknown it keeps its last value."""
 
     @classmethod
     def choose(cls, table: Table, panel: Panel, left_out: list[str]) -> "Regressors":
@@ -40,18 +45,20 @@ class Regressors:
         shares = {place: float(terms[place](table.known[terms[place].column], panel).mean()) for place in flags}
         often = sorted((place for place in flags if shares[place] > _OFTEN), key=lambda place: -shares[place])
         cycle = table.days_each < 10 and table.edges[-1] - table.edges[0] >= _DAYS_TO_LEARN_THE_MONTH
-        return cls(terms, often[:_MOST_BY_WEEKDAY] * (table.days_each == 1), opening, bool(cycle))
+        slow = [term.column for term in terms if term.centre and _is_slow(term, table, trading)]
+        return cls(terms, often[:_MOST_BY_WEEKDAY] * (table.days_each == 1), opening, bool(cycle), slow)
 
     def is_open(self, table: Table) -> NDArray[np.bool_]:
         return np.all([np.ones(table.sales.shape, bool), *(table.known[name] != 0 for name in self.opening)], axis=0)
 
     def columns(self, table: Table, panel: Panel) -> list[Floats]:
         """Each is [series, period], or [period] where all series share it."""
-        terms = [term(table.known[term.column], panel) for term in self.terms]
+        known = table.known | {name: _last_known(table.known[name]) for name in self.slow}
+        terms = [term(known[term.column], panel) for term in self.terms]
         columns = list(terms)
         for name in self.opening:
-            logs = np.log(np.where(table.known[name] > 0, table.known[name], np.nan))
-            columns.append(_carried_forward(logs))
+            logs = carried_forward(np.log(np.where(table.known[name] > 0, table.known[name], np.nan)))
+            columns.append(logs - logs[:, :1])
         if table.days_each == 1:
             weekdays = [(table.edges[:-1] % 7 == day).astype(np.float32) for day in range(7)]
             columns += weekdays + [terms[place] * weekday for place in self.by_weekday for weekday in weekdays]
@@ -65,7 +72,9 @@ class Regressors:
 
 
 def log_prices(table: Table, column: str) -> Floats:
-    return _carried_forward(np.log(table.known[column]))
+    """Centred on each series' mean, so that their factors stay near 1 in any currency."""
+    logs = carried_forward(np.log(table.known[column]))
+    return np.asarray(logs - logs.mean(axis=1, keepdims=True))
 
 
 def _moves_sales(values: Floats, table: Table, trading: NDArray[np.bool_]) -> bool:
@@ -89,7 +98,16 @@ def _shuts(table: Table, values: Floats) -> bool:
     return bool(table.sales[both][shut[both]].sum() < _SALES_WHEN_SHUT * (usual * shut.sum(axis=1)[both]).sum())
 
 
-def _carried_forward(values: Floats) -> Floats:
+def _is_slow(term: Term, table: Table, trading: NDArray[np.bool_]) -> bool:
+    steps = np.diff(np.where(trading, table.known[term.column], np.nan), axis=1) / term.spread
+    return bool(np.nansum(steps**2) < _SLOW * np.isfinite(steps).sum())
+
+
+def _last_known(values: Floats) -> Floats:
+    return np.where(np.isnan(values).cumprod(axis=1), np.float32("nan"), carried_forward(values))
+
+
+def carried_forward(values: Floats) -> Floats:
     """The last known value, or else the first, or else zero."""
     known = ~np.isnan(values)
     places = np.maximum.accumulate(np.where(known, np.arange(values.shape[1]), known.argmax(axis=1)[:, None]), axis=1)

@@ -15,7 +15,7 @@ from shelfcast.models.inputs.elasticity.sample import codes
 from shelfcast.models.inputs.nan_math import Doubles, Floats
 
 from .kernels import YEAR, Mixture
-from .regressors import Regressors, log_prices
+from .regressors import DAYS_OF_LAGS, Regressors, carried_forward, log_prices
 from .season import KNOTS, on_days, shared_season
 from .sheet import Sheet
 from .spread import Errors, Spread
@@ -26,6 +26,8 @@ _SERIES_SAMPLED = 300
 _OUTLIERS = (1.2, 2.5, 1000.0)
 _HALF_LIFE_DAYS, _LEAST_HALF_LIFE = 400, 18
 _PRICE_GAIN = 2.0
+_MOST_GROWTH = 3.0
+"""A level stays within this many times its highest, and as much again for each year ahead."""
 
 
 def periods_read(period: Frequency) -> int:
@@ -82,14 +84,13 @@ class TargetModel:
         config, history, at = dataset.config, dataset.history, dataset.history.locate(windows)
         series, place = np.unique(windows.series, return_inverse=True)
         ahead = np.maximum(dataset.ticks(at), windows.tick[:, None])
-        together, levels = _weeks(config.period)[0], np.array(dataset.preprocessor.levels)
-        sheet = Sheet(dataset, series, np.arange(windows.tick.min() - self.periods, ahead.max() + 3))
+        (together, days_each), levels = _weeks(config.period), np.array(dataset.preprocessor.levels)
+        sheet = Sheet(dataset, series, np.arange(windows.tick.min() - self.periods - DAYS_OF_LAGS, ahead.max() + 3))
         fitted = look_up_series(self.series, self.fitted, dataset.panel.series[series], config)[0]
         logs = on_days(fitted[:, :KNOTS], (sheet.known.edges[:-1] + sheet.known.edges[1:]) / 2)
-        columns, price = _columns(self.regressors, sheet, self.channel), _price(dataset, self.channel)
-        if price:
-            fitted[:, -1] = fitted[:, -1].clip(min=0)
-        for coefficient, column in zip(fitted[:, KNOTS:].T, columns, strict=True):
+        columns, price = self.regressors.columns(sheet.known, dataset.panel), _price(dataset, self.channel)
+        elasticity = _PRICE_GAIN * fitted[place, -1].clip(min=0) * bool(price)
+        for coefficient, column in zip(fitted[:, KNOTS : -1 if price else None].T, columns, strict=True):
             logs += coefficient[:, None] * column
         factors = np.exp(logs.clip(-30, 30)) * self.regressors.is_open(sheet.known)
 
@@ -102,24 +103,28 @@ class TargetModel:
                 sheet.sales(windows[some], sheet.rows[place[some], past], self.channel),
                 factors[place[some], past],
             )
+            coming = factors[place[some, None], ahead[some] - sheet.ticks[0]]
+            if price:
+                reference = history.reference_price(at[some], price)[:, None]
+                before, planned = _depths(reference / sheet.known.known[price][place[some]], past)
+                factor = factor * np.exp(elasticity[some, None] * before)
+                if not dataset.price_features:
+                    coming *= np.exp(elasticity[some, None] * np.take_along_axis(planned, ahead[some] - origin, axis=1))
             weeks, week = Weeks.of(sales, factor, together), (ahead[some] - origin) // together
             path, seen = self.mixture.path(weeks.values, int(week.max()) + 1), weeks.values.shape[1]
             level = weeks.level(path.mean)
             drift = np.take_along_axis(path.variance, seen + week, axis=1) - path.variance[:, seen, None]
             errors = _errors(sales, factor, level[:, :seen], config.period, levels)
             ratios = self.spread(errors, drift, dataset.preprocessor.levels.index(0.5))
-            coming = factors[place[some, None], ahead[some] - sheet.ticks[0]]
-            if price and dataset.price_features:
-                planned = columns[-1][place[some, None], ahead[some] - sheet.ticks[0]]
-                reference = -_PRICE_GAIN * np.log(history.reference_price(at[some], price))
-                coming = coming * np.exp(fitted[place[some], -1:] * (reference[:, None] - planned))
-            centre = np.take_along_axis(level, seen + week, axis=1) * coming
+            highest = np.fmax.reduce(weeks.level(weeks.values), axis=1, keepdims=True)
+            ceiling = _MOST_GROWTH * highest * (1 + week * days_each / YEAR)
+            centre = np.fmin(np.take_along_axis(level, seen + week, axis=1), ceiling) * coming
             cluster = history.cluster_level[windows.series[some], self.channel, None] * coming
             cluster /= coming.mean(axis=1, keepdims=True).clip(min=1e-30)
             values[some] = (
                 np.where(np.isnan(weeks.values).all(axis=1, keepdims=True), cluster, centre)[..., None] * ratios
             )
-        return values, _PRICE_GAIN * fitted[place, -1] * bool(price)
+        return values, elasticity
 
 
 def _weeks(period: Frequency) -> tuple[int, float]:
@@ -136,6 +141,16 @@ def _columns(regressors: Regressors, sheet: Sheet, channel: int) -> list[Floats]
     """The price comes last."""
     columns, price = regressors.columns(sheet.known, sheet.dataset.panel), _price(sheet.dataset, channel)
     return [*columns, -np.float32(_PRICE_GAIN) * log_prices(sheet.known, price)] if price else columns
+
+
+def _depths(ratios: Floats, past: slice) -> tuple[Floats, Floats]:
+    """The logarithm of the reference price over the price, in the past and from the origin on.
+
+    Gaps in the past are filled from the past alone. A series that had no price then is taken to be at the reference.
+    """
+    depths = np.log(ratios)
+    before = carried_forward(depths[:, past])
+    return before, carried_forward(np.column_stack([before[:, -1], depths[:, past.stop :]]))[:, 1:]
 
 
 def _best_mixture(weeks: Weeks, days_each: float, ahead: int) -> Mixture:

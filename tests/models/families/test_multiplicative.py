@@ -9,6 +9,7 @@ from support.patterns import Shop, alike, error
 from support.seeds import generator
 from support.shops import daily_sales, daily_settings, day, fit_family, panel_of
 
+from shelfcast.data.panel.windows import Windows
 from shelfcast.models.families.multiplicative.kernels import Kernel, Mixture
 
 ORIGIN = date(2025, 6, 2)
@@ -84,3 +85,62 @@ def test_sales_go_by_the_days_open_and_not_by_an_index_that_only_drifts():
     assert error(rows) < 0.04
     assert rows.filter(demand=0)["q0.9"].max() == 0
     assert not model.members["multiplicative"]._targets[0].regressors.terms
+
+
+def priced(days=120, unpriced_until=0, currency=30):
+    """The first product has no price before a day."""
+    blank = (pl.col("product") == "p0") & (pl.col("date") < day(unpriced_until))
+    return daily_sales(2, 3, days).with_columns(price=pl.when(~blank).then(currency * pl.col("price")))
+
+
+def forecast_of(sales, settings=None, plan=None):
+    panel = panel_of(sales, settings or daily_settings(), plan)
+    return fit_family("multiplicative", panel, 1).forecast(panel).sort("store", "product", "time")
+
+
+@pytest.mark.parametrize("monotone", [True, False])
+def test_a_product_that_never_had_a_price_keeps_its_level(monotone):
+    sales = priced(unpriced_until=120)
+    forecast = forecast_of(sales, daily_settings(train={"monotone_price": monotone})).filter(product="p0")
+    assert forecast["mean"].mean() == pytest.approx(sales.filter(product="p0", promotion=0)["units"].mean(), rel=0.3)
+
+
+def test_the_currency_makes_no_difference():
+    assert forecast_of(priced(currency=1e3))["mean"].to_numpy() == pytest.approx(
+        forecast_of(priced())["mean"].to_numpy(), rel=0.01
+    )
+
+
+def test_nor_does_the_unit_of_a_column_that_closes_periods():
+    sales = priced().with_columns(opened=(pl.col("rain") * 5).floor()).with_columns(pl.col("units") * pl.col("opened"))
+    settings = daily_settings({"known": ["price", "promotion", "opened"]})
+    small, large = (forecast_of(sales.with_columns(pl.col("opened") * unit), settings)["mean"] for unit in (1, 1e6))
+    assert large.to_numpy() == pytest.approx(small.to_numpy(), rel=0.01)
+
+
+def test_a_first_price_after_the_horizon_does_not_reach_an_earlier_origin():
+    panel = panel_of(priced(unpriced_until=110), daily_settings())
+    predictor = fit_family("multiplicative", panel, 1, panel.origin - 30)
+    model, dataset = predictor.members["multiplicative"], predictor.dataset(panel, panel.everyone)
+    both = Windows(np.zeros(2, np.int64), panel.origin - np.array([30, 7]))
+    alone, together = (model.predict(dataset, windows).mean[0].numpy() for windows in (both[:1], both))
+    assert alone == pytest.approx(together, rel=1e-4)
+
+
+def test_a_slow_column_that_the_plan_lacks_stays_where_it_was():
+    sales = priced().with_columns(outlets=10 + (pl.col("date") - day(0)).dt.total_days() / 3)
+    sales = sales.with_columns(pl.col("units") * pl.col("outlets") / 10)
+    settings = daily_settings({"known": ["price", "promotion", "outlets"]})
+    days = pl.DataFrame({"date": [day(120 + lead) for lead in range(7)], "outlets": sales["outlets"].max()})
+    plan = sales.select("store", "product").unique().join(days, how="cross")
+    assert forecast_of(sales, settings)["mean"].sum() == pytest.approx(
+        forecast_of(sales, settings, plan)["mean"].sum(), rel=0.01
+    )
+
+
+def test_a_launch_does_not_multiply_for_ever():
+    months = pl.date_range(date(2024, 1, 1), date(2024, 8, 1), "1mo", eager=True)
+    sales = pl.DataFrame({"product": "new", "date": months, "units": [1, 3, 10, 30, 100, 300, 900, 2000]})
+    data = {"sales": "", "keys": ["product"], "time": "date", "targets": ["units"]}
+    panel = panel_of(sales, {"name": "shop", "data": data, "frequency": "1mo", "horizon": 24})
+    assert fit_family("multiplicative", panel, 1).forecast(panel)["q0.5"].is_between(2000, 20_000).all()
