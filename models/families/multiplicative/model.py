@@ -38,7 +38,9 @@ class Multiplicative(Model):
 
     @classmethod
     def why_unsuited(cls, config: Config) -> str | None:
-        return "it needs periods of a day or longer" if config.period.sub_daily else super().why_unsuited(config)
+        return super().why_unsuited(config) or (
+            "it needs periods of a day or longer" if config.period.sub_daily else None
+        )
 
     def fit(self, job: FitJob, earlier: Self | None = None) -> None:
         """Always anew. Where there are too many series, the smaller ones take their groups' factors."""

@@ -32,6 +32,8 @@ def trial(study):
 class Jittery:
     """Another model's forecasts, a fifth too high and too low by turns."""
 
+    sees_ordinary_sales = False
+
     def __init__(self, model):
         self.model = model
 

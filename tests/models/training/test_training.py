@@ -77,6 +77,6 @@ def test_auto_adds_the_paper_families_when_there_is_time():
     short, long = (
         auto.time_shares(panel_of(SALES, daily_settings(train={"time_limit": limit}))) for limit in (300, 1800)
     )
-    assert list(short) == ["seasonal_naive", "mlp", "lightgbm"]
+    assert list(short) == ["seasonal_naive", "multiplicative", "auto_ets", "mlp", "lightgbm"]
     assert set(long) - set(short) == set(auto.PAPER_FAMILIES)
     assert sum(long.values()) == pytest.approx(1)

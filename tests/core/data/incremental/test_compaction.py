@@ -35,7 +35,7 @@ def forecast_of_all(model, table, config):
 def test_compacted_sales_give_the_forecast_of_all_the_sales(case, in_pieces, tmp_path):
     stretch = 3 if case == "summed_into_weeks" else 1
     sales, config = sales_of(case, days=800 * stretch), config_of(case, tmp_path, train={"lookback": 10})
-    in_pieces(1500)
+    in_pieces(max(1500, sales.height // 8))
     between(sales, 0, 560 * stretch).write_parquet(tmp_path / "0.parquet")
     kept = read_sales(config)
     first_year = quantise(kept.shards, config, as_of=between(kept.frame, 0, 350)["time"].max())
