@@ -19,6 +19,7 @@ _UNRELATED = ((1.0, 1.0), (30.0, 0.3), (3000.0, 0.3))
 _DOUBT_OF_ONE_OCCURRENCE, _BEYOND_THE_OTHERS, _FEWEST_TO_COMPARE = 2.0, 2.0, 4
 _LONGER_THAN_AN_ORDER = 4
 _EM_ROUNDS = 12
+_LIFT_OF_AN_EVENT_LINE = 30.0
 VAST_LIFT, _FEWEST_FOR_A_VAST_LIFT = 15.0, 3.0
 """Such a lift is a series' own affair, and says nothing of the others."""
 _LEAST_FACTOR = 1e-3
@@ -73,6 +74,7 @@ def pooled_lifts(sold: Doubles, due: Doubles, groupings: list[Ints]) -> Floats:
     event that moves a few products leaves the rest alone.
     """
     vast = (sold > _FEWEST_FOR_A_VAST_LIFT) & (sold > VAST_LIFT * due)
+    vast |= (sold > 1) & (sold > _LIFT_OF_AN_EVENT_LINE * due)  # its one peak is all its noise, so it counts little
     pull = np.minimum(1, 30 / (due + sold + 1e-9)) ** 0.5 * ~vast
     overall = ((pull * sold).sum() + 1e-3) / ((pull * due).sum() + 1e-3)
     centres = [np.full(len(due), overall)]
