@@ -4,7 +4,6 @@ A task is a folder with `sales.parquet` and a `task.yaml` that holds `config` (S
 (`origins`, and optionally `score_where`, an SQL condition on the rows to score).
 """
 
-import argparse
 import time
 import warnings
 from dataclasses import dataclass, replace
@@ -79,24 +78,6 @@ def panel_of(task: Task, settings: dict[str, Any]) -> Panel:
     config = parse_config({"name": task.name, **task.settings, **settings, "data": {"sales": "", **task.data}})
     sales = sales_from_frame(task.before(task.origins[0]), config)
     return build_panel(quantise(sales.shards, config), None, config)
-
-
-def ablation_arguments(description: str | None, steps: int) -> tuple[Task, dict[str, Any]]:
-    """The task and the `train` settings that an ablation's command line names."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("task")
-    parser.add_argument("--steps", type=int, default=steps)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    return load_task(arguments.task), {"steps": arguments.steps, "seed": arguments.seed}
-
-
-def backtest_wql(task: Task, family: str, options: dict[str, Any], train: dict[str, Any]) -> float:
-    """One family's backtest, on the periods before the task's first origin."""
-    warnings.simplefilter("ignore", UserWarning)
-    settings = {"quantiles": LEVELS, "train": train, "models": [family], "model_options": {family: options}}
-    board = Forecaster(task.settings | settings).backtest(task.before(task.origins[0]))
-    return board.filter(model=family)["wql"].item()
 
 
 def fit(task: Task, settings: dict[str, Any]) -> Forecaster:
