@@ -31,6 +31,8 @@ class Trial:
     device: str | None = None
     """What it was trained on."""
     device_problem: str | None = None
+    validation_losses: list[float | None] = field(default_factory=list)
+    """The best in each fold."""
 
     @classmethod
     def run(
@@ -43,27 +45,24 @@ class Trial:
         if reason := why_unsuited(family, config):
             return cls(family, problem=f"skipped: {reason}")
         options, budget = options_for(family, config), study.budget(family)
-        models = []
-        to_beat = pace_setter.validation_loss if pace_setter else None
+        models, losses = [], []
+        to_beat = dict(enumerate(pace_setter.validation_losses if pace_setter else ()))
         try:
             if config.train.search and isinstance(options, NetworkOptions):
                 options = search(family, options, study, budget)
             for number, (fold, horizons) in enumerate(zip(study.folds, study.horizons_by_fold, strict=True)):
                 folder = checkpoints / f"fold-{number}" if checkpoints else None
                 part = budget.share(1 / (len(study.folds) - number))
-                job = FitJob(family, horizons.dataset, fold.train, part, config.train.seed, folder, to_beat)
+                job = FitJob(family, horizons.dataset, fold.train, part, config.train.seed, folder, to_beat.get(number))
                 models.append(new_model(family, horizons.dataset.shape, options))
                 models[-1].fit(job)
+                losses.append(best_validation_loss(job.curve))
         except ConfigError:
             raise
         except Exception as error:
             return cls(family, seconds=time.time() - started, problem=failure(family, error))
         device = models[-1].trained_on
-        return cls(family, models, time.time() - started, job.curve, device=str(device), device_problem=device.problem)
-
-    @property
-    def validation_loss(self) -> float | None:
-        return best_validation_loss(self.curve)
+        return cls(family, models, time.time() - started, job.curve, None, str(device), device.problem, losses)
 
     def save(self, folder: Path) -> None:
         for number, model in enumerate(self.models):

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,16 @@ from torch.nn.utils import clip_grad_norm_
 
 from shelfcast.errors import ShelfcastError
 from shelfcast.models.inputs.groups import Groups
-from shelfcast.models.layers.levels import starting_levels
 from shelfcast.models.layers.network import Network, NetworkOptions
 
-from .checkpoint import Checkpoint
-from .examples import Example, ExampleLoader
+from .checkpoint import Checkpoint, weights_of
+from .examples import ExampleLoader
 from .model import FitJob
 from .objective import objective
 from .sampler import Sampler, split_for_validation
 from .schedule import EXPLORE_SHARE, TrainingSchedule
+from .validation import Validation
 
-_VALIDATION_BATCHES = 12
 _AVERAGED_SHARE = 0.15
 """Validation scores a moving average of the weights, over about this share of the steps so far."""
 _CHECKPOINT_SECONDS = 10.0
@@ -49,16 +48,13 @@ class Training(LightningModule):
             checkpoint,
         )
         self._everything = self._sampler = Sampler(job.dataset, job.span, groups, network.forks)
-        self._held_out: Sampler | None = None
         if schedule.exploring:
-            earlier, newest = (
-                Sampler(job.dataset, span, groups, network.forks)
-                for span in split_for_validation(job.dataset, job.span)
-            )
-            schedule.exploring = len(earlier) > len(newest) > 0
+            earlier, newest = split_for_validation(job.dataset, job.span)
+            self._validation = Validation(network, job.dataset, newest, groups)
+            sampler = Sampler(job.dataset, earlier, groups, network.forks)
+            schedule.exploring = len(sampler) > len(self._validation.sampler) > 0
             if schedule.exploring:
-                self._sampler, self._held_out = earlier, newest
-        self._validation: list[Example] = []
+                self._sampler = sampler
         self._losses: list[Tensor] = []
 
     def train_dataloader(self) -> Iterator[int]:
@@ -113,13 +109,13 @@ class Training(LightningModule):
     def _check(self) -> None:
         """Score the averaged weights, keep them if they are the best, and start annealing when it is time."""
         self._swap_average()
-        loss = self.trainer.strategy.broadcast(self._validation_loss())
+        loss = self._score(self._validation.own_loss)
         self._log(validation_loss=loss)
         if self.schedule.record(loss):
-            self.checkpoint.best = {
-                name: value.detach().cpu().clone() for name, value in self.network.state_dict().items()
-            }
+            self.checkpoint.best = weights_of(self.network)
         self._swap_average()
+        if self.schedule.comparison_due:
+            self._compare_with_rival()
         if self.schedule.stalled or self.schedule.spent >= EXPLORE_SHARE:
             if self.schedule.stalled:
                 self.network.load_state_dict(self.checkpoint.best)
@@ -141,26 +137,18 @@ class Training(LightningModule):
             average.copy_(held)
 
     @torch.no_grad()
-    def _validation_loss(self) -> float:
-        """As a share of a flat forecast's loss on the same windows, so that it compares between families."""
-        assert self._held_out is not None
+    def _score(self, loss: Callable[[], float]) -> float:
         self.network.eval()
-        dataset = self.job.dataset
-        if not self._validation:
-            rng, size = np.random.default_rng(0), min(self.options.batch_size, 256)
-            most = _VALIDATION_BATCHES if self.network.forks == 1 else _VALIDATION_BATCHES // 4
-            draws = (
-                self._held_out.draw(size, rng, training=False)
-                for _ in range(max(1, min(most, 4 * len(self._held_out) // size)))
-            )
-            self._validation = [Example.of(self.network, self._held_out, windows).to(self.device) for windows in draws]
-            flat = starting_levels(dataset.shape).to(self.device)
-            self._flat_loss = sum(
-                float(objective(flat.expand(*e.truth.target.shape, -1), e, dataset)) for e in self._validation
-            )
-        loss = sum(float(objective(self.network(e.batch), e, dataset)) for e in self._validation)
+        value = loss()
         self.network.train()
-        return loss / max(self._flat_loss, 1e-9)
+        return self.trainer.strategy.broadcast(value)
+
+    def _compare_with_rival(self) -> None:
+        """The best weights so far, on the windows that the rival was scored on."""
+        now = weights_of(self.network)
+        self.network.load_state_dict(self.checkpoint.best)
+        self.schedule.common_loss = self._score(self._validation.common_loss)
+        self.network.load_state_dict(now)
 
     def _log(self, **losses: float) -> None:
         losses["train_loss"] = float(torch.stack(self._losses).mean())

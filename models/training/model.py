@@ -54,7 +54,7 @@ class FitJob:
     checkpoint: Path | None = None
     """A folder in which training keeps its progress, and from which it resumes."""
     to_beat: float | None = None
-    """A rival network's validation loss, if a fit that falls far behind it should be cut short."""
+    """A rival's `Validation.common_loss` in the same span, if a fit that falls far behind it should be cut short."""
     curve: list[dict[str, float]] = field(default_factory=list)
     """Training appends a `step`, with its `train_loss` and perhaps `validation_loss`."""
 

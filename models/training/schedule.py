@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 EXPLORE_SHARE = 0.7
 _WARM_UP_STEPS = 20
 _FIRST_CHECK, _CHECK_GROWTH, _LONGEST_GAP = 40, 1.35, 0.1
+_SHORTEST_GAP = 20
+"""In steps. A check costs as much as several, so more would take a slow network's time from its training."""
 _FEWEST_ANNEAL_STEPS = 60
 _ANNEAL_PER_EXPLORED = 0.6
 _FAIR_CHANCE, _FAR_BEHIND = 0.3, 1.08
@@ -26,6 +28,8 @@ class TrainingSchedule:
     patience: int | None
     to_beat: float | None = None
     """A rival's validation loss. A fit that is still far behind it a third of the way through is cut short."""
+    common_loss: float | None = None
+    """This fit's loss at that point, on the same windows as the rival's."""
     exploring: bool = True
     most_steps: int | None = None
     """While annealing: the step at which to end, if the budget lasts that long."""
@@ -62,7 +66,8 @@ class TrainingSchedule:
         if not self.exploring:
             return False
         by_steps = self.step >= max(self.since_step + _FIRST_CHECK, self.since_step * _CHECK_GROWTH)
-        return by_steps or self.spent >= min(self.since_spent + _LONGEST_GAP, EXPLORE_SHARE)
+        by_budget = self.spent >= self.since_spent + _LONGEST_GAP and self.step >= self.since_step + _SHORTEST_GAP
+        return by_steps or by_budget or self.spent >= EXPLORE_SHARE
 
     def record(self, loss: float) -> bool:
         """Note a validation loss, and say whether these weights are the ones to keep."""
@@ -80,10 +85,14 @@ class TrainingSchedule:
         return self.beaten or (burnt_in and self.patience is not None and self.stalls >= self.patience)
 
     @property
+    def comparison_due(self) -> bool:
+        return self.to_beat is not None and self.common_loss is None and self.spent >= _FAIR_CHANCE
+
+    @property
     def beaten(self) -> bool:
-        if self.to_beat is None or self.best_loss is None:
+        if self.to_beat is None or self.common_loss is None:
             return False
-        return self.spent >= _FAIR_CHANCE and self.best_loss > _FAR_BEHIND * self.to_beat
+        return self.common_loss > _FAR_BEHIND * self.to_beat
 
     def start_annealing(self) -> None:
         self.exploring = False

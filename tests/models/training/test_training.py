@@ -21,6 +21,8 @@ def follow(schedule, losses, steps):
         schedule.spent = schedule.step / steps
         if schedule.check_due:
             schedule.record(next(losses))
+            if schedule.comparison_due:
+                schedule.common_loss = schedule.best_loss
             if schedule.stalled or schedule.spent >= 0.7:
                 schedule.start_annealing()
     return rates
@@ -38,6 +40,12 @@ def test_a_fit_that_stalls_stops_early_and_still_anneals():
     assert schedule.best_step == 80
     assert len(rates) == 540 + 60
     assert rates[-1] < 0.02
+
+
+def test_a_slow_network_is_not_checked_every_few_steps():
+    losses = (1 / n for n in range(1, 99))
+    follow(TrainingSchedule(patience=2), losses, steps=50)
+    assert next(losses) == 1 / 3
 
 
 def test_a_fit_far_behind_its_rival_is_cut_short():

@@ -1,0 +1,68 @@
+"""A network's loss on the newest training periods, which early stopping and the comparison with a rival go by."""
+
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from shelfcast.data.panel.windows import Span, Windows
+from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.inputs.groups import Groups
+from shelfcast.models.layers.levels import starting_levels
+from shelfcast.models.layers.network import Network, NetworkOptions
+
+from .batches import whole_batches
+from .examples import Example
+from .objective import objective
+from .sampler import Sampler
+
+_BATCH, _BATCHES, _FORKED_BATCHES = 128, 12, 3
+
+
+class Validation:
+    """Losses are shares of a flat forecast's on the same windows. They compare only where the windows are the same."""
+
+    def __init__(self, network: Network, dataset: WindowDataset, span: Span, groups: Groups | None) -> None:
+        self._network, self._dataset, self._span, self._groups = network, dataset, span, groups
+        self.sampler = Sampler(dataset, span, groups)
+
+    def own_loss(self) -> float:
+        """On windows that the network answers cheaply: whole groups, or few if it is forked."""
+        return self._loss([self._network(example.batch) for example in self._own], self._own)
+
+    def common_loss(self) -> float:
+        """On the same windows for every network, whatever its batches, groups and forks."""
+        if not self._groups and self._network.forks == 1:
+            return self.own_loss()
+        sampler = Sampler(self._dataset, self._span)
+        draws, plain = _draws(sampler, _BATCHES), Network(self._dataset.shape, NetworkOptions())
+        outputs = self._outputs_for(Windows.concat(draws)).split([len(windows) for windows in draws])
+        return self._loss(list(outputs), [Example.of(plain, sampler, windows).to(self._device) for windows in draws])
+
+    @property
+    def _device(self) -> torch.device:
+        return next(self._network.parameters()).device
+
+    @cached_property
+    def _own(self) -> list[Example]:
+        draws = _draws(self.sampler, _BATCHES if self._network.forks == 1 else _FORKED_BATCHES)
+        return [Example.of(self._network, self.sampler, windows).to(self._device) for windows in draws]
+
+    def _outputs_for(self, windows: Windows) -> Tensor:
+        batches, index = whole_batches(windows, self._groups)
+        inputs = (self._network.inputs(self._dataset, part).to(self._device) for part in batches)
+        return torch.cat([self._network(batch) for batch in inputs])[index]
+
+    def _loss(self, outputs: list[Tensor], examples: list[Example]) -> float:
+        flat = starting_levels(self._dataset.shape).to(self._device)
+        loss = flat_loss = 0.0
+        for raw, example in zip(outputs, examples, strict=True):
+            loss += float(objective(raw, example, self._dataset))
+            flat_loss += float(objective(flat.expand(*example.truth.target.shape, -1), example, self._dataset))
+        return loss / max(flat_loss, 1e-9)
+
+
+def _draws(sampler: Sampler, most: int) -> list[Windows]:
+    rng, batches = np.random.default_rng(0), max(1, min(most, 4 * len(sampler) // _BATCH))
+    return [sampler.draw(_BATCH, rng, training=False) for _ in range(batches)]
