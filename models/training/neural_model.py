@@ -20,14 +20,15 @@ from shelfcast.models.inputs.groups import Groups
 from shelfcast.models.inputs.preprocessor import Preprocessor
 from shelfcast.models.layers.network import Explanation, Network, NetworkOptions
 from shelfcast.models.layers.prediction import Prediction, blend, decode
+from shelfcast.models.layers.shortcut_share import shortcut_share
 from shelfcast.stored import read_manifest, write_manifest
 
+from .batches import whole_batches
 from .checkpoint import load_weights, weights_of
 from .device import infer, training_device
 from .model import TIME_TO_SPARE, FitJob, Model
 from .schedule import EXPLORE_SHARE, TrainingSchedule
 
-_PREDICTED_AT_ONCE = 512
 _FEWEST_STEPS = 30
 _MOST_COPIES = 16
 _UPDATE_SHARE, _FEWEST_UPDATE_STEPS = 0.6, 60
@@ -121,16 +122,9 @@ class NeuralModel(Model):
             return series
         return np.setdiff1d(groups.members[np.unique(groups.group[series])], [ABSENT])
 
-    def _batches(self, dataset: WindowDataset, windows: Windows) -> tuple[list[Windows], torch.Tensor | slice]:
-        """Bounded batches of whole groups, and where each window's answer lies among theirs."""
-        if not (groups := self.groups(self.networks[0], dataset)):
-            return list(windows.batches(_PREDICTED_AT_ONCE)), slice(None)
-        whole, index = groups.covering(windows)
-        return list(whole.batches(max(1, _PREDICTED_AT_ONCE // groups.size) * groups.size)), torch.from_numpy(index)
-
     @torch.no_grad()
     def predict(self, dataset: WindowDataset, windows: Windows) -> Prediction:
-        batches, index = self._batches(dataset, windows)
+        batches, index = whole_batches(windows, self.groups(self.networks[0], dataset))
 
         def predict_all(networks: list[Network], device: str) -> list[Prediction]:
             return [self._predict(networks, device, dataset, part) for part in batches]
@@ -148,8 +142,10 @@ class NeuralModel(Model):
 
     @torch.no_grad()
     def explain(self, dataset: WindowDataset, windows: Windows) -> dict[str, Explanation]:
-        batches, index = self._batches(dataset, windows)
-        parts = [self.networks[0].explain(self.networks[0].inputs(dataset, part)) for part in batches]
+        batches, index = whole_batches(windows, self.groups(self.networks[0], dataset))
+        network = self.networks[0]
+        inputs = (network.inputs(dataset, part) for part in batches)
+        parts = [shortcut_share(network, batch) | network.explain(batch) for batch in inputs]
         return {
             name: Explanation(torch.cat([part[name].values for part in parts])[index], view.labels)
             for name, view in parts[0].items()

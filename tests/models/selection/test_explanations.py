@@ -27,7 +27,7 @@ def views(panel):
 
 
 def test_weights_are_shares_of_named_inputs(views):
-    for name in ("past variable weights", "attention by token group", "attention by volume"):
+    for name in ("share of the forecast", "past variable weights", "attention by token group", "attention by volume"):
         assert views[name].kind == "shares"
         assert sum(views[name].values) == pytest.approx(1, abs=0.01)
     assert "rain" in views["past variable weights"].labels
