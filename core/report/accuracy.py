@@ -115,7 +115,8 @@ def _volatility(evidence: Evidence, config: Config) -> Chart | None:
     level = min(line["level"] for line in evidence.volatility)
     excess = {(line["model"], line["lead"]): line["excess"] for line in evidence.volatility if line["level"] == level}
     measured, leads = {model for model, _ in excess}, sorted({lead for _, lead in excess})
-    models = [line["model"] for line in evidence.models if line["model"] in measured][:_MOST_LINES]
+    ranked = [line["model"] for line in evidence.models if line["model"] in measured]
+    models = sorted(ranked, key=lambda name: name != evidence.winner)[:_MOST_LINES]
     paths = {model_name(name): np.array([excess.get((name, lead)) for lead in leads], dtype=float) for name in models}
     note = (
         f"The {level:.0%} quantile of a period, as that period draws near. Near zero, forecasts change only with news. "

@@ -22,6 +22,7 @@ from .backtest import Backtest
 from .calibration import fit_calibration
 from .price_paths import path_weights
 from .study import Study
+from .volatility import consecutive_horizons, volatility_of
 
 _ROUNDS = 10
 _CLOSE_TO_BEST = 1.03
@@ -67,7 +68,8 @@ class Ensemble:
         seconds = sum(test.seconds for test in backtests if test.name in weights)
         fitted = {ENSEMBLE: calibration} | {name: evidence.calibration({name: 1.0}) for name in weights}
         calibrations = {name: each for name, each in fitted.items() if each}
-        return cls(weights, calibrations, Backtest(ENSEMBLE, Prediction.concat(parts), seconds))
+        volatility = volatility_of(consecutive_horizons(study), evidence.in_a_row(backtests, weights, calibration))
+        return cls(weights, calibrations, Backtest(ENSEMBLE, Prediction.concat(parts), seconds, volatility=volatility))
 
     def weights_of(self, winner: str) -> dict[str, float]:
         """The families in the model that is published, be it the ensemble or one of them."""
@@ -120,6 +122,16 @@ class _Evidence:
 
     def blend(self, predictions: list[Prediction], weights: dict[str, float]) -> Prediction:
         return blend(predictions, list(weights.values()), undiluted=self.dataset.preprocessor.bounds_elasticities)
+
+    def in_a_row(
+        self, backtests: list[Backtest], weights: dict[str, float], calibration: Calibration | None
+    ) -> Prediction | None:
+        """The published combination of the families' consecutive forecasts, if they all made them."""
+        made = {test.name: test.consecutive for test in backtests if test.consecutive}
+        if not made.keys() >= weights.keys():
+            return None
+        blended = self.blend([made[name] for name in weights], weights)
+        return calibration(blended) if calibration else blended
 
     def learn(self) -> tuple[dict[str, float], Calibration | None]:
         if not len(self._scored):

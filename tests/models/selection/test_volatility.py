@@ -9,6 +9,8 @@ import torch
 from polars.testing import assert_frame_equal
 from support.shops import daily_sales, daily_settings, panel_of
 
+from shelfcast.models.selection.backtest import Backtest
+from shelfcast.models.selection.ensemble import Ensemble
 from shelfcast.models.selection.study import Study
 from shelfcast.models.selection.trial import Trial
 from shelfcast.models.selection.volatility import forecast_volatility
@@ -34,12 +36,12 @@ class Jittery:
 
     sees_ordinary_sales = False
 
-    def __init__(self, model):
-        self.model = model
+    def __init__(self, model, by=0.2):
+        self.model, self.by = model, by
 
     def predict(self, dataset, windows):
         self.windows, prediction = windows, self.model.predict(dataset, windows)
-        factor = torch.from_numpy(np.where(windows.tick % 2, 1.2, 0.8)).float()
+        factor = torch.from_numpy(np.where(windows.tick % 2, 1 + self.by, 1 - self.by)).float()
         return replace(prediction, quantiles=prediction.quantiles * factor[:, None, None, None])
 
 
@@ -56,6 +58,22 @@ def test_tells_a_jittery_model_from_a_steady_one(study, trial):
         for each in (trial, replace(trial, models=[Jittery(trial.models[0])]))
     )
     assert jittery["low"] > max(steady["high"], 0)
+
+
+def test_the_ensemble_is_measured_on_its_own_forecasts(tmp_path):
+    """Two families that jitter in opposite directions make a steady ensemble."""
+    study = Study.design(panel_of(daily_sales(stores=10), daily_settings(models=["ar", "ets"])), time.time())
+    model = Trial.run(study, "seasonal_naive").models[0]
+    backtests = []
+    for family, by in (("ar", 0.2), ("ets", -0.2)):
+        (tmp_path / family).mkdir()
+        Backtest.run(study, Trial(family, [Jittery(model, by)])).save(tmp_path / family)
+        backtests.append(Backtest.load(tmp_path / family))
+    *families, ensemble = (
+        test.volatility.filter(level=0.5, lead=0).row(0, named=True)
+        for test in (*backtests, Ensemble.fit(study, backtests).backtest)
+    )
+    assert ensemble["high"] < min(family["low"] for family in families)
 
 
 def test_forecasts_only_periods_that_the_fit_has_not_seen(study, trial):
