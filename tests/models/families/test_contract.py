@@ -14,6 +14,7 @@ from shelfcast.models.families import FAMILIES, implementation
 from shelfcast.models.layers.network import Network
 from shelfcast.models.prediction.horizons import ForecastHorizons
 from shelfcast.models.prediction.predictor import Predictor, live_origins
+from shelfcast.models.training.batches import whole_batches
 from shelfcast.models.selection.final_fit import warm_start
 
 ORIGIN = day(113)
@@ -157,7 +158,8 @@ def test_creates_no_tensor_on_the_wrong_device(family):
     panel = panel_of(HISTORY, settings_for(family), PLAN)
     predictor = fit_family(family, panel, steps=1)
     model, dataset = predictor.members[family], predictor.dataset(panel)
-    network, windows = model.networks[0], model._batches(dataset, live_origins(panel))[0][0]
+    network = model.networks[0]
+    windows = whole_batches(live_origins(panel), model.groups(network, dataset))[0][0]
     batch, truth = network.inputs(dataset, windows), dataset.truth(windows)
     with torch.device("meta"):
         raw, _ = network.forward_with_penalty(batch, truth)
