@@ -37,6 +37,7 @@ class Covariates:
     def __init__(self, columns: list[Column]) -> None:
         self._columns = columns
         self.variables = lay_out((c.name, c.width, c.channel, c.indicator) for c in columns)
+        self.hidden_ahead = tuple(column.name for column in columns if column.past_only)
 
     def __call__(self, at: Cursor, rows: Ints, lookback: int) -> tuple[Floats, NDArray[np.bool_]]:
         """Values [B, T, columns] and missing flags [B, T, variables], for rows whose first `lookback` are past."""

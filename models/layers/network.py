@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from shelfcast.config import Config, Section
 from shelfcast.data.large.compacted import Reach
-from shelfcast.data.panel.windows import Windows
+from shelfcast.data.panel.windows import Span, Windows
 from shelfcast.models.inputs.batch import Batch, Reads, Shape, Truth
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.groups import Grouping
@@ -54,6 +54,9 @@ class Network(nn.Module):
 
     def prepare(self, names: list[str]) -> None:
         """Learn from the training series' names, before a first training. Keep the result in buffers of any size."""
+
+    def fit_statistics(self, dataset: WindowDataset, span: Span) -> None:
+        """Work out in closed form what it needs, before every training. Keep the result in buffers that start empty."""
 
     def inputs(self, dataset: WindowDataset, windows: Windows) -> Batch:
         """The batch that `forward` needs in order to answer for these windows."""

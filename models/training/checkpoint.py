@@ -26,12 +26,12 @@ def weights_of(network: nn.Module) -> Weights:
 def load_weights(network: nn.Module, weights: Weights) -> None:
     """Load weights into a network whose vocabularies may have grown. New codes start as the unknown one.
 
-    Buffers of whole numbers, such as a tokenizer's bytes, take the stored size.
+    Buffers of whole numbers, such as a tokenizer's bytes, and empty buffers take the stored size.
     """
     embeddings = {f"{name}.weight" for name, module in network.named_modules() if isinstance(module, nn.Embedding)}
     for name, own in network.state_dict(keep_vars=True).items():
         stored = weights[name]
-        if not own.is_floating_point():
+        if not own.is_floating_point() or not (own.numel() or own.requires_grad):
             own.resize_(stored.shape)
         elif name in embeddings:
             own[len(stored) :] = stored[0]

@@ -97,6 +97,7 @@ class NeuralModel(Model):
             network.prepare(job.dataset.names(trained))
         else:
             load_weights(network, weights_of(start))
+        network.fit_statistics(job.dataset, job.span)
         groups, started = self.groups(network, job.dataset), time.time()
         self.trained_on = training_device(job.dataset.config.train, network)
         schedule = train_network(network, self.options, job, schedule, groups)
