@@ -14,8 +14,8 @@ from shelfcast.models.families import FAMILIES, implementation
 from shelfcast.models.layers.network import Network
 from shelfcast.models.prediction.horizons import ForecastHorizons
 from shelfcast.models.prediction.predictor import Predictor, live_origins
-from shelfcast.models.training.batches import whole_batches
 from shelfcast.models.selection.final_fit import warm_start
+from shelfcast.models.training.batches import whole_batches
 
 ORIGIN = day(113)
 VALUES = ["mean", "q0.1", "q0.5", "q0.9"]
