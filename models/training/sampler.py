@@ -23,6 +23,9 @@ class Sampler:
     def __init__(self, dataset: WindowDataset, span: Span, groups: Groups | None = None, forks: int = 1) -> None:
         self.dataset, self.groups, self.forks = dataset, groups, forks
         panel, history = dataset.panel, dataset.history
+        data = dataset.config.data
+        self._hides_histories = not (data.counts and (data.expires or dataset.pooled))
+        """Counts that expire all start with none. A pooled demand model forecasts a new series by itself."""
         self.bounds = span.row_range(panel)
         self._origins = _origins(dataset, span)
         self._first, self._stop = (self._origins.searchsorted(rows.astype(np.int32)) for rows in self.bounds)
@@ -62,7 +65,7 @@ class Sampler:
         windows = Windows(series, panel.tick_of(series, row))
         if self.groups:
             windows = self.groups.whole(windows)
-        if training and not panel.config.data.counts:
+        if training and self._hides_histories:
             return _with_launches(windows, forks, cold_share, rng)
         return windows
 

@@ -1,9 +1,10 @@
 """The windows that stand in for new products in training."""
 
 import numpy as np
+import polars as pl
 import pytest
 from support.seeds import generator
-from support.shops import daily_sales, daily_settings, dataset_of, panel_of
+from support.shops import daily_sales, daily_settings, dataset_of, day, panel_of
 
 from shelfcast.data.panel.windows import Span
 from shelfcast.models.families.mlp import MLP, MLPOptions
@@ -47,3 +48,23 @@ def test_a_hidden_history_often_comes_with_an_unknown_key_but_keeps_its_attribut
     expected = {"store": 0.5, "product": 0.5, "store_type": 0.1, "category": 0.1}
     assert dict(zip(dataset.shape.categories, cold, strict=True)) == pytest.approx(expected, abs=0.1)
     assert others == pytest.approx(0.1, abs=0.02)
+
+
+@pytest.mark.parametrize("kind", ["intervals", "stock", "expiring", "pooled"])
+def test_count_models_hide_histories_unless_new_series_are_provided_for(kind):
+    sales = daily_sales(days=30).with_columns(end=pl.col("date").dt.offset_by("1d"), stock=10_000.0, last=day(29))
+    capped = {"stock": {"units": "stock"}}
+    roles = {
+        "intervals": {"kind": "intervals", "end": "end"},
+        "stock": capped,
+        "expiring": capped | {"expires": "last"},
+        "pooled": capped | {"price": "price"},
+    }
+    dataset = dataset_of(panel_of(sales, daily_settings({"price": None} | roles[kind])))
+    windows = sampler_of(dataset).draw(10_000, generator())
+    if kind in ("expiring", "pooled"):
+        assert windows.cold is None
+    else:
+        assert 0.01 < windows.cold.mean() < 0.03
+        assert not dataset.inputs(windows[windows.cold]).past_observed.any()
+        assert dataset.truth(windows[windows.cold]).usable[:, 0].all()
