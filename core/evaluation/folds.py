@@ -124,7 +124,7 @@ def _by_expiry(panel: Panel) -> list[Fold]:
         if config.data.kind != "intervals":
             chosen &= (rows - panel.offsets[owners]) % (config.backtest.step or config.horizon) == 0
         series, rows = owners[chosen], rows[chosen]
-    test = _scorable(panel, Windows(series, panel.tick_of(series, rows)), need_history=False)
+    test = _scorable(panel, Windows(series, panel.tick_of(series, rows)))
     test = test[
         np.random.default_rng(config.train.seed).permutation(len(test))[: _affordable(panel, _MOST_EXPIRING_WINDOWS)]
     ]
@@ -149,13 +149,12 @@ def _at_most(series: Ints, count: int, seed: int, panel: Panel, tick: int) -> In
     return np.sort(np.random.default_rng(seed).permutation(series)[:count])
 
 
-def _scorable(panel: Panel, windows: Windows, need_history: bool = True) -> Windows:
-    """Those with a known target in the horizon and, unless there are no others, one before the origin."""
-    panel = panel.only(windows.series) if panel.is_large else panel
+def _scorable(panel: Panel, windows: Windows) -> Windows:
+    """Those with a known target in the horizon. A series that starts within it is scored as a planned launch is."""
+    panel, series = panel.only(windows.series) if panel.is_large else panel, windows.series
     has_sales = ~np.isnan(panel.values[:, : len(panel.config.data.targets)]).all(axis=1)
     known_before = np.append(0, np.cumsum(has_sales, dtype=np.int32))
-    start, row = panel.offsets[windows.series], panel.row_from(windows.series, windows.tick)
-    stop = np.minimum(row + panel.config.horizon, panel.offsets[windows.series + 1])
-    scorable = known_before[stop] > known_before[row]
-    with_history = scorable & (known_before[row] > known_before[start])
-    return windows[with_history if need_history and with_history.any() else scorable]
+    age = panel.timeline.slot_from(panel.schedule[series], windows.tick) - panel.first_slot[series]
+    start, end = panel.offsets[series], panel.offsets[series + 1]
+    row, stop = (np.clip(start + age + ahead, start, end) for ahead in (0, panel.config.horizon))
+    return windows[known_before[stop] > known_before[row]]

@@ -155,6 +155,9 @@ class _Gate:
         return all(test in theirs and theirs[test].miss >= max(ours[test].miss, 0) for test in tests)
 
     def _findings(self, rows: pl.DataFrame) -> dict[str, _Finding]:
+        """Launches count only against the champion: one that sells beyond all guesses would fail every model here."""
+        if "launch" in rows.columns and not rows["launch"].all():
+            rows = rows.filter(~pl.col("launch"))
         demand = with_demand(rows)
         findings = {
             "naive": self._against_naive(rows),

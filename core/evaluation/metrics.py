@@ -6,7 +6,8 @@ Scored rows hold one forecast each, beside what happened:
 - `actual`, `mean` and a `q0.1`-style column for each quantile level;
 - `naive_mae` and `naive_mse`, the series' in-sample seasonal-naive errors before the origin. Where one is null or
   zero, the row is left out of the metrics that it scales;
-- `cluster` (text), `promotion` and `holiday` (Boolean), for the breakdown.
+- `cluster` (text), `promotion`, `holiday` and `launch` (Boolean), for the breakdown. A launch is a series with no
+  sales before the origin.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ METRICS = (
     *("wql", "sql", "wmape", "mae", "mse", "rmse", "mase", "rmsse"),
     *("bias", "wbias", "rmae", "rrse", "corr", "coverage"),
 )
-BREAKDOWNS = ("target", "lead", "cluster", "promotion", "holiday")
+BREAKDOWNS = ("target", "lead", "cluster", "promotion", "holiday", "launch")
 
 _RESAMPLES = 1000
 _ACTUAL = pl.col("actual").cast(pl.Float64)
@@ -57,7 +58,7 @@ def score(rows: pl.DataFrame, levels: Sequence[float], by: Sequence[str] = ()) -
 def breakdown(rows: pl.DataFrame, levels: Sequence[float]) -> pl.DataFrame:
     """Scores overall and by each of the `BREAKDOWNS` that the rows have, labelled by `by` and `group`."""
     parts = [score(rows, levels).select(pl.lit("overall").alias("by"), pl.lit("all").alias("group"), pl.all())]
-    for column in (name for name in BREAKDOWNS if name in rows.columns):
+    for column in (name for name in BREAKDOWNS if name in rows.columns and (name != "launch" or rows[name].any())):
         labels = pl.lit(column).alias("by"), pl.col(column).cast(pl.String).alias("group")
         parts.append(score(rows, levels, [column]).select(*labels, pl.exclude(column)))
     return pl.concat(parts)

@@ -17,6 +17,8 @@ _OCCASIONS = {
     ("promotion", "false"): "Not on promotion",
     ("holiday", "true"): "On holidays and events",
     ("holiday", "false"): "On other days",
+    ("launch", "true"): "Series with no sales yet",
+    ("launch", "false"): "Series with a history",
 }
 
 
@@ -36,7 +38,7 @@ def accuracy_section(evidence: Evidence, config: Config) -> Section:
         _by_group(evidence, "Error by cluster", ["cluster"]),
         _by_lead(evidence, config),
         _calibration(evidence),
-        _by_group(evidence, "Error by target and occasion", ["target", "promotion", "holiday"]),
+        _by_group(evidence, "Error by target and occasion", ["target", "promotion", "holiday", "launch"]),
         _volatility(evidence, config),
         _totals(evidence) if config.totals else None,
         _worst(evidence, config),

@@ -148,6 +148,10 @@ class History:
         """[B, C]: how many sales are known."""
         return np.stack([count for _, count in self._sums(at.start, at.known, EVERYTHING, at.zeros)], axis=1)
 
+    def is_launch(self, at: Cursor) -> NDArray[np.bool_]:
+        """[B]: no sales are known yet. That is no launch for series that expire, which all start so."""
+        return np.asarray(~self.count(at).any(axis=1) & (not self.panel.config.data.expires))
+
     def scale(self, at: Cursor) -> Floats:
         """[B, C]: the mean of a look-back of known sales, drawn towards the cluster's where there are few."""
         weight = _CLUSTER_WEIGHT[self.panel.config.data.counts]

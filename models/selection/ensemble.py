@@ -153,8 +153,9 @@ class _Evidence:
             losses.completed_target(demand, truth) if sold_out == "impute" else demand.quantiles[..., levels.index(0.5)]
         )
         actual = torch.where(truth.sold_out, truth.target.maximum(at_least), truth.target)
-        used = losses.informative(truth, sold_out).numpy()
-        ticks = self.dataset.ticks(self.dataset.history.locate(self.windows[rows.numpy()]))
+        used, at = losses.informative(truth, sold_out).numpy(), self.dataset.history.locate(self.windows[rows.numpy()])
+        ticks, launch = self.dataset.ticks(at), self.dataset.history.is_launch(at)
+        used = used & (~launch | launch.all())[:, None, None]  # or one surprising launch would widen every range
         return fit_calibration(
             demand.quantiles.numpy(), actual.numpy(), used, levels, len(np.unique(ticks[used.any(axis=2)]))
         )

@@ -89,6 +89,7 @@ class Scorer:
             "cluster": cluster_labels(panel.series, panel.config.clusters).gather(series),
             "promotion": promotion[cells],
             "holiday": holiday[window, period],
+            "launch": self.dataset.history.is_launch(horizons.at)[window],
         }
         return horizons.labels(cells).hstack(pl.DataFrame(columns))
 

@@ -42,6 +42,14 @@ def test_a_better_challenger_is_promoted_and_a_worse_one_refused():
     assert worse.tags() == {"gate.decision": "refuse", "gate.reasons": said(worse)}
 
 
+def test_launches_count_against_the_champion_and_in_no_other_test():
+    launch = pl.col("series") < 12
+    blind = GOOD.with_columns(pl.col("mean", "^q0.*$") * ~launch, launch=launch)
+    assert judge(blind, None).warnings == ()
+    assert judge(blind.with_columns(launch=False), None).warnings
+    assert "so it is worse" in said(judge(blind, GOOD))
+
+
 def test_a_single_series_can_be_judged():
     naive = model(noise=0.8, series=1)
     assert "so it is worse" in said(judge(model(noise=0.5, series=1), model(series=1), naive))

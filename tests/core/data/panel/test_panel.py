@@ -107,6 +107,15 @@ def test_one_fit_serves_all_origins_on_an_expanding_window():
     assert panel.count_sales(*fold.train.row_range(panel)).sum() == 12 * 79
 
 
+def test_a_launch_is_scored_from_the_first_origin_whose_horizon_reaches_it():
+    launch = pl.col("product").replace_strict({"p0": day(86), "p1": day(92)}, default=day(0))
+    sales = SALES.filter(pl.col("store") == "s0", pl.col("date") >= launch)
+    panel = panel_of(sales, daily_settings(backtest={"origins": 3, "step": 7}))
+    (fold,) = make_folds(panel)
+    scored = [fold.test.series[fold.test.tick == tick].tolist() for tick in np.unique(fold.test.tick)]
+    assert scored == [[2, 3], [0, 1, 2, 3], [0, 1, 2, 3]]
+
+
 def test_refitting_on_a_sliding_window():
     panel = panel_of(SALES, daily_settings(backtest={"origins": 2, "refit": True, "window": 30}))
     folds = make_folds(panel)
