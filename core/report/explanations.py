@@ -13,7 +13,11 @@ _NOTES = {
     "attention by token group": "How attention divides between past sales, attributes, known values and peers.",
     "static variable weights": "The weight given to each fixed attribute of a series.",
     "past variable weights": "The weight given to each column of the history.",
-    "future variable weights": "The weight given to each column that is known ahead.",
+    "future variable weights": "The weight given to each column that it sees ahead. Planned prices usually act apart.",
+    "weight of the regression": (
+        "The regression on product names also carries what all products share, and the series' own level, so a large "
+        "weight alone does not show that names matter. The variable weights and attention explain only the rest."
+    ),
     "attention by period from the origin": "The periods that it looks at. 0 is the first that it forecasts.",
     "attention by periods back": "The past periods that it looks at. 1 is the newest.",
     "attention to forecasts by origins back": "How much it consults its own earlier forecasts of the same period.",

@@ -14,6 +14,7 @@ from shelfcast.models.inputs.price_features import MOST_SWITCHING, PriceFeatures
 
 _LARGEST_LOG_LIFT, _TINY = 6.0, 1e-9
 _QUIET_START = -2.0
+_LEAST_SHARE = 0.05
 _START = math.log(2)
 """The elasticity that outputs of zero give."""
 
@@ -34,6 +35,16 @@ def bounded_weights(weights: Tensor, bounds: Tensor) -> Tensor:
     low, high = bounds[:, None].nan_to_num(0.0).unbind(-1)
     squares = weights.square()
     return torch.where(bounds[:, None, ..., 0].isnan(), weights, low + (high - low) * squares / (squares + _START**2))
+
+
+def raw_elasticity(wanted: Tensor, bounds: Tensor) -> tuple[Tensor, Tensor]:
+    """The nearest to elasticities [B] that bounds [B, W, 2] allow in their mean band, and the output that gives it."""
+    wanted = weight = wanted.clamp(min=_LEAST_SHARE)
+    if bounds.shape[1] and not bounds.isnan().any():
+        low, high = bounds.mean(dim=1).unbind(-1)
+        share = ((wanted - low) / (high - low + _TINY)).clamp(_LEAST_SHARE, 1 - _LEAST_SHARE)
+        wanted, weight = low + share * (high - low), _START * (share / (1 - share)).sqrt()
+    return wanted, weight + (-torch.expm1(-weight)).log()
 
 
 def price_lift(weights: Tensor, features: Tensor) -> Tensor:

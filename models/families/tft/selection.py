@@ -14,6 +14,9 @@ from torch.nn.utils.rnn import pad_sequence
 
 from .gating import GatedResidual
 
+_QUIET_START = 0.1
+"""The size of the learned logits at first, so that chance does not outweigh the prior."""
+
 
 @dataclass(frozen=True)
 class Input:
@@ -82,10 +85,17 @@ def distinct_rows(values: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class VariableSelection(nn.Module):
-    def __init__(self, inputs: list[Input], size: int, dropout: float, context: bool = False) -> None:
+    def __init__(
+        self, inputs: list[Input], size: int, dropout: float, context: bool = False, prior: bool = False
+    ) -> None:
         super().__init__()
         self.names = tuple(each.name for each in inputs)
         self.weigh = GatedResidual(sum(each.width for each in inputs), size, len(inputs), dropout, context)
+        self.prior: Tensor
+        self.register_buffer("prior", torch.zeros(len(inputs)), persistent=prior)
+        """Added to the logits of the weights."""
+        if prior:
+            nn.init.constant_(self.weigh.gated.norm.weight, _QUIET_START)
         self.networks = nn.ModuleList()
         self._places: list[list[int]] = []
         for kind, repeats in ((VariableNetworks, False), (RepeatingNetworks, True)):
@@ -95,7 +105,7 @@ class VariableSelection(nn.Module):
 
     def forward(self, variables: list[Tensor], context: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """Variables, each [B, T, its width], to their weighted sum [B, T, size] and the weights [B, T, variables]."""
-        weights = self.weigh(torch.cat(variables, dim=-1), context).softmax(dim=-1)
+        weights = (self.weigh(torch.cat(variables, dim=-1), context) + self.prior).softmax(dim=-1)
         first, *rest = (
             networks([variables[place].flatten(0, 1) for place in places], weights.flatten(0, 1)[:, places])
             for networks, places in zip(self.networks, self._places, strict=True)

@@ -13,6 +13,7 @@ from support.shops import daily_sales, daily_settings, dataset_of, day, fit_fami
 from torch import nn
 from torch.nn import functional
 
+from shelfcast.data.panel.windows import Windows
 from shelfcast.errors import ConfigError
 from shelfcast.models.families import options_for
 from shelfcast.models.families.tft import TFT
@@ -175,7 +176,7 @@ def test_the_category_loss_is_weighted_and_leaves_out_hidden_categories(shop):
 
 def test_explains_attention_variables_and_products(shop):
     dataset, windows = shop
-    views = untrained(dataset).explain(dataset.inputs(windows))
+    views = untrained(dataset).explain(dataset.inputs(replace(windows, tick=windows.tick - 7)))
     embeddings = views.pop("product embedding").values
     assert torch.equal(embeddings[0], embeddings[4])
     assert not torch.equal(embeddings[0], embeddings[1])
@@ -184,6 +185,30 @@ def test_explains_attention_variables_and_products(shop):
     for view in views.values():
         assert view.values.shape == (12, len(view.labels))
         torch.testing.assert_close(view.values.sum(dim=1), torch.ones(12))
+
+
+@pytest.mark.parametrize("monotone", [True, False])
+def test_no_view_gives_weight_to_what_is_hidden_or_constant(monotone):
+    """As released, with no prior on the weights. The campaign is over before the horizon, and there is one store."""
+    sales = daily_sales(stores=1, days=60).with_columns(
+        discount=1 / pl.col("price"), fixed=3.0, campaign=(pl.col("date") < day(45)) * (pl.col("date").dt.day() % 2.0)
+    )
+    data = {"known": ["price", "promotion", "discount", "fixed", "campaign"], "follows_price": ["discount"]}
+    dataset = dataset_of(panel_of(sales, daily_settings(data, train={"monotone_price": monotone})))
+    network = untrained(dataset, selection_prior=False, name_regression=False)
+    windows = Windows(dataset.panel.everyone, np.full(4, dataset.panel.origin - 7), cold=np.arange(4) == 0)
+    views = network.explain(network.inputs(dataset, windows))
+    static, past, future = (
+        {label for label, weight in zip(view.labels, view.values.sum(dim=0), strict=True) if weight > 0}
+        for view in (views[f"{part} variable weights"] for part in ("static", "past", "future"))
+    )
+    always = {"promotion", "time_of_week", "weekday"}
+    assert static == {"product", "category", "name (text)", "level"}
+    assert past == always | {"price", "discount", "campaign", "rain", "units"}
+    assert future == always | {"seasonal sales"} | (set() if monotone else {"price", "discount"})
+    assert ("price" in views["future variable weights"].labels) != monotone
+    weights = views["past variable weights"].values
+    torch.testing.assert_close(weights[0], weights[1:].mean(dim=0))
 
 
 def test_ids_stand_in_for_names_and_both_can_be_off(shop):
@@ -229,32 +254,54 @@ def weekend_lifts(predictor, settings, names):
 
 
 @cache
-def fitted_on_names(names):
+def fitted_on_names(steps, **options):
     """The steps are in the settings too, since a warm start takes its budget from those that the model stored."""
-    options = {"tft": SMALL | {"names": names, "batch_size": 128}}
-    settings = daily_settings(BARE, clusters=[], model_options=options, train={"lookback": 1, "steps": 120})
-    return fit_family("tft", panel_of(FAMILIAR, settings), steps=120), settings
+    settings = daily_settings(BARE, clusters=[], model_options={"tft": options}, train={"steps": steps})
+    return fit_family("tft", panel_of(FAMILIAR, settings), steps=steps), settings
 
 
-@pytest.mark.parametrize("names", ["subwords", "characters", "none"])
-def test_a_new_product_sells_like_those_with_a_familiar_name(names):
-    beer, soup = weekend_lifts(*fitted_on_names(names), ["elm beer", "elm soup"])
-    if names == "none":
-        assert beer == pytest.approx(soup, rel=1e-3)
-    else:
-        assert beer > 1.5
-        assert soup < 0.67
+def test_at_the_defaults_a_new_product_has_the_weekend_lift_of_its_name():
+    assert weekend_lifts(*fitted_on_names(20), ["elm beer", "ELM SOUP"]) == pytest.approx([4, 0.25], rel=0.25)
+    beer, soup = weekend_lifts(*fitted_on_names(1, names="none"), ["elm beer", "elm soup"])
+    assert beer == pytest.approx(soup, rel=1e-3)
+
+
+def test_the_lstm_alone_learns_names_too():
+    options = {"tft": SMALL | {"name_regression": False, "batch_size": 128}}
+    settings = daily_settings(BARE, clusters=[], model_options=options, train={"lookback": 1})
+    predictor = fit_family("tft", panel_of(FAMILIAR, settings), steps=120)
+    beer, soup = weekend_lifts(predictor, settings, ["elm beer", "elm soup"])
+    assert beer > 1.5
+    assert soup < 0.67
 
 
 def test_training_goes_on_with_new_products_and_learns_their_names():
     """Two new words that sell in opposite ways, so that no guess about unknown words is right for both."""
-    predictor, settings = fitted_on_names("subwords")
+    predictor, settings = fitted_on_names(20)
     translated = pl.col("product", "name").str.replace_many({"beer": "啤酒", "soup": "суп"})
     updated = warm_start(predictor, panel_of(pl.concat([FAMILIAR, FAMILIAR.with_columns(translated)]), settings), 0)
     old, new = (each.members["tft"].networks[0].static.names for each in (predictor, updated))
     assert torch.equal(old.tokenizer, new.tokenizer)
-    assert min(weekend_lifts(updated, settings, ["elm beer", "elm 啤酒"])) > 1.5
-    assert max(weekend_lifts(updated, settings, ["elm soup", "elm суп"])) < 0.67
+    lifts = weekend_lifts(updated, settings, ["elm beer", "elm 啤酒", "elm soup", "elm суп"])
+    assert lifts == pytest.approx([4, 4, 0.25, 0.25], rel=0.25)
+
+
+def test_noise_gets_far_less_weight_than_a_real_driver():
+    """The thesis' check, with a real and a categorical noise. The driver lifts beer and lowers soup by as much."""
+    rng, rows = generator(1), FAMILIAR.height
+    effect = pl.when(pl.col("name").str.contains("beer")).then(2.0).otherwise(0.5) ** pl.col("driver")
+    sales = FAMILIAR.with_columns(
+        driver=1.0 * (rng.random(rows) < 0.3), real=rng.normal(size=rows), categorical=rng.choice([*"abcdefghij"], rows)
+    ).with_columns(units=(pl.col("units") * effect).round())
+    sales = pl.concat([sales, sales.with_columns(pl.col("product") + "2", pl.col("real", "categorical").shuffle(0))])
+    panel = panel_of(sales, daily_settings(BARE | {"known": ["driver", "real", "categorical"]}, clusters=[]))
+    predictor = fit_family("tft", panel, steps=20)
+    views = predictor.members["tft"].explain(
+        predictor.dataset(panel), Windows(panel.everyone, np.full(16, panel.origin - 7))
+    )
+    for view in (views["past variable weights"], views["future variable weights"]):
+        weights = dict(zip(view.labels, view.values.mean(dim=0).tolist(), strict=True))
+        assert weights["driver"] > 2 * max(weights["real"], weights["categorical"])
 
 
 def test_time2vec_tunes_a_frequency_by_gradient():
