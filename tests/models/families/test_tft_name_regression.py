@@ -84,6 +84,20 @@ def test_a_product_is_predicted_without_its_own_sales_and_with_a_true_variance()
     assert network.by_name.regression.noise[2].item() == pytest.approx(sizes.var(), rel=0.3)
 
 
+def test_a_launch_is_expected_to_fade_as_earlier_ones_did():
+    """Its first three weeks sell double. Products that start with the data are old, and have no such weeks."""
+    rng, frames = generator(), []
+    for number, first in enumerate([0] * 20 + [*range(1, 41)]):
+        rows = product(f"p{number:02}", "牛奶", np.arange(first, 60), "牛奶", 1, rng)
+        early = (pl.col("date") < day(7 * (first + 3))) & (first > 0)
+        frames.append(rows.with_columns(pl.col("units") * (1 + early)))
+    plan = product("new", "牛奶", np.arange(60, 60 + HORIZON), "牛奶", 1, rng).with_columns(promotion=0.0)
+    network, dataset = fitted(pl.concat(frames), plan.drop("units", "demand"))
+    new = dataset.panel.series["product"].index_of("new")
+    sales = network.inputs(dataset, Windows(np.array([new]), np.array([dataset.panel.origin]))).log_sales[0, :, 0].exp()
+    assert sales[-HORIZON:][:3].mean() / sales[-10:].mean() == pytest.approx(2, rel=0.2)
+
+
 def test_prices_that_never_moved_leave_the_usual_elasticity():
     rng = generator()
     sales = pl.concat(product(kind, kind, np.arange(20), kind, 1, rng) for kind in KINDS).with_columns(price=2.0)
