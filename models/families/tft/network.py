@@ -77,7 +77,7 @@ class TFT(Network):
             self.cold_share = options.cold_share
         self.temporal = TemporalInputs(shape, options.shortcut, learned_calendar=bool(self.time2vec))
 
-        self.select_static = VariableSelection(self.static.inputs, size, dropout)
+        self.select_static = VariableSelection(self.static.inputs, size, dropout, prior=options.selection_prior)
         self.select_past, self.select_future = (
             VariableSelection(inputs, size, dropout, context=True, prior=options.selection_prior)
             for inputs in (self.temporal.past, self.temporal.future)
@@ -100,8 +100,9 @@ class TFT(Network):
             self.static.names.learn_vocabulary(names)
 
     def fit_statistics(self, dataset: WindowDataset, span: Span) -> None:
-        if self.by_name:
-            self.by_name.regression.fit(dataset, span)
+        explained = self.by_name.regression.fit(dataset, span) if self.by_name else None
+        if self.options.selection_prior and explained is not None:
+            self.select_static.prior = self.static.relevance(explained).log()
         if self.options.selection_prior:
             shares = relevance(dataset, span)
             for select in (self.select_past, self.select_future):

@@ -39,7 +39,7 @@ class TFTOptions(NetworkOptions):
     category_weight: NonNegativeFloat = 0.01
     """The weight of that classification's loss. 0 switches it off."""
     selection_prior: Annotated[bool, Added(before=False)] = True
-    """Start each past and future variable's weight from how much of the sales it explains."""
+    """Start each variable's weight from how much of the sales it explains."""
     time2vec: NonNegativeInt = 0
     """Replace all calendar features, holidays too, with a trend and this many sines of learned period."""
     shortcut: bool = True

@@ -11,6 +11,8 @@ from .names import NameEncoder
 from .options import TFTOptions
 from .selection import Input
 
+_LEAST_RELEVANCE = 0.05
+
 
 class StaticInputs(nn.Module):
     def __init__(self, shape: Shape, options: TFTOptions) -> None:
@@ -49,6 +51,11 @@ class StaticInputs(nn.Module):
         variables += [batch.static_numbers[:, place, None] for place in range(len(self._numbers))]
         variables.append(batch.summary.flatten(1) if self._summary else torch.ones_like(batch.scale[:, :1]))
         return [variable[:, None] for variable in variables]
+
+    def relevance(self, explained: float) -> Tensor:
+        """Of each of `inputs`, where names explain this share of how products differ. The others have the rest."""
+        own = torch.arange(len(self.inputs)) == self.product
+        return torch.where(own, explained, 1 - explained) + _LEAST_RELEVANCE
 
     def category_loss(self, batch: Batch, variables: list[Tensor]) -> Tensor | float:
         """The cross-entropy of a logistic regression from the product's embedding to its category, where known."""

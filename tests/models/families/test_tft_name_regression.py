@@ -43,6 +43,11 @@ def fitted(sales, plan=None):
     return network, dataset
 
 
+def weight_of_name(network, batch):
+    view = network.explain(batch)["static variable weights"]
+    return view.values[:, view.labels.index("name (text)")].mean()
+
+
 @pytest.mark.parametrize("spelling", ["{brand} {kind} {number}", "{kind}"])
 def test_new_products_get_the_size_season_and_responses_of_their_names_in_each_store(spelling):
     """No product lives for a year. Under the second spelling many products have the very same name."""
@@ -67,6 +72,7 @@ def test_new_products_get_the_size_season_and_responses_of_their_names_in_each_s
     errors = np.log(mean[..., 0].numpy() / demand)
     assert np.abs(errors.mean(axis=1)).max() < 0.35
     assert errors.std(axis=1).max() < 0.13
+    assert weight_of_name(network, batch) > 0.5
 
 
 def test_a_product_is_predicted_without_its_own_sales_and_with_a_true_variance():
@@ -82,6 +88,7 @@ def test_a_product_is_predicted_without_its_own_sales_and_with_a_true_variance()
     batch = network.inputs(dataset, Windows(np.arange(60), np.full(60, dataset.panel.origin)))
     assert np.polyfit(sizes, batch.coefficients[:, 0, 0], 1)[0] < 0.05
     assert network.by_name.regression.noise[2].item() == pytest.approx(sizes.var(), rel=0.3)
+    assert weight_of_name(network, batch) < 0.1
 
 
 def test_a_launch_is_expected_to_fade_as_earlier_ones_did():

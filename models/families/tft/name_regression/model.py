@@ -66,7 +66,8 @@ class NameRegression(nn.Module):
     def is_fitted(self) -> bool:
         return bool(len(self.weights))
 
-    def fit(self, dataset: WindowDataset, span: Span) -> None:
+    def fit(self, dataset: WindowDataset, span: Span) -> float:
+        """Returns `Ridge.explained`."""
         trained, rng = np.flatnonzero(dataset.history.origins_in(span)), np.random.default_rng(0)
         self.key = torch.tensor(_product_key(dataset, trained), dtype=torch.long)
         products = self._products(dataset, trained)
@@ -88,6 +89,7 @@ class NameRegression(nn.Module):
             [torch.cat([each.noise, fit.variance[SIZE, None]]) for each, fit in zip(evidence, fits, strict=True)], dim=1
         )
         self.normal_quantiles = torch.special.ndtri(dataset.levels)
+        return max(fit.explained for fit in fits)
 
     def expected(self, dataset: WindowDataset, windows: Windows, batch: Batch) -> Expected:
         by_fold = name_features(batch.names, self.index.cpu()) @ self.weights.cpu().float().flatten(1)

@@ -21,6 +21,8 @@ class Ridge:
     """[features, FOLDS, D]: each fitted without the products of that fold."""
     variance: Tensor
     """[D]: of a product's coefficients around what the weights that never saw it predict."""
+    explained: float
+    """The share of the differences between products that the features explain, out of fold."""
 
     @classmethod
     def fit(cls, features: Tensor, fold: Tensor, evidence: Evidence, groups: Tensor) -> "Ridge":
@@ -51,7 +53,8 @@ class Ridge:
             variance = _variance(evidence, held_out, variance, same)
             sizes = (weights[1:].square() @ same).sqrt()
             relevance = sizes + _LEAST_RELEVANCE * (sizes * uses).sum(dim=0) / uses.sum().clamp(min=1e-12) + 1e-9
-        return cls(weights, variance)
+        certainty = _with_variance(evidence, whole)[0].diagonal(dim1=1, dim2=2).sum(dim=0)
+        return cls(weights, variance, float((1 - certainty @ variance / (certainty @ whole)).clamp(0, 1)))
 
 
 def _times(sparse: Tensor, dense: Tensor) -> Tensor:

@@ -21,7 +21,7 @@ PRICE_UNIT = 0.3
 
 
 class Terms:
-    """In order: the size, the known columns, the cycles, the launch, the season, and the usual price against the cluster's.
+    """In order: the size, known columns, cycles, launch and season, and the usual price against the cluster's.
 
     The last multiplies nothing. It is predicted from the name as the coefficients are.
     """
