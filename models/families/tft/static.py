@@ -54,8 +54,8 @@ class StaticInputs(nn.Module):
 
     def relevance(self, explained: float) -> Tensor:
         """Of each of `inputs`, where names explain this share of how products differ. The others have the rest."""
-        own = torch.arange(len(self.inputs)) == self.product
-        return torch.where(own, explained, 1 - explained) + _LEAST_RELEVANCE
+        shares = [explained if place == self.product else 1 - explained for place in range(len(self.inputs))]
+        return torch.tensor(shares) + _LEAST_RELEVANCE
 
     def category_loss(self, batch: Batch, variables: list[Tensor]) -> Tensor | float:
         """The cross-entropy of a logistic regression from the product's embedding to its category, where known."""
