@@ -24,6 +24,11 @@ _NOTES = {
     "product embedding": "Products that it treats alike lie close together. The axes have no units.",
     "attention between series": "For some series of one group: how much each row looks at each column. Darker is more.",
     "attention by volume": "Whether a series looks at itself, or at peers that sell more or less.",
+    "source of the forecast's level": "How far a forecast is moved to what like periods sold in the series' own past.",
+    "share of series that a related product leads": (
+        "Beyond chance, and after the weekdays and the known columns that they share are taken out."
+    ),
+    "share of short ranges with a partner": "A weekday shape that two series share is enough to pass this test.",
     "influence by part": "How far each part of the network moves the forecast.",
 }
 

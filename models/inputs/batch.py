@@ -4,8 +4,9 @@ Sizes: B windows, L look-back periods, H forecast periods, C targets. Padding an
 tell them apart. Inputs, future prices and truth are separate, so a network cannot see the last two.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, make_dataclass, replace
 from enum import Flag, auto
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -168,9 +169,20 @@ class Batch(Tensors):
         """Each part keeps only its own names, since a network encodes all that it is given."""
         return [part._with_own_names() for part in super().split(parts)]
 
+    def joined(self, more: Tensors) -> Self:
+        """A batch that is also of the class of `more`, and has its fields."""
+        kinds: tuple[type, type] = type(more), type(self)
+        batch: Self = _of_both(*kinds)(**vars(self), **vars(more))
+        return batch
+
     def _with_own_names(self) -> Self:
         used, index = np.unique(self.name_index.numpy(), return_inverse=True)
         return replace(self, names=tuple(self.names[place] for place in used), name_index=torch.from_numpy(index))
+
+
+@cache
+def _of_both(first: type, second: type) -> type:
+    return make_dataclass(first.__name__ + second.__name__, [], bases=(first, second), frozen=True)
 
 
 @dataclass(frozen=True)

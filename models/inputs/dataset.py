@@ -1,5 +1,7 @@
 """Turns windows into tensors, by gathering rows of the panel."""
 
+from functools import cached_property
+
 import numpy as np
 import polars as pl
 import torch
@@ -17,6 +19,7 @@ from .catalogue import look_up
 from .covariates import Covariates, known_covariates, lay_out, observed_covariates
 from .elasticity import elasticity_bounds
 from .history import LOOKBACKS_IN_LONG_MEAN, Cursor, Floats, History
+from .named_events import NamedEvents
 from .nan_math import zero_where_unknown
 from .one_offs import periods_compared
 from .pooled import PooledDemand
@@ -140,6 +143,10 @@ class WindowDataset:
     def ticks(self, at: Cursor) -> Ints:
         """[B, H]: the periods that windows forecast."""
         return self.panel.timeline.ticks.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
+
+    @cached_property
+    def named_events(self) -> NamedEvents:
+        return NamedEvents.of(self.panel)
 
     def on_holiday(self, at: Cursor) -> NDArray[np.bool_]:
         """[B, H]: the period holds a public holiday, or one of the user's events."""

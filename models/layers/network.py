@@ -42,6 +42,8 @@ class Network(nn.Module):
     grouping: Grouping | None = None
     forks: int = 1
     """In training, each sampled window is followed by the next `forks - 1` origins of its series (at most 128)."""
+    long_past: int = 0
+    """The periods before each origin that `inputs` regresses on, if it does."""
     cold_share: float = COLD_SHARE
     """The share of training windows whose history is hidden, as a new product's is."""
 
@@ -64,7 +66,7 @@ class Network(nn.Module):
 
     def reach(self, config: Config, preprocessor: Preprocessor) -> Reach:
         """How far back `inputs` reads, if that may be further than `WindowDataset.inputs` does."""
-        return Reach(0, 0)
+        return Reach(0, self.long_past)
 
     def forward(self, batch: Batch) -> Tensor:
         raise NotImplementedError

@@ -11,11 +11,9 @@ from torch.nn import functional
 from shelfcast.models.inputs.batch import Batch, Prices, Tensors
 from shelfcast.models.inputs.price_features import PriceFeatures
 
-from .levels import STARTING_MEAN
+from .levels import MEAN_SHARPNESS, STARTING_MEAN, bounded
 from .price_head import bounded_weights, demand_at, price_lift, price_weights
 
-_LARGEST_OUTPUT = 12.0
-MEAN_SHARPNESS = 3.0
 _NEARLY_ZERO = 0.05
 _PLAIN_SHAPE = 2.0
 _CORRECTION_GAIN = 0.4
@@ -81,8 +79,8 @@ def decode(raw: Tensor, batch: Batch, n_quantiles: int, features: PriceFeatures)
     quantiles, mean, prices, shape = raw.float().movedim(-1, 0).contiguous().split(sizes)
     scale = batch.scale.unsqueeze(1).expand(raw.shape[:-1]).contiguous()
     return Prediction(
-        quantiles=(_bounded(quantiles).sinh() * scale).movedim(0, -1),
-        mean=functional.softplus(_bounded(mean.squeeze(0)), beta=MEAN_SHARPNESS).sinh() * scale,
+        quantiles=(bounded(quantiles).sinh() * scale).movedim(0, -1),
+        mean=functional.softplus(bounded(mean.squeeze(0)), beta=MEAN_SHARPNESS).sinh() * scale,
         price_weights=price_weights(prices.movedim(0, -1), features),
         shape=(shape.mean(dim=(0, 2)).clamp(-8, 8) + 1.5).exp().clamp(*_SHAPE_RANGE),
     )
@@ -90,15 +88,10 @@ def decode(raw: Tensor, batch: Batch, n_quantiles: int, features: PriceFeatures)
 
 def _corrected_baseline(raw: Tensor, batch: Batch) -> Prediction:
     """Outputs [B, H, C, 1 or 2] as factors on a pooled demand model's mean and, if there are two, on its shape."""
-    raw = _bounded(raw.float())
+    raw = bounded(raw.float())
     mean = batch.baseline * (_CORRECTION_GAIN * (raw[..., 0] - STARTING_MEAN)).exp()
     shape = batch.count_shape * raw[..., 1:].sum(dim=-1).mean(dim=1).clamp(-4, 4).exp()
     return Prediction(raw[..., :0], mean, batch.price_weights, shape)
-
-
-def _bounded(raw: Tensor) -> Tensor:
-    """A clamp, with a cheaper gradient."""
-    return functional.hardtanh(raw, -_LARGEST_OUTPUT, _LARGEST_OUTPUT)
 
 
 def blend(predictions: Sequence[Prediction], weights: Sequence[float], undiluted: bool = False) -> Prediction:

@@ -70,7 +70,7 @@ class ExampleLoader:
         self._network, self._sampler, self._rng = network, sampler, rng
         together, shape = sampler.groups.size if sampler.groups else sampler.forks, sampler.dataset.shape
         self._size = max(1, size // together) * together
-        periods = self._size * (shape.lookback // sampler.forks + shape.horizon)
+        periods = self._size * (shape.lookback // sampler.forks + shape.horizon + network.long_past)
         self._steps, self._most_steps = 1, max(1, _PERIODS_AT_ONCE // periods)
         self._ready: deque[Example] = deque()
 

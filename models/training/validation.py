@@ -17,7 +17,8 @@ from .examples import Example
 from .objective import objective
 from .sampler import Sampler
 
-_BATCH, _BATCHES, _FORKED_BATCHES = 128, 12, 3
+_BATCH, _BATCHES = 128, 12
+_GROUPED_BATCHES, _FORKED_BATCHES = 8, 3
 
 
 class Validation:
@@ -46,7 +47,8 @@ class Validation:
 
     @cached_property
     def _own(self) -> list[Example]:
-        draws = _draws(self.sampler, _BATCHES if self._network.forks == 1 else _FORKED_BATCHES)
+        most = _FORKED_BATCHES if self._network.forks > 1 else _GROUPED_BATCHES if self._groups else _BATCHES
+        draws = _draws(self.sampler, most)
         return [Example.of(self._network, self.sampler, windows).to(self._device) for windows in draws]
 
     def _outputs_for(self, windows: Windows) -> Tensor:

@@ -26,6 +26,7 @@ def network_and_sampler(dataset, family, **options):
     known = {name: value for name, value in options.items() if name in kind.Options.model_fields}
     network = kind(dataset.shape, kind.Options(**known))
     network.prepare(dataset.names(dataset.panel.everyone))
+    network.fit_statistics(dataset, Span.before(dataset.panel, dataset.panel.origin))
     for weight in network.parameters():
         nn.init.normal_(weight, std=0.1)
     groups = Groups(network.grouping, dataset, None) if network.grouping else None
