@@ -5,11 +5,16 @@ import math
 import torch
 from torch import Tensor, nn
 
+from shelfcast.data.panel.windows import Span, Windows
 from shelfcast.models.inputs.batch import Batch, Reads, Shape, width
+from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.groups import Grouping
+from shelfcast.models.inputs.long_past.partners import Partners, find_partners, periods_searched
 from shelfcast.models.layers.features import static_features, static_width
 from shelfcast.models.layers.levels import starting_levels
 from shelfcast.models.layers.network import Explanation, Network
+from shelfcast.models.layers.partner_correction import PartnerCorrection
+from shelfcast.models.layers.related_products import RelatedProducts
 from shelfcast.models.layers.shortcut import Shortcut
 
 from .features import CategoricalDates, ContinuousDates, Identifiers, LeadMap, sinusoids
@@ -31,6 +36,10 @@ class InterSeries(Network):
         self.options = options
         small = options.group_by is None and _most_series(shape) <= options.one_group_up_to
         self.register_buffer("one_group", torch.tensor([small], dtype=torch.long))
+        self.related = RelatedProducts(shape, options.group_by, options.group_size) if options.store_groups else None
+        follows = options.peer_attention and options.leaders and shape.levels > 1
+        self.correction = PartnerCorrection(shape) if follows else None
+        self.long_past = periods_searched(shape) if follows else 0
         keys_of = shape if options.peer_keys else None
         self.peers = PeerAttention(shape.lookback, options.peer_heads, keys_of) if options.peer_attention else None
         self.identifiers = Identifiers(shape, options)
@@ -66,13 +75,27 @@ class InterSeries(Network):
         if self.one_group:
             size = min(_ROOM_FOR_NEW_SERIES * _most_series(self.shape), options.one_group_up_to)
             return Grouping(by=(), size=math.ceil(size))
+        if self.related:
+            return self.related.grouping
         return Grouping(self.shape.clusters if options.group_by is None else options.group_by, options.group_size)
+
+    def fit_statistics(self, dataset: WindowDataset, span: Span) -> None:
+        if self.related:
+            self.related.choose(dataset.panel, whole_stores=True)
+
+    def inputs(self, dataset: WindowDataset, windows: Windows) -> Batch:
+        batch = super().inputs(dataset, windows)
+        if not (self.correction and self.grouping):
+            return batch
+        return batch.joined(find_partners(dataset, windows, self.grouping.size, self.options.leaders))
 
     def forward(self, batch: Batch) -> Tensor:
         """Each member is encoded once, however many attend to it. Empty places skip the transformer."""
         members = batch.member.nonzero()[:, 0]
         informed = [self.peers(batch, self.grouping.size)[members]] if self.peers and self.grouping else []
-        raw = self._transform(batch[members], informed)
+        raw = self._transform(own := batch[members], informed)
+        if self.correction and isinstance(own, Partners):
+            raw = self.correction(raw, own)
         return raw.new_zeros(len(batch), *raw.shape[1:]).index_copy(0, members, raw)
 
     def explain(self, batch: Batch) -> dict[str, Explanation]:

@@ -18,9 +18,14 @@ class InterSeriesOptions(NetworkOptions):
     """Add embeddings of a series' keys to its query and its key, so that it can learn which peer to read."""
     lead_map: Annotated[bool, Added(before=False)] = True
     """Give each period to forecast its own linear map of the look-back, and of the answer from the peers."""
+    leaders: Annotated[NonNegativeInt, Added(before=0)] = 3
+    """The most peers that a series follows at a lag, found in the group's long past. 0 leaves the learned attention."""
     group_by: Names | None = None
-    """Keys or attributes that a series shares with its peers. Default: none on small data, else the clusters."""
-    group_size: PositiveInt = 8
+    """Keys or attributes that a series shares with its peers. Default: none on small data, else see `store_groups`."""
+    store_groups: Annotated[bool, Added(before=False)] = True
+    """Group a store's products, by category if they are too many, in groups no larger than needed. `false` groups by
+    `clusters`."""
+    group_size: PositiveInt = 32
     """The most series in a group, unless all form one. Larger sets of peers are split evenly."""
     one_group_up_to: NonNegativeInt = 64
     """Without `group_by`, all series attend to each other if the keys' values combine in at most this many ways."""

@@ -6,10 +6,13 @@ import torch
 from torch import Tensor, nn
 
 from shelfcast.models.inputs.batch import Batch, Shape
+from shelfcast.models.inputs.long_past.partners import Partners
 from shelfcast.models.layers.levels import LEVEL_OF_SCALE
 
 _KEY_GAIN = 4.0
 """Lets the embeddings move faster than the learning rate would allow."""
+_EVIDENCE_GAIN = 2.0
+"""A leader starts with the square of its score times a stranger's attention."""
 
 
 def centred_sales(batch: Batch) -> Tensor:
@@ -76,7 +79,10 @@ class PeerAttention(nn.Module):
             query, key = query + asking.view_as(query), key + answering.view_as(key)
         query, key = self._heads(query), self._heads(key)
         allowed = seen[:, None, None] | torch.eye(seen.shape[1], dtype=torch.bool, device=seen.device)
-        return (query @ key.mT / query.shape[-1] ** 0.5).masked_fill(~allowed, -torch.inf).softmax(dim=-1)
+        scores = query @ key.mT / query.shape[-1] ** 0.5
+        if isinstance(batch, Partners):
+            scores = scores + _EVIDENCE_GAIN * _by_group(batch.partner_scores, places).log1p()[:, None]
+        return scores.masked_fill(~allowed, -torch.inf).softmax(dim=-1)
 
     def _heads(self, values: Tensor) -> Tensor:
         return values.unflatten(-1, (self.heads, -1)).transpose(1, 2)

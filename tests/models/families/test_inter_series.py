@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
-from support.seeds import generator
+from support.partners import error, followers, held_out, shop_of
 from support.shops import daily_sales, daily_settings, dataset_of, day, fit_family, panel_of
 
 from shelfcast.data.panel.windows import ABSENT, Windows
@@ -65,13 +65,16 @@ def test_peer_attention_is_multi_head_attention_over_look_backs(dataset):
     [
         ({}, Grouping((), 14)),
         ({"one_group_up_to": 12}, Grouping((), 12)),
-        ({"one_group_up_to": 11}, Grouping(("store_type", "category"), 8)),
+        ({"one_group_up_to": 11}, Grouping(("store",), 4)),
+        ({"one_group_up_to": 11, "store_groups": False}, Grouping(("store_type", "category"), 32)),
         ({"group_by": "product", "group_size": 3}, Grouping(("product",), 3)),
         ({"peer_attention": False}, None),
     ],
 )
 def test_attends_over_all_series_on_small_data_and_in_bounded_groups_on_large(dataset, options, grouping):
-    assert InterSeries(dataset.shape, InterSeriesOptions(**options)).grouping == grouping
+    network = InterSeries(dataset.shape, InterSeriesOptions(**options))
+    network.fit_statistics(dataset, None)
+    assert network.grouping == grouping
 
 
 def test_names_a_column_that_it_cannot_group_by():
@@ -165,35 +168,13 @@ def test_the_alternatives_forecast(options):
     assert fit_family("inter_series", panel, steps=1).forecast(panel)["mean"].is_finite().sum() == 12 * 2 * 7
 
 
-def followers(strangers=6, stores=30, days=80):
-    """In each store, razors and some other products sell at random, and blades follow razors two days later."""
-    rng, dates = generator(), [day(number) for number in range(days)]
-    frames = []
-    for store in range(stores):
-        demand = rng.lognormal(3, 0.5, days + 2)
-        others = {f"p{number}": rng.lognormal(3, 0.5, days) for number in range(strangers)}
-        for name, units in {"razors": demand[2:], "blades": 5 * demand[:-2], **others}.items():
-            frames.append(pl.DataFrame({"store": f"s{store}", "product": name, "date": dates, "units": units}))
-    return pl.concat(frames)
-
-
-def follower_error(peer_attention):
-    options = {"peer_attention": peer_attention, "group_by": "store", "group_size": 8, "shortcut": False}
-    settings = {
-        "name": "followers",
-        "data": {"sales": "", "keys": ["store", "product"], "time": "date", "targets": ["units"]},
-        "frequency": "1d",
-        "horizon": 2,
-        "train": {"lookback": 6, "patience": None},
-        "model_options": {"inter_series": options | {"batch_size": 256, "learning_rate": 0.01, "width": 16}},
-    }
-    sales = followers()
-    panel = panel_of(sales.filter(pl.col("date") < day(78)), settings)
-    forecast = fit_family("inter_series", panel, steps=120).forecast(panel).filter(product="blades")
-    rows = forecast.join(sales, left_on=["store", "product", "time"], right_on=["store", "product", "date"])
-    return rows.select((pl.col("q0.5") - pl.col("units")).abs().sum() / pl.sum("units")).item()
-
-
-def test_forecasts_a_product_that_follows_another():
-    """Six strangers sell as much as the leader, so only its key tells it apart."""
-    assert follower_error(peer_attention=True) < 0.4 * follower_error(peer_attention=False)
+def test_forecasts_the_products_that_follow_another_and_points_at_their_leader():
+    """At the defaults, among 70 series. Four strangers in each store sell as much as the leader."""
+    errors, rates = {}, followers(stores=10)
+    for attends in (False, True):
+        panel = shop_of(rates, horizon=3, model_options={"inter_series": {"peer_attention": attends}})
+        means, actual, predictor = held_out("inter_series", panel, 30, range(3, 20, 4))
+        errors[attends] = error(*(each.reshape(-1, 7, 3)[:, 1:3] for each in (means, actual)))
+    assert errors[True] < 0.7 * errors[False]
+    view = predictor.members["inter_series"].explain(predictor.dataset(panel), live_origins(panel))
+    assert view["attention between series"].values.view(10, 7, 7)[:, 1:3, 0].mean() > 0.7
