@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from shelfcast.models.inputs.batch import Shape
+from shelfcast.models.inputs.named_events import CODES
 from shelfcast.models.layers.features import CategoryEmbeddings
 
 from .options import MQTransformerOptions
@@ -29,8 +30,8 @@ class DilatedStack(nn.Module):
         self.layers = nn.ModuleList(nn.Linear(self.taps * size, size) for _ in dilations)
         self.dropout = nn.Dropout(dropout)
 
-    def forward(self, values: Tensor) -> Tensor:
-        hidden = self.project(values)
+    def forward(self, values: Tensor, embedded: Tensor | float = 0.0) -> Tensor:
+        hidden = self.project(values) + embedded
         for layer, dilation in zip(self.layers, self.dilations, strict=True):
             length = hidden.shape[1] - (self.taps - 1) * dilation
             taps = [hidden.narrow(1, tap * dilation, length) for tap in range(self.taps)]
@@ -60,10 +61,26 @@ class LearnedPositions(nn.Module):
         self.size, self.margin = 2 * half, sum(options.position_dilations)
         self.shared = DilatedStack(dates_width(shape), half, options.position_dilations, options.dropout, causal=False)
         self.local = nn.Linear(events_width(shape), half)
+        self.names = nn.Embedding(CODES, half, padding_idx=0) if options.raw_events else None
+        self.read: Tensor
+        self.register_buffer("read", _raw_columns(shape) | (not options.raw_events), persistent=False)
+        if self.names:
+            nn.init.zeros_(self.names.weight)
 
     def forward(self, runs: ForkedBatch) -> Tensor:
-        shared = self.shared(runs.dates).index_select(0, runs.dates_index)
+        named = self.names(runs.event_codes) if self.names else 0.0
+        shared = self.shared(runs.dates * self.read, named).index_select(0, runs.dates_index)
         return torch.cat([shared, self.local(runs.events).relu()], dim=-1)
+
+
+def _raw_columns(shape: Shape) -> Tensor:
+    """[dates_width], bool: all but the columns that tell how near an event is."""
+    raw = torch.ones(dates_width(shape), dtype=torch.bool)
+    for variable in shape.calendar:
+        if variable.indicator:
+            raw[variable.columns] = False
+            raw[variable.stop - 1 if variable.name == "christmas" else variable.start] = True
+    return raw
 
 
 class PastEncoder(nn.Module):

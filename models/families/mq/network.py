@@ -9,7 +9,8 @@ from shelfcast.config import Config
 from shelfcast.data.large.compacted import Reach
 from shelfcast.data.panel.windows import Windows
 from shelfcast.models.inputs.batch import Batch, Reads, Shape
-from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.models.inputs.dataset import WindowDataset, inputs_reach
+from shelfcast.models.inputs.long_past.like_periods import LikePeriods, periods_recalled, recall_like_periods
 from shelfcast.models.inputs.preprocessor import Preprocessor
 from shelfcast.models.layers.features import future_features, future_width, linear, static_features, static_width
 from shelfcast.models.layers.levels import starting_levels
@@ -21,6 +22,8 @@ from .encoded import Encoded, sliding
 from .encoder import LearnedPositions, PastEncoder, PlainPositions
 from .feedback import AllForecastsAttention, SamePeriodAttention
 from .options import MQCNNOptions, MQTransformerOptions
+from .recall import LikePeriodsGate
+from .revisions import EarlierOrigins, Revisions
 from .runs import ForkedBatch, read_runs
 
 _SELF_ATTENTION: dict[str, type[SamePeriodAttention | AllForecastsAttention]] = {
@@ -54,13 +57,13 @@ class LocalMLP(nn.Module):
             self.seasonal, self.summary = linear(future_width(shape), size), nn.Linear(static_width(shape), size)
 
     def forward(self, specific: Tensor, agnostic: Tensor, origins: Encoded, batch: Batch) -> Tensor:
+        """Without the shortcut's own outputs."""
         by_origin = self.agnostic(agnostic).flatten(0, 1)
         hidden = (self.specific(specific) + sliding(self.position(origins.later), self.shape.horizon)).flatten(0, 1)
         if not self.shortcut:
             return self._outputs(hidden, by_origin)
-        future = future_features(batch)
-        raw = self._outputs(hidden + self.seasonal(future), by_origin + self.summary(static_features(batch)))
-        return self.shortcut(batch, future=future) + raw
+        seasonal, summary = self.seasonal(future_features(batch)), self.summary(static_features(batch))
+        return self._outputs(hidden + seasonal, by_origin + summary)
 
     def _outputs(self, by_period: Tensor, by_origin: Tensor) -> Tensor:
         hidden = (by_period + by_origin[:, None]).add_(self.leads).relu_()
@@ -88,19 +91,31 @@ class MQTransformer(Network):
         kind = _SELF_ATTENTION.get(options.self_attention)
         self.feedback = kind(*sizes, options.earlier_origins) if kind else None
         self.local = LocalMLP(shape, options, self.positions.size, 2 * size if kind else size)
+        amounts = shape.levels > 1
+        revises = amounts and options.revise_shortcut and options.shortcut and self.feedback and self.feedback.span
+        self.revisions = Revisions(shape) if revises else None
+        self.recall = LikePeriodsGate(shape) if amounts and options.horizon_attention and options.like_periods else None
+        self.long_past = periods_recalled(shape) if self.recall else 0
 
     @property
     def _context(self) -> int:
         return 1 + self.encoder.span + self.specific.span + (self.feedback.span if self.feedback else 0)
 
     def reach(self, config: Config, preprocessor: Preprocessor) -> Reach:
-        """Each period of the context is measured against the look-back before it."""
-        return Reach(0, self._context + self.positions.margin + preprocessor.lookback)
+        """Each period of the context is measured against the look-back before it. Earlier origins read as this does."""
+        periods = max(self._context + self.positions.margin + preprocessor.lookback, self.long_past)
+        if not (self.revisions and self.feedback):
+            return Reach(0, periods)
+        usual, span = inputs_reach(config, preprocessor), self.feedback.span
+        return Reach(usual.ticks, max(periods, usual.known + span))
 
     def inputs(self, dataset: WindowDataset, windows: Windows) -> ForkedBatch:
         """Each block reaches back a fixed span, and every origin gets all of it: so forking changes no forecast."""
         forks = self.forks if self.training else 1
-        return read_runs(dataset, windows, self.reads, forks, self._context, self.positions.margin)
+        runs = read_runs(dataset, windows, self.reads, forks, self._context, self.positions.margin)
+        if self.revisions and self.feedback:
+            runs = runs.joined(EarlierOrigins.read(dataset, windows[::forks], self.feedback.span))
+        return runs.joined(recall_like_periods(dataset, windows)) if self.recall else runs
 
     def forward(self, batch: Batch) -> Tensor:
         assert isinstance(batch, ForkedBatch)
@@ -109,7 +124,13 @@ class MQTransformer(Network):
         specific = contexts[:, -batch.forks :]
         if self.feedback:
             specific = torch.cat([specific, self.feedback(contexts, encoded.last(contexts.shape[1]))], dim=-1)
-        return self.local(specific, self.agnostic(origins), origins, batch)
+        raw, shortcut = self.local(specific, self.agnostic(origins), origins, batch), self.local.shortcut
+        if self.revisions and self.feedback:
+            weights = self.feedback.weights(contexts, encoded.last(contexts.shape[1]))
+            raw = raw + self.revisions(shortcut, batch, weights)
+        elif shortcut:
+            raw = raw + shortcut(batch)
+        return self.recall(raw, batch) if self.recall else raw
 
     def encode(self, runs: ForkedBatch) -> Encoded:
         positions, first = self.positions(runs), self.encoder.span
@@ -125,6 +146,10 @@ class MQTransformer(Network):
             contexts = self.specific(encoded)
             weights = self.feedback.weights(contexts, encoded.last(contexts.shape[1]))
             views["attention to forecasts by origins back"] = _newest_first(weights, 0)
+        if self.recall and isinstance(batch, LikePeriods):
+            share = self.recall.share(batch).mean(dim=(1, 2))
+            labels = ("like periods in the long past", "the decoder and the shortcut")
+            views["source of the forecast's level"] = Explanation(torch.stack([share, 1 - share], dim=1), labels)
         return views
 
 

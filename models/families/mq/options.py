@@ -29,12 +29,18 @@ class MQTransformerOptions(MQCNNOptions):
     """Learn encodings of the calendar and of known columns. `false` uses them as they are, as MQ-CNN does."""
     position_dilations: tuple[PositiveInt, ...] = Field(default=(1, 2, 4), min_length=1)
     """One for each layer of the calendar's encoding, which sees their sum of periods back and ahead."""
+    raw_events: Annotated[bool, Added(before=False)] = True
+    """The calendar's encoding reads each holiday and event by name, on its own days. `false`: their nearness."""
     horizon_attention: bool = True
     """Each period to forecast attends over the look-back. `false` reads only the last state, as MQ-CNN does."""
+    like_periods: Annotated[bool, Added(before=False)] = True
+    """That attention also reaches 13 look-backs, in closed form, and takes the sales that it finds to the outputs."""
     likeness: Annotated[PositiveFloat, Added(before=2.0)] = 4.0
     """How strongly, before any training, a period attends to those with the same calendar and known columns."""
     self_attention: Literal["same_period", "all", "none"] = "same_period"
     """The earlier forecasts that the decoder attends to: those of the same period, all of them, or none."""
+    revise_shortcut: Annotated[bool, Added(before=False)] = True
+    """The self-attention also weighs the shortcut's forecasts from the earlier origins."""
     earlier_origins: PositiveInt = 4
     """How many origins back the decoder's self-attention reaches. The paper's reaches a whole horizon."""
 

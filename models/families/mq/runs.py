@@ -33,6 +33,8 @@ class ForkedBatch(Batch):
     """[R, P + H, events_width]: what is known ahead about the series. Hidden prices are not part of it."""
     dates: Tensor
     """[distinct, margin + P + H + margin, dates_width]: the calendar, once for runs that share it."""
+    event_codes: Tensor
+    """[distinct, margin + P + H + margin], long: see `NamedEvents.code`."""
     dates_index: Tensor
     """[R], long: positions in `dates`."""
 
@@ -42,11 +44,11 @@ class ForkedBatch(Batch):
 
     def split(self, parts: int) -> list[Self]:
         """Each part keeps only the calendars of its own runs."""
-        return [part._with_own_dates(self.dates) for part in super().split(parts)]
+        return [part._with_dates_from(self) for part in super().split(parts)]
 
-    def _with_own_dates(self, dates: Tensor) -> Self:
+    def _with_dates_from(self, whole: Self) -> Self:
         used, index = self.dates_index.unique(return_inverse=True)
-        return replace(self, dates=dates.index_select(0, used), dates_index=index)
+        return replace(self, dates=whole.dates[used], event_codes=whole.event_codes[used], dates_index=index)
 
 
 def history_width(shape: Shape) -> int:
@@ -86,13 +88,14 @@ def read_runs(
         whole.known[:, :past, _unpriced(dataset.shape)],
     ]
     on_sale = torch.from_numpy(at.row[:, None] + np.arange(-past, horizon) >= at.start[:, None])[..., None]
-    dates, dates_index = _dates(dataset, at, -past - margin, horizon + margin)
+    dates, event_codes, dates_index = _dates(dataset, at, -past - margin, horizon + margin)
     return ForkedBatch(
         **vars(origins),
         history=torch.cat(history, dim=-1) * whole.past_present[..., None],
         present=whole.past_present,
         events=torch.cat([_seen_ahead(dataset, whole, origins, depth), on_sale], dim=-1) * on_sale,
         dates=dates,
+        event_codes=event_codes,
         dates_index=dates_index,
     )
 
@@ -132,8 +135,8 @@ def _unpriced(shape: Shape) -> list[int]:
     return [column for v in shape.known if v.channel is None for column in range(v.start, v.stop)]
 
 
-def _dates(dataset: WindowDataset, at: Cursor, first: int, stop: int) -> tuple[Tensor, Tensor]:
-    """The calendar around each distinct origin, then a column that is 1 where it is known, and each run's place."""
+def _dates(dataset: WindowDataset, at: Cursor, first: int, stop: int) -> tuple[Tensor, ...]:
+    """The calendar around each distinct origin, with a 1 where it is known; its events' codes; each run's place."""
     timeline = dataset.panel.timeline
     origins, example, index = np.unique(at.slot, return_index=True, return_inverse=True)
     schedule = dataset.panel.schedule[at.series[example], None]
@@ -141,4 +144,5 @@ def _dates(dataset: WindowDataset, at: Cursor, first: int, stop: int) -> tuple[T
     ends = timeline.first_tick, timeline.first_tick + timeline.is_open.shape[1]
     inside = (slots >= timeline.slot_from(schedule, ends[0])) & (slots < timeline.slot_from(schedule, ends[1]))
     dates = np.concatenate([dataset.calendar.take(np.where(inside, slots, -1), axis=0), inside[..., None]], axis=-1)
-    return torch.from_numpy(dates), torch.from_numpy(index)
+    codes = dataset.named_events.code_at(timeline.ticks.take(slots, mode="clip")) * inside
+    return tuple(map(torch.from_numpy, (dates, codes, index)))

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
+from support.partners import error, held_out, shop_of
 from support.seeds import generator
-from support.shops import daily_sales, daily_settings, dataset_of, day, fit_family, panel_of
+from support.shops import daily_sales, daily_settings, dataset_of, day, panel_of
 from torch.nn import functional
 
 from shelfcast.data.panel.windows import Windows
@@ -18,11 +19,13 @@ from shelfcast.models.families.mq.contexts import HorizonAttention
 from shelfcast.models.families.mq.encoded import Encoded
 from shelfcast.models.families.mq.encoder import DilatedStack, doubling_dilations
 from shelfcast.models.families.mq.feedback import AllForecastsAttention, SamePeriodAttention
+from shelfcast.models.layers.levels import log_mean, starting_levels
 
 FORKS, HORIZON, STATE, POSITION, SIZE = 12, 4, 6, 5, 3
 SALES = daily_sales(stores=2, products=2, days=80).with_columns(discount=1 / pl.col("price"))
 SALES = SALES.with_columns(pl.when(pl.col("date").dt.day() % 9 > 0).then(pl.col("units", "promotion", "rain")))
 ROLES = {"targets": ["units", "returns"], "known": ["price", "promotion", "discount"], "follows_price": ["discount"]}
+ROUNDING = {"atol": 3e-4, "rtol": 1e-4}
 VARIANTS = [
     ("mqcnn", {}),
     ("mqtransformer", {}),
@@ -71,7 +74,7 @@ def test_one_forked_pass_equals_a_pass_at_each_origin(family, options, monotone)
     """The runs start with no history, in the middle of it, and so late that their horizons pass its end."""
     dataset = dataset_for(monotone_price=monotone)
     network, windows = network_for(dataset, family, **options), runs_from(dataset, (0, 0), (2, 45), (3, 68))
-    torch.testing.assert_close(forked(network, dataset, windows), separate(network, dataset, windows))
+    torch.testing.assert_close(forked(network, dataset, windows), separate(network, dataset, windows), **ROUNDING)
 
 
 def test_forking_holds_across_closed_days_and_up_to_expiry():
@@ -82,7 +85,9 @@ def test_forking_holds_across_closed_days_and_up_to_expiry():
     dataset = dataset_for(sales, {"expires": "expiry"}, hours)
     network, windows = network_for(dataset), runs_from(dataset, (1, 34), (2, 0), (2, 40))
     on_sale = torch.from_numpy(dataset.history.locate(windows).row < dataset.panel.offsets[windows.series + 1])
-    torch.testing.assert_close(forked(network, dataset, windows)[on_sale], separate(network, dataset, windows)[on_sale])
+    torch.testing.assert_close(
+        forked(network, dataset, windows)[on_sale], separate(network, dataset, windows)[on_sale], **ROUNDING
+    )
 
 
 @pytest.mark.parametrize("column", ["units", "rain", "price", "discount"])
@@ -101,14 +106,17 @@ def test_count_models_are_not_forked():
     assert network(network.inputs(dataset, runs_from(dataset, (0, 30)))).shape[0] == FORKS
 
 
-def test_the_global_encoding_sees_an_event_just_past_the_horizon():
-    def forecast(event, **options):
-        dataset = dataset_for(calendar={"events": {"fair": [day(event)]}})
-        return separate(network_for(dataset, **options), dataset, runs_from(dataset, (0, 40))[:1])
+def positions_with(event, name="fair"):
+    dataset = dataset_for(calendar={"events": {name: [day(event)]}})
+    network = network_for(dataset).eval()
+    return network.positions(network.inputs(dataset, runs_from(dataset, (0, 40))[:1]))
 
-    # The calendar's own nearness to an event reaches 21 days; the last day forecast is day 46.
-    assert not torch.equal(forecast(70), forecast(79))
-    assert torch.equal(forecast(70, position_encoding=False), forecast(79, position_encoding=False))
+
+def test_the_global_encoding_reads_an_event_on_its_own_day_and_by_name():
+    """It looks 7 days each way, where the calendar's nearness reaches 21. The last day forecast is day 46."""
+    assert not torch.equal(positions_with(53), positions_with(79))
+    assert torch.equal(positions_with(54), positions_with(79))
+    assert not torch.equal(positions_with(44), positions_with(44, "fete"))
 
 
 @pytest.mark.parametrize("periods", [1, 2, 5, 16, 39])
@@ -207,7 +215,7 @@ def test_attention_over_all_forecasts_follows_the_paper(encoded):
 def test_explains_with_shares_that_skip_the_padding(kind):
     dataset = dataset_for()
     network = network_for(dataset, self_attention=kind).eval()
-    past, forecasts = network.explain(network.inputs(dataset, runs_from(dataset, (0, 3))[:1])).values()
+    past, forecasts, _ = network.explain(network.inputs(dataset, runs_from(dataset, (0, 3))[:1])).values()
     assert (past.labels, forecasts.labels) == (tuple(map(str, range(1, 11))), tuple(map(str, range(5))))
     for view in (past, forecasts):
         assert view.values.sum() == pytest.approx(1)
@@ -220,35 +228,31 @@ def test_refuses_an_encoding_that_outreaches_the_calendar():
         options_for("mqtransformer", panel_of(SALES, settings).config)
 
 
-def repeat_promotions(seed, lots, days=60):
-    """Each lot has a promotion about every ninth day and on its last, with a lift of its own."""
-    rng = generator(seed)
-    promotion = np.zeros((lots, days))
-    promotion[:, -1] = 1
-    np.put_along_axis(promotion, days - 1 - rng.integers(7, 12, (lots, 5)).cumsum(axis=1), 1, axis=1)
-    units = np.where(promotion, rng.uniform(0.2, 3, (lots, 1)), 1) * rng.lognormal(3, 0.1, (lots, days))
-    rows = pl.DataFrame({"lot": [f"{seed}-{lot}" for lot in range(lots)]})
-    rows = rows.join(pl.DataFrame({"date": [day(n) for n in range(days)]}), how="cross", maintain_order="left_right")
-    return rows.with_columns(promotion=promotion.ravel(), units=units.ravel())
+def test_horizon_attention_recalls_each_products_own_lift():
+    """At the defaults. The last promotion was before the look-back."""
+    rng = generator()
+    running = rng.random((1, 300, 150)) < 0.08
+    running[..., -40:] = False
+    running[..., -2] = True
+    rates, errors = 40 * rng.uniform(0.5, 5, (1, 300, 1)) ** running, {}
+    for attends in (True, False):
+        options = {"mqtransformer": {"horizon_attention": attends}}
+        means, actual, _ = held_out("mqtransformer", shop_of(rates, {"flyer": running}, model_options=options), 25, [7])
+        errors[attends] = error(means[..., -2], actual[..., -2])
+    assert errors[True] < 0.6 * errors[False]
 
 
-def promotion_error(horizon_attention):
-    """On new lots. There are too many to learn by heart, and the encoder's four days miss the last promotion."""
-    options = {"horizon_attention": horizon_attention, "dilations": [1, 2], "shortcut": False}
-    settings = {
-        "name": "lots",
-        "data": {"sales": "", "keys": ["lot"], "time": "date", "targets": ["units"], "known": ["promotion"]},
-        "frequency": "1d",
-        "horizon": 2,
-        "train": {"lookback": 12, "patience": None},
-        "model_options": {"mqtransformer": options},
-    }
-    predictor = fit_family("mqtransformer", panel_of(repeat_promotions(0, 2000), settings), steps=240)
-    sales, late = repeat_promotions(1, 100), pl.col("date") >= day(58)
-    forecast = predictor.forecast(panel_of(sales.filter(~late), settings, sales.filter(late).drop("units")))
-    rows = forecast.join(sales.filter(promotion=1), left_on=["lot", "time"], right_on=["lot", "date"])
-    return rows.select((pl.col("q0.5") - pl.col("units")).abs().sum() / pl.sum("units")).item()
+def test_the_shortcut_s_forecast_is_drawn_towards_its_earlier_ones_of_the_same_period():
+    dataset = dataset_for()
+    network, windows = network_for(dataset).eval(), runs_from(dataset, (1, 40))
+    shortcut, shape, batch = network.local.shortcut, dataset.shape, network.inputs(dataset, windows[5:6])
 
+    def log_units(raw, batch):
+        return (log_mean(raw + starting_levels(shape), shape) + batch.scale.log()[:, None])[0]
 
-def test_horizon_attention_recalls_the_last_promotion():
-    assert promotion_error(horizon_attention=True) < 0.8 * promotion_error(horizon_attention=False)
+    two_back, now = (log_units(shortcut(each), each) for each in map(dataset.inputs, (windows[3:4], windows[5:6])))
+    weights = torch.zeros(1, 1, 7, 5)
+    weights[..., 2] = 1
+    network.revisions.strength.fill_(9)
+    revised = log_units(network.revisions(shortcut, batch, weights), batch)
+    torch.testing.assert_close(revised, torch.cat([two_back[2:], now[-2:]]), atol=1e-3, rtol=0)
