@@ -8,25 +8,29 @@ from torch.nn import functional
 
 from shelfcast.config import Config
 from shelfcast.data.large.compacted import Reach
-from shelfcast.data.panel.windows import Windows
+from shelfcast.data.panel.windows import Span, Windows
 from shelfcast.models.inputs.batch import Batch, Reads, Shape, Truth
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.groups import Grouping
+from shelfcast.models.inputs.long_past.partners import Partners, find_partners, periods_searched
 from shelfcast.models.inputs.preprocessor import Preprocessor
 from shelfcast.models.layers.features import CategoryEmbeddings, static_features, static_width
-from shelfcast.models.layers.levels import raise_levels, starting_spread
+from shelfcast.models.layers.levels import MEAN_SHARPNESS, raise_levels, starting_spread
 from shelfcast.models.layers.network import Explanation, Network
-from shelfcast.models.layers.prediction import MEAN_SHARPNESS
+from shelfcast.models.layers.partner_correction import PartnerCorrection
+from shelfcast.models.layers.related_products import RelatedProducts
 from shelfcast.models.layers.shortcut import Shortcut
 
+from .last_time import Repeat, recall_last_time
 from .linear import Cointegration
 from .options import SLSTPKNetOptions
-from .recall import ticks_recalled, with_recall
+from .recall import promotions, ticks_recalled, with_recall
 from .series import Series, Units
 from .submodel import SubModel
 
 _PERSISTENCE_GAIN = 4.0
 _LINEAR_WEIGHT = 0.25
+_PARTNERS = "regression on partners"
 
 
 @dataclass(frozen=True)
@@ -50,11 +54,19 @@ class SLSTPKNet(Network):
         super().__init__(shape, options)
         self.reads = Reads.with_shortcut(options.shortcut)
         self.options = options
-        if options.related:
-            by = shape.clusters if options.related_by is None else options.related_by
-            self.grouping = Grouping(by, 1 + options.related)
+        sought = options.related and options.group_size
+        most = max(options.group_size or 0, 1 + options.related)
+        self.related = RelatedProducts(shape, options.related_by, most) if sought else None
         self.submodels = nn.ModuleDict({name: SubModel(shape, options, *reads) for name, reads in _kinds(options)})
-        self.cointegration = Cointegration(shape, options) if Cointegration.applies(shape, options) else None
+        short = Cointegration.applies(shape, options) and not options.long_range
+        self.cointegration = Cointegration(shape, options) if short else None
+        amounts = shape.levels > 1
+        long = amounts and options.cointegration and options.long_range and options.related
+        self.correction = PartnerCorrection(shape) if long else None
+        self._recalls = options.long_term and options.prior_knowledge
+        repeats = amounts and self._recalls and options.by_name and options.promotion_sales and promotions(shape)
+        self.repeat = Repeat(shape) if repeats else None
+        self.long_past = periods_searched(shape) if long or repeats else 0
         self.combination = nn.Parameter(
             torch.tensor([_LINEAR_WEIGHT] + [1 / len(self.submodels)] * len(self.submodels))
         )
@@ -62,13 +74,28 @@ class SLSTPKNet(Network):
         self.context = Context(shape, options.width) if options.shortcut else None
         self.start = Shortcut(shape) if options.shortcut else Persistence(shape)
 
+    @property
+    def grouping(self) -> Grouping | None:  # type: ignore[override]
+        options = self.options
+        if self.related or not options.related:
+            return self.related.grouping if self.related else None
+        return Grouping(self.shape.clusters if options.related_by is None else options.related_by, 1 + options.related)
+
+    def fit_statistics(self, dataset: WindowDataset, span: Span) -> None:
+        if self.related:
+            self.related.choose(dataset.panel, whole_stores=False)
+
     def reach(self, config: Config, preprocessor: Preprocessor) -> Reach:
-        return Reach(ticks_recalled(self.shape, config, preprocessor, self.options.season), 0)
+        return Reach(ticks_recalled(self.shape, config, preprocessor, self.options), self.long_past)
 
     def inputs(self, dataset: WindowDataset, windows: Windows) -> Batch:
         batch = super().inputs(dataset, windows)
-        if self.options.long_term and self.options.prior_knowledge:
-            return with_recall(batch, dataset, windows, self.options.season, self.options.short_term)
+        if self._recalls:
+            batch = with_recall(batch, dataset, windows, self.options)
+        if self.repeat:
+            batch = batch.joined(recall_last_time(dataset, windows, self.long_past))
+        if self.correction and self.grouping:
+            batch = batch.joined(find_partners(dataset, windows, self.grouping.size, self.options.related))
         return batch
 
     def forward(self, batch: Batch) -> Tensor:
@@ -85,24 +112,36 @@ class SLSTPKNet(Network):
 
     def run(self, batch: Batch) -> Pass:
         shape, units = self.shape, Units.of(batch)
-        series = Series.of(batch, units, 1 + self.options.related)
+        series = Series.of(batch, units, self.grouping.size if self.grouping else 1, self.options.related)
         context = self.context(batch, units) if self.context else 0.0
         outputs = raise_levels(self.start(batch, units.mean), units.mean, shape)
         start = outputs[..., : shape.levels].mean(dim=-1)
 
+        members = batch.member.nonzero()[:, 0]
+        read = batch[members], series[members], context[members] if isinstance(context, Tensor) else context
+
+        def in_place(values: Tensor) -> Tensor:
+            """Empty places skip the sub-models."""
+            return values.new_zeros(len(batch), *values.shape[1:]).index_copy(0, members, values)
+
         learned, shifts, estimates, cointegrated = self.bias.view(shape.channels, -1), {}, [], None
         for weight, (name, submodel) in zip(self.combination[1:], self.submodels.items(), strict=True):
-            part, own_estimates = submodel(batch, series, context)
+            part, own_estimates = submodel(*read)
+            part, own_estimates = in_place(part), [in_place(each) for each in own_estimates]
             learned, shifts[name] = learned + weight * part, weight * part[..., shape.levels - 1]
             estimates += own_estimates
         if self.cointegration:
             shift, cointegrated = self.cointegration(batch, series, units.standard(start))
-            shifts["co-integration"] = self.combination[0] * shift
-            learned = raise_levels(learned, shifts["co-integration"], shape)
+            shifts[_PARTNERS] = self.combination[0] * shift
+            learned = raise_levels(learned, shifts[_PARTNERS], shape)
 
         places = torch.arange(shape.outputs, device=outputs.device)
         outputs = outputs + learned * torch.where(places < shape.levels, units.unit[..., None], 1)
         outputs = outputs + _before_softplus(units.mean)[..., None] * (places == shape.levels - 1)
+        for name, step in ((_PARTNERS, self.correction), ("the event's last time", self.repeat)):
+            if step:
+                before, outputs = outputs, step(outputs, batch)
+                shifts[name] = (outputs - before)[..., : shape.levels].mean(dim=-1) / units.unit
         return Pass(outputs, units, shifts, torch.stack(estimates), cointegrated)
 
     def explain(self, batch: Batch) -> dict[str, Explanation]:
@@ -110,7 +149,10 @@ class SLSTPKNet(Network):
         sizes = torch.stack([shift.abs().mean(dim=(1, 2)) for shift in result.shifts.values()], dim=1)
         views = {"influence by part": Explanation(functional.normalize(sizes, p=1), tuple(result.shifts))}
         if result.cointegrated is not None:
-            views["share of ranges that are co-integrated"] = Explanation(result.cointegrated, self.shape.targets)
+            views["share of short ranges with a partner"] = Explanation(result.cointegrated, self.shape.targets)
+        if isinstance(batch, Partners):
+            found = batch.partner_scores.any(dim=-1).float()
+            views["share of series that a related product leads"] = Explanation(found, self.shape.targets)
         return views
 
 
@@ -150,7 +192,8 @@ def _kinds(options: SLSTPKNetOptions) -> list[tuple[str, tuple[bool, bool]]]:
     """Each sub-model's name, and whether it reads related products and marketing features."""
     related, marketing = bool(options.related), options.marketing
     kinds = [("related products", (True, False))] * related + [("marketing", (False, True))] * marketing
-    kinds += [("both", (True, True))] * (related and marketing and options.combined)
+    if related and marketing and options.combined:
+        kinds = [*kinds * options.separate, ("both", (True, True))]
     return kinds or [("own sales", (False, False))]
 
 

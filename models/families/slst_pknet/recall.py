@@ -14,6 +14,9 @@ from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.history import Cursor
 from shelfcast.models.inputs.preprocessor import Preprocessor
 
+from .last_time import last_slots, ticks_back
+from .options import SLSTPKNetOptions
+
 AROUND = 3
 """A recalled period comes with the one before and the one after it."""
 
@@ -37,12 +40,13 @@ def promotions(shape: Shape) -> list[Variable]:
     return [variable for variable in shape.calendar if variable.name.startswith(("holiday", "event:"))]
 
 
-def with_recall(
-    batch: Batch, dataset: WindowDataset, windows: Windows, season: int | None, short_term: int
-) -> RecallBatch:
+def with_recall(batch: Batch, dataset: WindowDataset, windows: Windows, options: SLSTPKNetOptions) -> RecallBatch:
     at = dataset.history.locate(windows)
-    stretches = [_season_slots(dataset, at, season or _usual_season(dataset.config, dataset.preprocessor))]
-    stretches += [_promotion_slots(dataset, at, event, short_term) for event in promotions(dataset.shape)]
+    stretches = [_season_slots(dataset, at, options.season or _usual_season(dataset.config, dataset.preprocessor))]
+    if not options.by_name:
+        stretches += [_promotion_slots(dataset, at, event, options.short_term) for event in promotions(dataset.shape)]
+    elif promotions(dataset.shape):
+        stretches.append(_named_slots(dataset, at))
     slots = np.concatenate(stretches, axis=1)
     distance = slots - at.slot[:, None]
     rows = at.row[:, None] + distance
@@ -64,9 +68,10 @@ def with_recall(
     )
 
 
-def ticks_recalled(shape: Shape, config: Config, preprocessor: Preprocessor, season: int | None) -> int:
+def ticks_recalled(shape: Shape, config: Config, preprocessor: Preprocessor, options: SLSTPKNetOptions) -> int:
     """How far before an origin `with_recall` reads."""
-    return 1 + max(season or _usual_season(config, preprocessor), config.period.per_year * bool(promotions(shape)))
+    events = ticks_back(config) if options.by_name else config.period.per_year
+    return 1 + max(options.season or _usual_season(config, preprocessor), events * bool(promotions(shape)))
 
 
 def _usual_season(config: Config, preprocessor: Preprocessor) -> int:
@@ -81,6 +86,13 @@ def _season_slots(dataset: WindowDataset, at: Cursor, season: int) -> Ints:
     back = ticks - ((ticks - ticks[:, :1]) // season + 1) * season
     stretch = np.concatenate([back[:, :1] - 1, back, back[:, -1:] + 1], axis=1)
     return dataset.panel.timeline.slot_at(dataset.panel.schedule[at.series, None], stretch)
+
+
+def _named_slots(dataset: WindowDataset, at: Cursor) -> Ints:
+    """[B, 3]: around the last time of the horizon's first event that has one; negative if none has."""
+    slots = last_slots(dataset, at)
+    first = np.take_along_axis(slots, (slots >= 0).argmax(axis=1, keepdims=True), axis=1)
+    return np.where(first >= 0, first + np.arange(-1, 2), -1)
 
 
 def _promotion_slots(dataset: WindowDataset, at: Cursor, event: Variable, short_term: int) -> Ints:

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from shelfcast.models.inputs.batch import Batch, Shape, width
+from shelfcast.models.inputs.batch import Batch, Shape, Tensors, width
+from shelfcast.models.inputs.long_past.partners import Partners
 from shelfcast.models.layers.levels import LEVEL_OF_SCALE
 
 from .recall import RecallBatch
@@ -41,7 +42,7 @@ class Units:
 
 
 @dataclass(frozen=True)
-class Series:
+class Series(Tensors):
     """Over L + H periods, then any recalled ones. What is unknown is zero, as all sales are in the horizon."""
 
     sales: Tensor
@@ -54,7 +55,7 @@ class Series:
     """[B, T, marketing_width]. The horizon holds the plan."""
 
     @classmethod
-    def of(cls, batch: Batch, units: Units, group_size: int) -> "Series":
+    def of(cls, batch: Batch, units: Units, group_size: int, related: int) -> "Series":
         lookback, ahead = batch.past_target.shape[1], (0, 0, 0, batch.seasonal.shape[1])
         sales, known = functional.pad(batch.past_target, ahead), functional.pad(batch.past_observed, ahead)
         observed = functional.pad(batch.observed, ahead), functional.pad(batch.observed_missing, ahead)
@@ -64,7 +65,9 @@ class Series:
             known = torch.cat([known, batch.recalled_observed], dim=1)
             marketing = torch.cat([marketing, batch.recalled_marketing], dim=1)
         sales = units.standard(sales) * known
-        return cls(sales, known, sales[most_alike(sales[:, :lookback], group_size)].transpose(1, 2), marketing)
+        leaders = batch.partner_scores.sum(dim=1) if isinstance(batch, Partners) else None
+        others = sales[most_alike(sales[:, :lookback], group_size, leaders)[:, :related]].transpose(1, 2)
+        return cls(sales, known, functional.pad(others, (0, 0, 0, related - others.shape[2])), marketing)
 
     def read_by(self, related: bool, marketing: bool) -> Tensor:
         """[B, T, columns]: a sub-model's input."""
@@ -76,13 +79,16 @@ def marketing_width(shape: Shape) -> int:
     return sum(width(group) + len(group) for group in (shape.known, shape.observed)) + width(shape.calendar)
 
 
-def most_alike(sales: Tensor, group_size: int) -> Tensor:
+def most_alike(sales: Tensor, group_size: int, leaders: Tensor | None = None) -> Tensor:
     """[B, group_size - 1]: the other windows of each one's group, by falling correlation, with empty ones last.
 
-    One network serves all groups, so a place among its inputs has to mean the same in each.
+    One network serves all groups, so a place among its inputs has to mean the same in each. Leaders, by their
+    scores [B, group_size x C], come first.
     """
     grouped = functional.normalize(sales.flatten(1), dim=1).unflatten(0, (-1, group_size))
     likeness = (grouped @ grouped.mT).masked_fill(~grouped.any(dim=-1)[:, None], -2)
+    if leaders is not None:
+        likeness = likeness + leaders.view(*likeness.shape, -1).sum(dim=-1)
     likeness.diagonal(dim1=1, dim2=2).fill_(-3)
     places = likeness.argsort(dim=-1, descending=True, stable=True)[..., :-1]
     return (places + group_size * torch.arange(len(grouped), device=sales.device)[:, None, None]).flatten(0, 1)

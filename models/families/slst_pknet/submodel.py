@@ -22,11 +22,14 @@ class SubModel(nn.Module):
         self.cnn = TwoLayerCNN(inputs, size, options.kernel, dropout)
         self.short = TwoStageLSTM(size, channels, dropout) if options.short_term else None
         self.long = TwoStageLSTM(size, channels, dropout) if options.long_term else None
-        self.prior = PriorKnowledge(len(promotions(shape))) if options.long_term and options.prior_knowledge else None
-        direct = self.prior and options.promotion_sales and promotions(shape)
+        stretches = min(len(promotions(shape)), 1) if options.by_name else len(promotions(shape))
+        self.prior = PriorKnowledge(stretches) if options.long_term and options.prior_knowledge else None
+        direct = self.prior and options.promotion_sales and stretches and not options.by_name
         self.promotion_sales = PromotionSales(shape, size) if direct else None
         self.long_mixture = nn.Parameter(torch.ones(2)) if self.prior else None
         self.regression = nn.Linear(size * (bool(self.short) + bool(self.long)), channels * shape.outputs, bias=False)
+        if options.shortcut:
+            self.regression.weight.data *= 0.2
 
     def forward(self, batch: Batch, series: Series, context: Tensor | float) -> tuple[Tensor, list[Tensor]]:
         """Outputs [B, H, C, outputs], and the estimates of each two-stage LSTM, [B, 1 + H, C]."""

@@ -6,6 +6,7 @@ import pytest
 import torch
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.stattools import adfuller, coint
+from support.partners import held_out, shop_of
 from support.seeds import generator
 from support.shops import daily_sales, daily_settings, dataset_of, day, fit_family, panel_of
 
@@ -24,6 +25,7 @@ from shelfcast.models.prediction.predictor import live_origins
 BARE = {"known": [], "observed": [], "static": [], "text": None, "price": None}
 SMALL = {"batch_size": 64, "learning_rate": 0.02, "kernel": 3, "shortcut": False, "related": 1, "marketing": False}
 SMALL |= {"cointegration": False, "long_term": False}
+PARTNERS, LAST_TIME = "regression on partners", "the event's last time"
 
 
 @pytest.fixture(autouse=True)
@@ -120,31 +122,33 @@ def test_related_products_come_most_alike_first_and_empty_places_last():
 
 def test_recalls_last_season_and_the_last_promotion_but_nothing_from_the_origin_on():
     sales = daily_sales(1, 1, 80).with_columns(units=pl.int_range(80) * 1.0)
-    events = {"sale": [day(10), day(30), day(58), day(70)], "never": [day(75)]}
+    events = {"sale": [day(10), day(30), day(61), day(70)], "never": [day(75)]}
     dataset = dataset_of(panel_of(sales, daily_settings(horizon=3, calendar={"events": events})))
     windows = Windows(np.array([0]), np.array([dataset.panel.origin - 20]))
 
-    def recalled(season):
-        batch = with_recall(dataset.inputs(windows), dataset, windows, season, short_term=4)
+    def recalled(**options):
+        batch = with_recall(dataset.inputs(windows), dataset, windows, SLSTPKNetOptions(**options))
         return (batch.recalled_target.sinh() * batch.scale).round().flatten().tolist()
 
-    assert recalled(28) == [31, 32, 33, 34, 35, 29, 30, 31, 0, 0, 0]
-    assert recalled(3)[:5] == [56, 57, 58, 59, 0]
+    assert recalled(season=28) == [31, 32, 33, 34, 35, 29, 30, 31]
+    assert recalled(season=28, by_name=False)[5:] == [29, 30, 31, 0, 0, 0]
+    assert recalled(season=3)[:5] == [56, 57, 58, 59, 0]
 
 
 @pytest.mark.parametrize(
     ("options", "parts"),
     [
-        ({}, ("related products", "marketing", "both", "co-integration")),
-        ({"related": 0, "short_term": 0}, ("marketing", "co-integration")),
-        ({"marketing": False, "long_term": False}, ("related products", "co-integration")),
+        ({}, ("both", PARTNERS, LAST_TIME)),
+        ({"separate": True, "by_name": False}, ("related products", "marketing", "both", PARTNERS)),
+        ({"related": 0, "short_term": 0, "cointegration_range": 15}, ("marketing", PARTNERS, LAST_TIME)),
+        ({"marketing": False, "long_term": False}, ("related products", PARTNERS)),
         ({"combined": False, "cointegration": False, "prior_knowledge": False}, ("related products", "marketing")),
-        ({"related": 0, "marketing": False, "shortcut": False}, ("own sales",)),
+        ({"related": 0, "marketing": False, "shortcut": False, "promotion_sales": False}, ("own sales",)),
     ],
 )
 def test_switches_leave_the_parts_they_name_and_every_weight_is_trained(options, parts):
     dataset = dataset_of(panel_of(daily_sales(days=60), daily_settings(calendar={"country": "US"})))
-    network, windows = SLSTPKNet(dataset.shape, SLSTPKNetOptions(**options)), live_origins(dataset.panel)
+    network, windows = SLSTPKNet(dataset.shape, SLSTPKNetOptions(**options, group_size=4)), live_origins(dataset.panel)
     earlier = Windows(windows.series, windows.tick - 7)
     batch = network.inputs(dataset, earlier)
     view = network.explain(batch)["influence by part"]
@@ -183,33 +187,30 @@ def errors(units, options, origins, steps=60, lookback=8, **settings):
     return [by_series[panel.series["product"] == str(product)].mean() for product in range(units.shape[1])]
 
 
-def test_a_product_that_follows_another_needs_related_products():
-    leader = generator().uniform(50, 150, (6, 121))
-    units = np.stack([leader[:, 1:], leader[:, :-1]], axis=1)
-    on, off = (errors(units, {"related": related}, range(100, 120), steps=60)[1] for related in (1, 0))
-    assert on < 0.75 * off
+def test_related_products_that_share_a_wandering_level_need_cointegration():
+    """At the defaults. Each category's products lie far apart in key order, and half of them move against the level."""
+    level = 0.2 * walks(3, 3, 153)
+    logs = np.concatenate([level[..., 3:], level[..., :-3], -level[..., :-3]], axis=1)
+    rates, errors = 1000 * np.exp(logs - logs.mean(axis=-1, keepdims=True)), {}
+    for on in (True, False):
+        options = {"slst_pknet": {"cointegration": on}}
+        panel = shop_of(rates, static={"category": list("abc" * 3)}, horizon=2, model_options=options)
+        means, actual, _ = held_out("slst_pknet", panel, 30, range(2, 20))
+        errors[on] = np.abs(np.log(means / actual)).reshape(-1, 9, 2)[:, 3:].mean()
+    assert errors[True] < 0.8 * errors[False]
 
 
-def test_a_cointegrated_pair_needs_cointegration():
-    """Half of the pairs move in opposite directions, which only a fit to each pair can tell."""
-    walk = 5 * walks(8, 121)
-    units = 500 + np.stack([walk[:, 1:], np.resize([1, -1], 8)[:, None] * walk[:, :-1]], axis=1)
-    on, off = (errors(units, {"cointegration": on}, range(100, 120), lookback=20)[1] for on in (True, False))
-    assert on < 0.85 * off
-
-
-def test_a_repeat_promotion_needs_prior_knowledge():
-    """Each product has its own response, last seen before the look-back."""
-    rng, dates = generator(), [1, 6, 12, 17, 21, 27, 32, 36, 42]
-    units = rng.normal(100, 10, (30, 1, 43))
-    units[..., dates] *= np.resize([0.3, 3.0], (30, 1, 1))
-    options = {"related": 0, "marketing": True, "long_term": True, "short_term": 0, "kernel": 2}
-    calendar = {"events": {"sale": [day(number) for number in dates]}}
-    on, off = (
-        errors(units, options | {"prior_knowledge": on}, [42], steps=100, lookback=2, calendar=calendar)[0]
-        for on in (True, False)
-    )
-    assert on < 0.4 * off
+@pytest.mark.parametrize("event_effects", [False, True])
+def test_a_promotion_repeats_its_own_last_lift_once(event_effects):
+    """At the defaults. The sale was last held 400 days ago, and a fair that did the opposite came in between."""
+    lifts, dates = np.resize([0.4, 1, 3], 24), {"sale": 40, "fair": 400}
+    rates = np.full((1, 24, 442), 300.0)
+    rates[..., [40, 440]] *= lifts[:, None]
+    rates[..., 400] /= lifts
+    calendar = {"events": {name: [day(first), day(first + 400)] for name, first in dates.items()}}
+    panel = shop_of(rates, horizon=3, calendar=calendar, train={"event_effects": event_effects})
+    means, actual, _ = held_out("slst_pknet", panel, 30, [3])
+    assert np.abs(np.log(means / actual))[..., 1].mean() < 0.25  # 0.67 with no lift, or with it twice
 
 
 def test_keeps_the_precision_of_a_series_that_barely_moves():
