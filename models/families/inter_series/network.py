@@ -9,7 +9,7 @@ from shelfcast.data.panel.windows import Span, Windows
 from shelfcast.models.inputs.batch import Batch, Reads, Shape, width
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.groups import Grouping
-from shelfcast.models.inputs.long_past.partners import Partners, find_partners, periods_searched
+from shelfcast.models.inputs.long_past.partners import Partners, periods_searched, read_residuals, with_partners
 from shelfcast.models.layers.features import static_features, static_width
 from shelfcast.models.layers.levels import starting_levels
 from shelfcast.models.layers.network import Explanation, Network
@@ -85,12 +85,11 @@ class InterSeries(Network):
 
     def inputs(self, dataset: WindowDataset, windows: Windows) -> Batch:
         batch = super().inputs(dataset, windows)
-        if not (self.correction and self.grouping):
-            return batch
-        return batch.joined(find_partners(dataset, windows, self.grouping.size, self.options.leaders))
+        return batch.joined(read_residuals(dataset, windows)) if self.correction else batch
 
     def forward(self, batch: Batch) -> Tensor:
         """Each member is encoded once, however many attend to it. Empty places skip the transformer."""
+        batch = with_partners(batch, self.grouping.size, self.options.leaders) if self.grouping else batch
         members = batch.member.nonzero()[:, 0]
         informed = [self.peers(batch, self.grouping.size)[members]] if self.peers and self.grouping else []
         raw = self._transform(own := batch[members], informed)
@@ -102,6 +101,7 @@ class InterSeries(Network):
         if not (self.peers and self.grouping):
             return {}
         places, channels = self.grouping.size, self.shape.channels
+        batch = with_partners(batch, places, self.options.leaders)
         weights = self.peers.weights(batch, places).mean(dim=1).view(-1, places, channels, places, channels)
         weights = weights.sum(dim=4).mean(dim=2)
         volume = batch.scale.sum(dim=1).view(-1, places)

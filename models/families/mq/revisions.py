@@ -66,11 +66,13 @@ class Revisions(nn.Module):
     def __init__(self, shape: Shape) -> None:
         super().__init__()
         self.shape, self.strength = shape, nn.Parameter(torch.zeros(1))
+        self.start: Tensor
+        self.register_buffer("start", starting_levels(shape), persistent=False)
 
     def forward(self, shortcut: Shortcut, batch: Batch, weights: Tensor) -> Tensor:
         """The self-attention's weights are [R, F, H, span + 1], oldest origin first. The result is the shortcut's."""
         (runs, forks, horizon, origins), shape = weights.shape, self.shape
-        whole, start = with_earlier(batch), starting_levels(shape).to(weights.device)
+        whole, start = with_earlier(batch), self.start
         raw = (shortcut(whole) + start).unflatten(0, (runs, -1))
         made = log_mean(raw, shape) + whole.scale.log().view(runs, -1, 1, shape.channels)
         now, shift = made[:, -forks:], torch.zeros_like(made[:, -forks:])

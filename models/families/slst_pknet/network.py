@@ -12,7 +12,7 @@ from shelfcast.data.panel.windows import Span, Windows
 from shelfcast.models.inputs.batch import Batch, Reads, Shape, Truth
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.groups import Grouping
-from shelfcast.models.inputs.long_past.partners import Partners, find_partners, periods_searched
+from shelfcast.models.inputs.long_past.partners import Partners, periods_searched, read_residuals, with_partners
 from shelfcast.models.inputs.preprocessor import Preprocessor
 from shelfcast.models.layers.features import CategoryEmbeddings, static_features, static_width
 from shelfcast.models.layers.levels import MEAN_SHARPNESS, raise_levels, starting_spread
@@ -45,6 +45,8 @@ class Pass:
     """[two-stage LSTMs, B, 1 + H, C], in `units`."""
     cointegrated: Tensor | None
     """[B, C]: the share of ranges in which the target has a partner."""
+    led: Tensor | None
+    """[B, C]: 1 where the long range shows a leader."""
 
 
 class SLSTPKNet(Network):
@@ -94,9 +96,7 @@ class SLSTPKNet(Network):
             batch = with_recall(batch, dataset, windows, self.options)
         if self.repeat:
             batch = batch.joined(recall_last_time(dataset, windows, self.long_past))
-        if self.correction and self.grouping:
-            batch = batch.joined(find_partners(dataset, windows, self.grouping.size, self.options.related))
-        return batch
+        return batch.joined(read_residuals(dataset, windows)) if self.correction else batch
 
     def forward(self, batch: Batch) -> Tensor:
         return self.run(batch).outputs
@@ -112,7 +112,9 @@ class SLSTPKNet(Network):
 
     def run(self, batch: Batch) -> Pass:
         shape, units = self.shape, Units.of(batch)
-        series = Series.of(batch, units, self.grouping.size if self.grouping else 1, self.options.related)
+        places = self.grouping.size if self.grouping else 1
+        batch = with_partners(batch, places, self.options.related)
+        series = Series.of(batch, units, places, self.options.related)
         context = self.context(batch, units) if self.context else 0.0
         outputs = raise_levels(self.start(batch, units.mean), units.mean, shape)
         start = outputs[..., : shape.levels].mean(dim=-1)
@@ -142,7 +144,8 @@ class SLSTPKNet(Network):
             if step:
                 before, outputs = outputs, step(outputs, batch)
                 shifts[name] = (outputs - before)[..., : shape.levels].mean(dim=-1) / units.unit
-        return Pass(outputs, units, shifts, torch.stack(estimates), cointegrated)
+        led = batch.partner_scores.any(dim=-1).float() if isinstance(batch, Partners) else None
+        return Pass(outputs, units, shifts, torch.stack(estimates), cointegrated, led)
 
     def explain(self, batch: Batch) -> dict[str, Explanation]:
         result = self.run(batch)
@@ -150,9 +153,8 @@ class SLSTPKNet(Network):
         views = {"influence by part": Explanation(functional.normalize(sizes, p=1), tuple(result.shifts))}
         if result.cointegrated is not None:
             views["share of short ranges with a partner"] = Explanation(result.cointegrated, self.shape.targets)
-        if isinstance(batch, Partners):
-            found = batch.partner_scores.any(dim=-1).float()
-            views["share of series that a related product leads"] = Explanation(found, self.shape.targets)
+        if result.led is not None:
+            views["share of series that a related product leads"] = Explanation(result.led, self.shape.targets)
         return views
 
 

@@ -16,7 +16,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from shelfcast.data.panel.windows import Windows
-from shelfcast.models.inputs.batch import Shape, Tensors
+from shelfcast.models.inputs.batch import Batch, Shape, Tensors
 from shelfcast.models.inputs.dataset import WindowDataset
 
 from .drivers import LongPast, smoothed
@@ -31,6 +31,15 @@ _LARGEST_SURPRISE = 3.0
 _COST_OF_A_TERM = 2.5
 _RIDGE, _TINY = 1e-3, 1e-8
 _WINDOWS_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class Residuals(Tensors):
+    long_residuals: Tensor
+    """[B, C, 1 or 2, T]: log sales less their drivers; then, if there are known columns, with those left in."""
+    long_seen: Tensor
+    long_offset: Tensor
+    """As in `LongPast`."""
 
 
 @dataclass(frozen=True)
@@ -49,25 +58,37 @@ def periods_searched(shape: Shape) -> int:
     return min(max(6 * shape.lookback, 120), 240)
 
 
-def find_partners(dataset: WindowDataset, windows: Windows, places: int, leaders: int) -> Partners:
-    """For whole groups of `places` windows."""
-    with torch.no_grad(), torch.autocast("cpu", enabled=False):
-        parts = windows.batches(max(1, _WINDOWS_AT_ONCE // places) * places)
-        pasts = (
-            LongPast.read(dataset, dataset.history.locate(part), periods_searched(dataset.shape)) for part in parts
-        )
-        return Partners.concat([_partners(past, places, leaders, dataset.shape.horizon) for past in pasts])
+def read_residuals(dataset: WindowDataset, windows: Windows) -> Residuals:
+    def residuals(part: Windows) -> Residuals:
+        past = LongPast.read(dataset, dataset.history.locate(part), periods_searched(dataset.shape))
+        effects, has_known = past.effects(), past.drivers.shape[-1] > past.cycles
+        removed = [past.explained(effects, columns) for columns in [slice(None)] + [slice(past.cycles)] * has_known]
+        views = [_centred(past.logs - part[..., : past.periods], past.seen) for part in removed]
+        return Residuals(torch.stack(views, dim=2), past.seen, past.offset)
+
+    with torch.autocast("cpu", enabled=False):
+        return Residuals.concat([residuals(part) for part in windows.batches(_WINDOWS_AT_ONCE)])
 
 
-def _partners(past: LongPast, places: int, leaders: int, horizon: int) -> Partners:
-    windows, channels, periods = past.sales.shape
-    effects, seen = past.effects(), past.seen.reshape(-1, places * channels, periods)
-    unexplained, with_promotions = (
-        _centred((past.logs - past.explained(effects, columns)[..., :periods]).reshape_as(seen), seen)
-        for columns in (slice(None), slice(past.cycles))
-    )
-    own = _averages(unexplained, seen)
-    views = [own] + [_averages(with_promotions, seen)] * (past.drivers.shape[-1] > past.cycles)
+@torch.no_grad()
+def with_partners(batch: Batch, places: int, leaders: int) -> Batch:
+    """A batch of whole groups that has `Residuals`, with its `Partners`. They are worked out on the CPU."""
+    if not isinstance(batch, Residuals):
+        return batch
+    past = Residuals(*(each.cpu().float() for each in (batch.long_residuals, batch.long_seen, batch.long_offset)))
+    step, horizon = max(1, _WINDOWS_AT_ONCE // places) * places, batch.seasonal.shape[1]
+    with torch.device("cpu"), torch.autocast("cpu", enabled=False):
+        parts = [
+            _partners(past[start : start + step], places, leaders, horizon) for start in range(0, len(batch), step)
+        ]
+    return batch.joined(Partners(*(each.to(batch.scale) for each in vars(Partners.concat(parts)).values())))
+
+
+def _partners(past: Residuals, places: int, leaders: int, horizon: int) -> Partners:
+    windows, channels, periods = past.long_seen.shape
+    seen, offset = past.long_seen.reshape(-1, places * channels, periods), past.long_offset
+    unexplained, *others = (each.reshape_as(seen) for each in past.long_residuals.unbind(2))
+    own, *_ = views = [_averages(each, seen) for each in (unexplained, *others)]
     usable = seen * (seen.cumsum(dim=-1) > 2) * (seen.sum(dim=-1, keepdim=True) >= _FEWEST_PERIODS)
     found = _find_leaders(views, usable, leaders, min(max(horizon + 7, _FEWEST_LAGS), _MOST_LAGS))
     market = _averages(*_others_mean(unexplained, seen))
@@ -79,7 +100,7 @@ def _partners(past: LongPast, places: int, leaders: int, horizon: int) -> Partne
         gain = _gain(unexplained, usable, [fixed, found.at_lead(lead + 1)], lead + 1, terms)
         shift[..., lead], narrowing[..., lead], trust[..., lead] = gain
     shift, narrowing, trust = (part.view(windows, channels, horizon) for part in (shift, narrowing, trust))
-    factor = ((1 + past.offset) * shift.clamp(-3, 3).exp() - past.offset).clamp(min=0.05).log()
+    factor = ((1 + offset) * shift.clamp(-3, 3).exp() - offset).clamp(min=0.05).log()
     scores = seen.new_zeros(*seen.shape[:2], seen.shape[1]).scatter(2, found.peer, found.score)
     return Partners(factor.mT, narrowing.mT, trust.mT, scores.view(windows, channels, -1))
 

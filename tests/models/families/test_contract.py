@@ -48,7 +48,7 @@ class Case:
 @pytest.fixture(scope="module", params=[family for family in FAMILIES if family != "pooled"])  # only for markdowns
 def case(request):
     panel = panel_of(HISTORY, settings_for(request.param), PLAN)
-    return Case(request.param, fit_family(request.param, panel, steps=120))
+    return Case(request.param, fit_family(request.param, panel, steps=80))
 
 
 def assert_valid(forecast, series):

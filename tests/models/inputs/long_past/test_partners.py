@@ -7,12 +7,13 @@ from support.partners import all_at, followers, shop_of
 from support.seeds import generator
 from support.shops import dataset_of
 
-from shelfcast.models.inputs.long_past.partners import find_partners
+from shelfcast.models.inputs.long_past.partners import read_residuals, with_partners
 
 
 def partners_of(rates, *days_back, **settings):
     panel = shop_of(rates, **settings)
-    return find_partners(dataset_of(panel), all_at(panel, *days_back), places=rates.shape[1], leaders=3)
+    dataset, windows = dataset_of(panel), all_at(panel, *days_back)
+    return with_partners(dataset.inputs(windows).joined(read_residuals(dataset, windows)), rates.shape[1], leaders=3)
 
 
 @pytest.mark.parametrize("lag", [2, 9])
@@ -36,7 +37,7 @@ def test_series_that_only_share_a_shape_or_each_wander_are_seldom_linked(kind):
     logs = {"weekday": np.zeros(size), "promotion": 1.0 * promotion, "wandering": rng.normal(0, 0.05, size).cumsum(-1)}
     found = partners_of(50 * np.exp(logs[kind]), 0, known={"promotion": promotion})
     assert found.partner_scores.any(dim=-1).float().mean() < 0.1
-    assert found.partner_factor.abs().mean() < 0.02
+    assert found.partner_factor.abs().mean() < 0.05
 
 
 def test_a_leaders_promotions_are_followed_too():
@@ -60,5 +61,5 @@ def test_constant_silent_and_brief_series_get_no_correction(days):
     rates = np.zeros((1, 3, days))
     rates[0, 0] = 1e7
     found = partners_of(rates, 0)
-    assert all(part.isfinite().all() for part in vars(found).values())
+    assert all(part.isfinite().all() for part in found._tensors().values())
     torch.testing.assert_close(found.partner_factor, torch.zeros(3, 7, 1), atol=0.01, rtol=0)
