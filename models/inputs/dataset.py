@@ -86,7 +86,7 @@ class WindowDataset:
         """What is known at each origin. `lookback` changes how much of the past is returned, and nothing else."""
         lookback, horizon = self.shape.lookback if lookback is None else lookback, self.shape.horizon
         at = self.history.locate(windows)
-        rows, scale = at.rows(-lookback, horizon), self.history.scale(at)
+        rows, scale = self.history.rows_with_plan(at, lookback), self.history.scale(at)
         past = rows[:, :lookback]
         recorded, present = past * (past < at.known[:, None]), past > 0
         past_target, past_observed = _scaled(self.history.past(at, past), scale[:, None])
@@ -154,9 +154,13 @@ class WindowDataset:
         marked = (self.calendar[:-1, columns] > 0).any(axis=1)
         return marked.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
 
-    def price_paths(self, at: Cursor, first: int, stop: int) -> tuple[Floats, Floats]:
-        """Each target's prices [B, stop - first, C] and reference price [B, C]; NaN where it has none."""
-        rows, targets = at.rows(first, stop), self.shape.targets
+    def price_paths(self, at: Cursor, first: int, stop: int, planned: bool = False) -> tuple[Floats, Floats]:
+        """Each target's prices [B, stop - first, C] and reference price [B, C]; NaN where it has none.
+
+        A network's inputs must be `planned`: see `History.planned_rows`.
+        """
+        rows = self.history.planned_rows(at, first, stop) if planned else at.rows(first, stop)
+        targets = self.shape.targets
         prices = np.full((*rows.shape, len(targets)), np.nan, dtype=np.float32)
         reference = np.full((len(rows), len(targets)), np.nan, dtype=np.float32)
         for target, column in self.config.data.prices.items():

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from shelfcast.data.grid import NEVER
 from shelfcast.data.grid.lifetime import opening_stock
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.windows import ABSENT, Span, Windows
@@ -80,6 +81,21 @@ class History:
         known = np.maximum(start, panel.interval_around(np.clip(row, start, stop))[0])
         zeros = self.ordinary.gaps.unrevealed(known).clip(min=start) if self.ordinary.gaps else None
         return Cursor(series, slot, row, start, stop, known, zeros)
+
+    def planned_rows(self, at: Cursor, first: int, stop: int) -> Ints:
+        """`Cursor.rows`, in which a series that stops before its expiry repeats its last row until then.
+
+        Rows stop when a series sells out or is withdrawn, so blanks after them would tell of its sales.
+        """
+        panel, steps = self.panel, np.arange(first, stop)
+        left = panel.timeline.slot_from(panel.schedule[at.series], panel.end_tick[at.series]) - at.slot
+        on_sale = (panel.end_tick[at.series] == NEVER)[:, None] | (steps < left[:, None])
+        stopped = (at.row[:, None] + steps >= at.stop[:, None]) & (at.stop > at.start)[:, None] & on_sale
+        return np.where(stopped, at.stop[:, None] - 1, at.rows(first, stop))
+
+    def rows_with_plan(self, at: Cursor, lookback: int) -> Ints:
+        """[B, L + H]: the look-back's rows, then `planned_rows`."""
+        return np.concatenate([at.rows(-lookback, 0), self.planned_rows(at, 0, self.horizon)], axis=1)
 
     def past(self, at: Cursor, rows: Ints) -> Floats:
         """Ordinary sales [B, T, C] in the rows [B, T], as they looked at the origin. NaN from then on."""

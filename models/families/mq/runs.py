@@ -111,7 +111,7 @@ def _after_each_period(dataset: WindowDataset, at: Cursor, past: int) -> Cursor:
 
 def _discounts(dataset: WindowDataset, after: Cursor) -> Tensor:
     """[N, C]: the discount in the period before each origin."""
-    prices, reference = map(torch.from_numpy, dataset.price_paths(after, -1, 0))
+    prices, reference = map(torch.from_numpy, dataset.price_paths(after, -1, 0, planned=True))
     return (PRICE_GAIN * discount_depth(prices[:, 0], reference)).asinh()
 
 

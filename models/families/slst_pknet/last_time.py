@@ -63,7 +63,7 @@ def recall_last_time(dataset: WindowDataset, windows: Windows, periods: int) -> 
 def _repeat(dataset: WindowDataset, at: Cursor, rows: Ints, periods: int) -> tuple[Tensor, Tensor]:
     """For the recalled rows [B, H]. Each is measured against the ordinary periods that led up to it."""
     (count, horizon), lookback = rows.shape, dataset.shape.lookback
-    now = _without_events(dataset, at, at.rows(-periods, horizon), periods)
+    now = _without_events(dataset, at, dataset.history.rows_with_plan(at, periods), periods)
     effects = now.effects()
     recency = 0.5 ** (torch.arange(periods - 1, -1, -1) / max(lookback / 2, 1))
     usual = now.at_level(now.explained(effects), recency[None] + 1e-6)[:, :, 0].mT

@@ -37,7 +37,7 @@ class LongPast:
 
     @classmethod
     def read(cls, dataset: WindowDataset, at: Cursor, periods: int) -> "LongPast":
-        return cls.in_rows(dataset, at, at.rows(-periods, dataset.shape.horizon), periods)
+        return cls.in_rows(dataset, at, dataset.history.rows_with_plan(at, periods), periods)
 
     @classmethod
     def in_rows(cls, dataset: WindowDataset, at: Cursor, rows: Ints, periods: int) -> "LongPast":
@@ -88,6 +88,11 @@ class LongPast:
     def explained(self, effects: "Effects", columns: slice = slice(None)) -> Tensor:
         """[B, C, T + H]: what some of the drivers add to log sales."""
         return effects.sizes[..., columns] @ self.drivers[..., columns].mT
+
+    def about_level(self, values: Tensor) -> Tensor:
+        """[B, C, T] less their moving average."""
+        seen = self.seen[..., None]
+        return values - (_moving_sums(values[..., None] * seen) / _moving_sums(seen).clamp(min=1))[..., 0]
 
     def at_level(self, explained: Tensor, weights: Tensor) -> Tensor:
         """[B, C, N, H]: expected sales, with these effects, at the level of the past under each of N weights [N, T].
