@@ -16,11 +16,15 @@ ABLATION = {
 }
 
 
-def simulated(seed: int, products: int = 3000, days: int = 240, horizon: int = 14) -> Task:
-    """A flyer and a display each come for three days about every six weeks. Each lifts a product 1 to 5 times."""
+def simulated(seed: int, products: int = 3000, days: int = 240, horizon: int = 14, drift: float = 0.5) -> Task:
+    """A flyer and a display each come for three days about every six weeks, and lift a product 1 to 5 times.
+
+    A product's response to each drifts over the months, with a standard deviation of `drift` in logs.
+    """
     rng = np.random.default_rng(seed)
     starts = rng.random((2, 1, products, days + 2)) < 1 / 42
     running = starts[..., 2:] | starts[..., 1:-1] | starts[..., :-2]
-    lift = (running * rng.uniform(0, np.log(5), (2, 1, products, 1))).sum(axis=0)
+    response = rng.uniform(0, np.log(5), (2, 1, products, 1)) + wandering(rng, running.shape, 0.995, drift)
+    lift = (running * response).sum(axis=0)
     known = {"flyer": running[0].astype(int), "display": running[1].astype(int)}
     return shop("promotions", rng, lift + wandering(rng, lift.shape, 0.97, 0.15), horizon, 20, known)

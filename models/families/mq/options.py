@@ -25,6 +25,8 @@ class MQCNNOptions(NetworkOptions):
 
 
 class MQTransformerOptions(MQCNNOptions):
+    batch_size: PositiveInt = 128
+    forks: int = Field(default=8, ge=1, le=SPARE_PERIODS)
     position_encoding: bool = True
     """Learn encodings of the calendar and of known columns. `false` uses them as they are, as MQ-CNN does."""
     position_dilations: tuple[PositiveInt, ...] = Field(default=(1, 2, 4), min_length=1)

@@ -18,6 +18,7 @@ class LikePeriodsGate(nn.Module):
         super().__init__()
         self.shape = shape
         self.gate, self.levels = nn.Parameter(torch.zeros(FACTS + 1)), nn.Parameter(torch.zeros(LEVELS))
+        self.latest, self.width = nn.Parameter(torch.zeros(1)), nn.Parameter(torch.zeros(FACTS))
 
     def share(self, like: LikePeriods) -> Tensor:
         """[B, H, C]: how far it moves."""
@@ -26,4 +27,6 @@ class LikePeriodsGate(nn.Module):
 
     def forward(self, raw: Tensor, like: LikePeriods) -> Tensor:
         recalled = like.like_sales @ (_GAIN * self.levels).softmax(dim=0)
-        return scale_levels(raw, self.share(like) * (recalled - log_mean(raw, self.shape)), self.shape)
+        recalled = recalled + (_GAIN * self.latest - 0.5).sigmoid() * like.like_latest
+        width = (_GAIN / 3 * like.like_facts @ self.width).clamp(-2, 2)
+        return scale_levels(raw, self.share(like) * (recalled - log_mean(raw, self.shape)), self.shape, width)
