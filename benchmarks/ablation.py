@@ -1,7 +1,7 @@
 """A paper family's ablation on a task, or all five side by side.
 
 python benchmarks/ablation.py FAMILY DATA/TASK [--seeds 0 1 2] [--seconds 15] [--volatility]
-python benchmarks/ablation.py all DATA/*/ --seeds 0
+python benchmarks/ablation.py all DATA/TASK DATA/OTHER --seeds 0
 
 Every variant gets the same CPU seconds, and is scored on the same rows of one backtest of the periods before the task's
 first origin. `wql` is the mean over the seeds, and `least` and `most` are their spread. `--volatility` adds the
@@ -49,7 +49,7 @@ def measure(study: Study, variant: Variant, args: argparse.Namespace) -> dict[st
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("family", choices=[*PAPER_FAMILIES, "all"])
-    parser.add_argument("tasks", type=Path, nargs="+", help="folders; those with no task.yaml are passed over")
+    parser.add_argument("tasks", type=Path, nargs="+")
     parser.add_argument("--seeds", type=int, nargs="+", default=range(3))
     parser.add_argument("--seconds", type=float, default=15)
     parser.add_argument("--volatility", action="store_true")
@@ -57,9 +57,10 @@ def main() -> None:
 
     rows = []
     with cpu_clock():
-        for task in (load_task(folder) for folder in args.tasks if (folder / "task.yaml").exists()):
+        for task in map(load_task, args.tasks):
             study = study_of(task, TIME_LIMIT)
-            for name, variant in variants_of(args.family).items():
+            pooled = {"pooled": Variant("pooled")} if "pooled" in study.families else {}
+            for name, variant in (variants_of(args.family) | pooled).items():
                 rows.append({"task": task.name, "variant": name, **measure(study, variant, args)})
                 print(rows[-1], flush=True)
     print_table(rows)

@@ -1,7 +1,8 @@
 """What the accuracy benchmarks share: reading a task, and scoring a config on it.
 
 A task is a folder with `sales.parquet` and a `task.yaml` that holds `config` (Shelfcast settings) and `exam`
-(`origins`, and optionally `score_where`, an SQL condition on the rows to score).
+(`origins`, and optionally `score_where`, an SQL condition on the rows to score). A folder of markdown records
+with a `shelfcast.yaml` is a task with no origins, which can only be backtested.
 """
 
 import time
@@ -37,6 +38,11 @@ class Task:
     def data(self) -> dict[str, Any]:
         return self.settings["data"]
 
+    @property
+    def history(self) -> pl.DataFrame:
+        """The sales before the first origin."""
+        return self.before(self.origins[0]) if self.origins else self.sales
+
     def before(self, origin: Any) -> pl.DataFrame:
         return self.sales.filter(pl.col(self.data["time"]) < origin)
 
@@ -65,6 +71,10 @@ class Task:
 
 def load_task(folder: str | Path) -> Task:
     folder = Path(folder)
+    if not (folder / "task.yaml").exists():
+        settings = yaml.safe_load((folder / "shelfcast.yaml").read_text(encoding="utf-8"))
+        records = pl.read_csv(folder / settings["data"]["sales"], infer_schema=False)
+        return Task(folder.name, settings, records, [], pl.lit(True))
     spec = yaml.safe_load((folder / "task.yaml").read_text(encoding="utf-8"))
     sales, data = pl.read_parquet(folder / "sales.parquet"), spec["config"]["data"]
     origins = pl.Series(spec["exam"]["origins"]).str.to_datetime().cast(sales.schema[data["time"]]).to_list()
@@ -76,14 +86,14 @@ def load_task(folder: str | Path) -> Task:
 def panel_of(task: Task, settings: dict[str, Any]) -> Panel:
     """Everything before the task's first origin. `settings` go over the task's."""
     config = parse_config({"name": task.name, **task.settings, **settings, "data": {"sales": "", **task.data}})
-    sales = sales_from_frame(task.before(task.origins[0]), config)
+    sales = sales_from_frame(task.history, config)
     return build_panel(quantise(sales.shards, config), None, config)
 
 
 def fit(task: Task, settings: dict[str, Any]) -> Forecaster:
     """Train on everything before the first origin. `settings` go over the task's."""
     warnings.simplefilter("ignore", UserWarning)
-    return Forecaster({**task.settings, "quantiles": LEVELS, **settings}).fit(task.before(task.origins[0]))
+    return Forecaster({**task.settings, "quantiles": LEVELS, **settings}).fit(task.history)
 
 
 def scores(rows: pl.DataFrame) -> dict[str, float]:

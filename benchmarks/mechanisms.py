@@ -16,6 +16,7 @@ from harness import LEVELS, print_table
 from papers.method import Variant, cpu_clock, scored_rows, study_of, train, wql
 
 from shelfcast import Forecaster
+from shelfcast.evaluation import BASELINE
 from shelfcast.models.selection.auto import PAPER_FAMILIES
 from shelfcast.models.selection.backtest import Backtest
 from shelfcast.models.selection.ensemble import Ensemble
@@ -26,19 +27,21 @@ TIME_LIMIT = 450
 def measure(family: str, seed: int, seconds: float) -> dict[str, Any]:
     paper = import_module(f"papers.{family}")
     study = study_of(paper.simulated(seed), TIME_LIMIT, seed)
-    names = [family, *(name for name in study.families if name not in PAPER_FAMILIES)]
+    names = [family, *(name for name in study.families if name not in (*PAPER_FAMILIES, BASELINE))]
     trials = {name: train(study, Variant(name), seconds, seed) for name in names}
     weights = Ensemble.fit(study, [Backtest.run(study, trial) for trial in trials.values()]).weights
     off = train(study, Variant(family, paper.MECHANISM_OFF), seconds, seed)
     own, without, mlp = (wql(scored_rows(study, trial)) for trial in (trials[family], off, trials["mlp"]))
     ratios = {"over mechanism off": own / without, "over mlp": own / mlp}
+    if "pooled" in trials:
+        ratios["over pooled"] = own / wql(scored_rows(study, trials["pooled"]))
     return {"family": family, "seed": seed, "wql": own, **ratios, "weight": weights.get(family, 0.0)}
 
 
 def leaderboard(family: str, seed: int) -> list[dict[str, Any]]:
     task = import_module(f"papers.{family}").simulated(seed)
     settings = task.settings | {"quantiles": LEVELS, "train": {"time_limit": TIME_LIMIT, "seed": seed}}
-    board = Forecaster(settings).backtest(task.before(task.origins[0]))
+    board = Forecaster(settings).backtest(task.history)
     return [
         {"data": family, "seed": seed, **row} for row in board.select("model", "wql", "weight", "seconds").to_dicts()
     ]

@@ -40,6 +40,8 @@ class Network(nn.Module):
     reads: Reads = Reads.EVERYTHING
     """Name fewer, and the others are not gathered."""
     grouping: Grouping | None = None
+    fewest_groups: int = 1
+    """A training step holds at least this many groups, however small the batch."""
     forks: int = 1
     """In training, each sampled window is followed by the next `forks - 1` origins of its series (at most 128)."""
     long_past: int = 0

@@ -26,11 +26,14 @@ class Shortcut(nn.Module):
         self.output = nn.Linear(size, shape.channels * (shape.outputs + self.anchor.size), bias=False)
         nn.init.zeros_(self.output.weight)
 
-    def forward(self, batch: Batch, centre: Tensor | float = LEVEL_OF_SCALE, future: Tensor | None = None) -> Tensor:
+    def forward(self, batch: Batch, centre: Tensor | float = LEVEL_OF_SCALE, hidden: Tensor | None = None) -> Tensor:
         """`centre`, [B, 1, C], is the level that the rest of the network starts from, if not `starting_levels`.
 
-        `future` is `future_features`, from a caller that has them already.
+        `hidden` is `states`, from a caller that has them already.
         """
+        return self.anchor(batch, self.states(batch) if hidden is None else hidden, self.output, centre)
+
+    def states(self, batch: Batch) -> Tensor:
+        """[B, H, size]."""
         window = self.window(torch.cat([static_features(batch)[:, None], batch.past_target[:, -1:]], dim=-1))
-        hidden = self.period(future_features(batch) if future is None else future) + window
-        return self.anchor(batch, hidden.add_(self.leads).relu_(), self.output, centre)
+        return (self.period(future_features(batch)) + window).add_(self.leads).relu_()

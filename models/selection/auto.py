@@ -6,7 +6,8 @@ from shelfcast.data.panel import Panel
 from shelfcast.evaluation import BASELINE
 
 PAPER_FAMILIES = ("tft", "mqtransformer", "mrt", "inter_series", "slst_pknet")
-_POOLED, _PACE_SETTER = "pooled", "mlp"
+_POOLED, _PACE_SETTER, _FOR_MARKDOWNS = "pooled", "mlp", "mrt"
+_SECONDS_FOR_MARKDOWNS = 60
 _SECONDS_FOR_PAPER_FAMILIES = 900
 """With less, each would be too briefly trained to add anything to the fast families."""
 _ROWS_FOR_THAT_TIME, _LEAST_OF_THAT_TIME = 2_000_000, 0.5
@@ -49,7 +50,15 @@ def _chosen(panel: Panel) -> dict[str, float]:
     shares[_PACE_SETTER] = 3.0
     if not config.data.counts:
         shares["lightgbm"] = 3.0 if rows < _FEW_ROWS else 2.0
-    return shares | dict.fromkeys(PAPER_FAMILIES if _affords_papers(panel) else (), 2.0)
+    papers = dict.fromkeys(PAPER_FAMILIES if _affords_papers(panel) else (), 2.0)
+    return shares | papers | ({_FOR_MARKDOWNS: 3.0} if _affords_it_for_markdowns(panel) else {})
+
+
+def _affords_it_for_markdowns(panel: Panel) -> bool:
+    config, size = panel.config, max(1.0, len(panel.values) / _ROWS_FOR_THAT_TIME) ** 0.5
+    return config.pools_demand and (
+        bool(config.train.steps) or config.train.time_limit >= _SECONDS_FOR_MARKDOWNS * size
+    )
 
 
 def _affords_papers(panel: Panel) -> bool:

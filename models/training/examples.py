@@ -69,7 +69,7 @@ class ExampleLoader:
     def __init__(self, network: Network, sampler: Sampler, size: int, rng: np.random.Generator) -> None:
         self._network, self._sampler, self._rng = network, sampler, rng
         together, shape = sampler.groups.size if sampler.groups else sampler.forks, sampler.dataset.shape
-        self._size = max(1, size // together) * together
+        self._size = max(network.fewest_groups if sampler.groups else 1, size // together) * together
         periods = self._size * (shape.lookback // sampler.forks + shape.horizon + network.long_past)
         self._steps, self._most_steps = 1, max(1, _PERIODS_AT_ONCE // periods)
         self._ready: deque[Example] = deque()

@@ -1,5 +1,7 @@
 """MRT's forward pass."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -16,12 +18,18 @@ from shelfcast.models.layers.transformer import EncoderLayer
 
 from .auxiliary import KnownTokens, StaticTokens
 from .mixer import ChannelMixer
+from .modulation import Modulation
 from .options import MRTOptions
 from .patching import MultipleResolutionPatching, ReverseSplitter
+
+_GAINS_BESIDE_POOLED = (0.4, 0.05)
+"""Of the tokens and of the shortcut. The pooled model leaves little to correct, and the shortcut starts from recent
+sales, which would only disturb its forecast."""
 
 
 class MRT(Network):
     Options = MRTOptions
+    fewest_groups = 6
 
     def __init__(self, shape: Shape, options: MRTOptions) -> None:
         super().__init__(shape, options)
@@ -70,9 +78,12 @@ class MRT(Network):
         self.positions = nn.Parameter(0.2 * torch.randn(sum(self.token_counts.values()), size))
         self.layers = nn.ModuleList(EncoderLayer(options) for _ in range(options.layers))
         self.head = ReverseSplitter(shape.horizon, resolutions, size, shape.outputs)
-        start = starting_levels(shape) if options.instance_norm == "none" else starting_spread(shape)
+        modulated = options.shortcut and options.modulation
+        start = starting_levels(shape) if modulated or options.instance_norm == "none" else starting_spread(shape)
         self.bias = nn.Parameter(start.repeat(shape.channels))
         self.shortcut = Shortcut(shape) if options.shortcut else None
+        self.modulation = Modulation(shape, size, self.shortcut.leads.shape[1]) if self.shortcut and modulated else None
+        self._gains = _GAINS_BESIDE_POOLED if "pooled_demand" in shape.seasonal else (1.0, 1.0)
 
     def forward(self, batch: Batch) -> Tensor:
         tokens, instance = self.tokens(batch)
@@ -80,7 +91,13 @@ class MRT(Network):
         for layer in self.layers:
             hidden = layer(hidden, self.token_counts["past"] if layer is self.layers[-1] else None)
         raw = self.head(hidden).unflatten(0, tokens.shape[:2]).transpose(1, 2) / len(self.options.resolutions)
-        raw = self.instance_norm.reverse(raw + self.bias.view(self.shape.channels, -1), instance)
+        bias = self.bias.view(self.shape.channels, -1)
+        if self.shortcut and self.modulation:
+            states, encoded = self.shortcut.states(batch), hidden.unflatten(0, tokens.shape[:2])
+            raw = self.instance_norm.reverse(raw, replace(instance, centre=torch.zeros_like(instance.centre)))
+            own, direct = raw + self.modulation(batch, encoded, states), self.shortcut(batch, hidden=states)
+            return bias + self._gains[0] * own + self._gains[1] * direct
+        raw = self.instance_norm.reverse(raw + bias, instance)
         return raw + self.shortcut(batch, instance.centre) if self.shortcut else raw
 
     def tokens(self, batch: Batch) -> tuple[Tensor, Instance]:
