@@ -17,8 +17,8 @@ ABLATION = {
 
 
 def simulated(seed: int, stores: int = 8, products: int = 12, days: int = 365, horizon: int = 7) -> Task:
-    """In each store, half of the products follow one of the others by 4 to 10 days. A third move against it."""
-    rng, leaders = np.random.default_rng(seed), products // 2
+    """In each store, two thirds of the products follow one of the others by 4 to 10 days. Some move against it."""
+    rng, leaders = np.random.default_rng(seed), products // 3
     demand = wandering(rng, (stores, leaders, days + 10), 0.6, 0.4)
     followers = [
         rng.choice([1, 1, -1]) * rng.uniform(0.7, 1.1) * demand[:, rng.integers(leaders), 10 - lag : -lag]

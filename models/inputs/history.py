@@ -191,7 +191,11 @@ class History:
         elif self._from_first_price:
             total, count = self._log_prices[column](at.start, first, 1)
         else:
-            total, count = self._log_prices[column](at.start, before, self.lookback)
+            held = np.clip(at.row - at.stop, 0, self.lookback)  # the last price holds, as in `planned_rows`
+            total, count = self._log_prices[column](at.start, before, self.lookback - held)
+            if held.any():
+                last, has_last = self._log_prices[column](at.start, before, 1)
+                total, count = total + held * last, count + held * has_last
         typical = np.where(count > 0, total / np.maximum(count, 1), self._cluster[regular or column][at.series])
         return np.exp(typical).astype(np.float32)
 

@@ -51,7 +51,7 @@ class TrailingLogSum:
         lengths = np.append(0, lengths[known])
         self._count, self._sum = (np.append(0, np.cumsum(each)) for each in (lengths, lengths * self._logs[:-1]))
 
-    def __call__(self, start: Ints, stop: Ints, most: int = EVERYTHING) -> Sums:
+    def __call__(self, start: Ints, stop: Ints, most: Ints | int = EVERYTHING) -> Sums:
         rows = np.stack([start, stop])
         run = self._starts.searchsorted(rows, side="right") - 1
         known = np.minimum(self._count[run] + rows - self._starts[run], self._count[run + 1])

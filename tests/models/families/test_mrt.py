@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
+from support.networks import network_and_sampler, small_dataset
 from support.shops import daily_sales, daily_settings, dataset_of, fit_family, panel_of
 from torch.nn import functional
 
@@ -18,6 +19,7 @@ from shelfcast.models.families.mrt.options import MRTOptions
 from shelfcast.models.families.mrt.patching import MultipleResolutionPatching, ReverseSplitter, part_lengths
 from shelfcast.models.layers.instance_norm import InstanceNorm
 from shelfcast.models.layers.transformer import EncoderLayer
+from shelfcast.models.training.examples import ExampleLoader
 
 RESOLUTIONS = (1, 2, 3, 4, 6, 8)
 SALES = daily_sales(days=60)
@@ -55,7 +57,7 @@ def patches(sequence, parts):
 
 
 def test_the_papers_settings_give_52_tokens(dataset, batch):
-    network = MRT(dataset.shape, MRTOptions(shortcut=False))
+    network = MRT(dataset.shape, MRTOptions(preset="paper", shortcut=False))
     assert network.tokens(batch)[0].shape == (4, 2, 52, 64)
     assert list(network.token_counts.values()) == [24, 4, 8, 8, 8]
 
@@ -64,7 +66,7 @@ def test_the_papers_settings_give_52_tokens(dataset, batch):
     ("setting", "left"), [("static_tokens", 48), ("global_tokens", 44), ("specific_tokens", 44), ("cross_tokens", 44)]
 )
 def test_each_token_group_can_be_switched_off(dataset, batch, setting, left):
-    network = MRT(dataset.shape, MRTOptions(**{setting: 0}))
+    network = MRT(dataset.shape, MRTOptions(preset="paper", **{setting: 0}))
     assert network.tokens(batch)[0].shape[2] == left
     assert network(batch).shape == (4, 24, 2, dataset.shape.outputs)
 
@@ -190,6 +192,11 @@ def test_stores_as_channels_inform_each_other_and_no_other_product():
     before, after = (predictor.forecast(panel_of(sales, settings)) for sales in (SALES, changed))
     moved = before.filter(before["mean"] != after["mean"]).select("store", "product").unique()
     assert sorted(moved.rows()) == [("s0", "p0"), ("s1", "p0"), ("s2", "p0")]
+
+
+def test_a_step_over_stores_holds_several_products_and_dates():
+    network, sampler = network_and_sampler(small_dataset(), "mrt", channels="store")
+    assert len(next(ExampleLoader(network, sampler, 1, np.random.default_rng(0))).batch) == 6 * network.grouping.size
 
 
 def test_channels_must_be_a_key(dataset):

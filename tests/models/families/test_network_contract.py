@@ -68,7 +68,10 @@ CANCELLED_BY_BATCH_NORM = {
 }
 """Each adds the same to all tokens, which the next batch norm takes off. Under `norm: layer` they are trained."""
 REPLACED_BY_THE_COMBINATION = {f"identifiers.categories.tables.{key}.weight" for key in (0, 1)}
-DEAD_BY_CONSTRUCTION = {"mrt": CANCELLED_BY_BATCH_NORM, "patchtst": CANCELLED_BY_BATCH_NORM}
+DEAD_BY_CONSTRUCTION = {
+    "mrt": {name for name in CANCELLED_BY_BATCH_NORM if ".0." in name},
+    "patchtst": CANCELLED_BY_BATCH_NORM,
+}
 VARIANTS = [
     *((family, {}, DEAD_BY_CONSTRUCTION.get(family, set())) for family in NETWORKS),
     ("mrt", {"norm": "layer", "standardise": True, "channels": "store", "layers": 1}, set()),

@@ -6,14 +6,17 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
+from support.networks import NETWORKS
 from support.seeds import SEED, generator
 from support.shops import dataset_of, fit_family, panel_of
 
 from shelfcast.data.panel.windows import Windows
 from shelfcast.evaluation.folds import make_folds
-from shelfcast.models.families import FAMILIES
+from shelfcast.models.families import FAMILIES, implementation, options_for
+from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.prediction.factory import why_unsuited
 from shelfcast.models.prediction.horizons import ForecastHorizons
+from shelfcast.models.selection.auto import time_shares
 from shelfcast.models.selection.backtest import Backtest
 from shelfcast.models.selection.ensemble import Ensemble
 from shelfcast.models.selection.leaderboard import Leaderboard
@@ -63,6 +66,36 @@ def test_an_interval_that_is_open_at_the_origin_is_hidden():
         batches.append(type(dataset)(panel, dataset.preprocessor).inputs(window))
     torch.testing.assert_close(batches[0]._tensors(), batches[1]._tensors())
     assert (batches[0].past_present.sum(), batches[0].past_observed.sum()) == (8, 6)
+
+
+@pytest.mark.parametrize("family", NETWORKS)
+def test_no_input_tells_where_a_series_rows_stop(family, free_prices):
+    """Item 0's last interval ends at noon, as when it sells out, or at closing time."""
+    datasets, window = free_prices
+    network = implementation(family)(datasets[0].shape, options_for(family, datasets[0].config)).eval()
+    torch.testing.assert_close(*(network.inputs(dataset, window)._tensors() for dataset in datasets))
+
+
+@pytest.fixture(scope="module")
+def free_prices():
+    last = (pl.col("item") == 0) & (pl.col("end") == datetime(2024, 5, 1, 16))
+    early = records().with_columns(end=pl.when(last).then(datetime(2024, 5, 1, 12)).otherwise("end"))
+    whole, stopped = (markdown_panel(sales, train={"monotone_price": False}) for sales in (records(), early))
+    assert stopped.offsets[1] == whole.offsets[1] - 8
+    dataset = dataset_of(whole)
+    window = Windows(np.array([0]), np.array([whole.clock.tick_at(datetime(2024, 5, 1, 11))]))
+    return (dataset, WindowDataset(stopped, dataset.preprocessor)), window
+
+
+def test_auto_trains_mrt_for_markdowns_unless_time_is_short():
+    short, usual = (time_shares(markdown_panel(train={"time_limit": limit})) for limit in (30, 300))
+    assert "mrt" not in short
+    assert usual["mrt"] == usual["mlp"]
+
+
+def test_mrt_starts_from_the_pooled_models_forecast(panel):
+    mrt, pooled = (fit_family(family, panel, steps=1).forecast(panel)["mean"] for family in ("mrt", "pooled"))
+    assert (mrt / pooled - 1).abs().max() < 0.05
 
 
 def test_the_forecast_starts_where_the_interval_on_display_did(panel):

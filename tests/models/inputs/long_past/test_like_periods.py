@@ -33,6 +33,17 @@ def test_each_of_two_promotions_has_its_own_lift_in_each_product(rate, most):
     assert trust.mean() > 0.9
 
 
+def test_the_latest_promotions_show_a_lift_that_has_changed():
+    running = np.zeros((1, 2, 200), dtype=bool)
+    running[..., 9::10] = True
+    lifts = np.full(running.shape, 2.0)
+    lifts[0, 0, 150:] = 5
+    panel = shop_of(300 * lifts**running, {"flyer": running})
+    latest = recall_like_periods(dataset_of(panel), all_at(panel, 7)).like_latest[..., 0]
+    assert latest[0, -1] > 0.2 > 0.12 > abs(latest[1, -1])
+    assert not latest[:, :-1].any()
+
+
 def test_a_promotion_that_a_product_never_had_is_not_trusted():
     running = np.zeros((1, 2, 100), dtype=bool)
     running[0, 0, ::9] = running[..., -1] = True
