@@ -22,7 +22,7 @@ from .modulation import Modulation
 from .options import MRTOptions
 from .patching import MultipleResolutionPatching, ReverseSplitter
 
-_GAINS_BESIDE_POOLED = (0.4, 0.05)
+_GAINS_BESIDE_POOLED = (0.25, 0.03)
 """Of the tokens and of the shortcut. The pooled model leaves little to correct, and the shortcut starts from recent
 sales, which would only disturb its forecast."""
 
