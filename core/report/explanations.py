@@ -8,7 +8,8 @@ _MOST_SHARES = 8
 _NOTES = {
     "share of the forecast": (
         "How far each part moves the forecast from an average one. The shortcut is the direct path from recent and "
-        "seasonal sales that these families share. The family's other views explain only the paper's network."
+        "seasonal sales that these families share. The rest is the paper's network and what was added to it, such as "
+        "regressions on the long past or on names. The family's other views explain only the rest."
     ),
     "attention by token group": "How attention divides between past sales, attributes, known values and peers.",
     "static variable weights": "The weight given to each fixed attribute of a series.",

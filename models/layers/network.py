@@ -1,7 +1,7 @@
 """What a neural family implements: the maths, as a plain module."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
@@ -55,6 +55,9 @@ class Network(nn.Module):
 
     def vary(self, copy: int) -> None:
         """Differ from the other copies by more than the seed, before a first training. The first copy is number 0."""
+
+    def group_as(self, first: Self) -> None:
+        """Take the first copy's `grouping`, which may date from fewer series. All copies answer the same batches."""
 
     def prepare(self, names: list[str]) -> None:
         """Learn from the training series' names, before a first training. Keep the result in buffers of any size."""

@@ -41,4 +41,4 @@ def shortcut_share(network: Network, batch: Batch) -> dict[str, Explanation]:
         for hook in hooks:
             hook.remove()
     moves = torch.stack([whole - rest, rest], dim=-1).abs().mean(dim=(1, 2))
-    return {SHARE_OF_FORECAST: Explanation(functional.normalize(moves, p=1), ("the shortcut", "the paper's network"))}
+    return {SHARE_OF_FORECAST: Explanation(functional.normalize(moves, p=1), ("the shortcut", "the rest"))}

@@ -94,6 +94,8 @@ class NeuralModel(Model):
         trained = np.flatnonzero(job.dataset.history.origins_in(job.span))
         if start is None:
             network.vary(len(self.networks))
+            if self.networks:
+                network.group_as(self.networks[0])
             network.prepare(job.dataset.names(trained))
         else:
             load_weights(network, weights_of(start))

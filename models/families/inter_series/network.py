@@ -1,6 +1,7 @@
 """The Inter-Series Transformer's forward pass."""
 
 import math
+from typing import Self
 
 import torch
 from torch import Tensor, nn
@@ -78,6 +79,11 @@ class InterSeries(Network):
         if self.related:
             return self.related.grouping
         return Grouping(self.shape.clusters if options.group_by is None else options.group_by, options.group_size)
+
+    def group_as(self, first: Self) -> None:
+        self.one_group.copy_(first.one_group)
+        if self.related and first.related:
+            self.related.load_state_dict(first.related.state_dict())
 
     def fit_statistics(self, dataset: WindowDataset, span: Span) -> None:
         if self.related:

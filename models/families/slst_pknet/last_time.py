@@ -22,6 +22,8 @@ _BEYOND_CHANCE = 2.5
 """The lift, in standard deviations, that gets half of the trust."""
 _GAIN = 4.0
 """Lets the weight move faster than the learning rate would allow."""
+_PERIODS_AT_ONCE = 1 << 19
+"""Each period of an event reads a look-back of its own, which for hours is gigabytes in a whole batch."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,9 @@ def recall_last_time(dataset: WindowDataset, windows: Windows, periods: int) -> 
     rows = slots + (at.row - at.slot)[:, None]
     rows *= (slots >= 0) & (rows >= at.start[:, None]) & (rows < at.known[:, None])
     sales, trust = torch.zeros(2, len(windows), shape.horizon, shape.channels)
-    if len(some := np.flatnonzero(rows.any(axis=1))):
-        with torch.autocast("cpu", enabled=False):
+    recalling, step = np.flatnonzero(rows.any(axis=1)), max(1, _PERIODS_AT_ONCE // (shape.horizon * shape.lookback))
+    with torch.autocast("cpu", enabled=False):
+        for some in (recalling[start : start + step] for start in range(0, len(recalling), step)):
             sales[some], trust[some] = _repeat(dataset, at[some], rows[some], periods)
     return LastTime(sales, trust)
 
@@ -69,7 +72,7 @@ def _repeat(dataset: WindowDataset, at: Cursor, rows: Ints, periods: int) -> tup
     usual = now.at_level(now.explained(effects), recency[None] + 1e-6)[:, :, 0].mT
 
     window, lead = rows.nonzero()
-    stretch = rows[window, lead, None] + np.arange(-lookback, horizon)
+    stretch = rows[window, lead, None] + np.arange(-lookback, 1)
     own = at[window]
     stretch *= (stretch >= own.start[:, None]) & (stretch < own.known[:, None])
     then = _without_events(dataset, own, stretch, lookback)

@@ -1,6 +1,7 @@
 """SLST-PKNet's forward pass."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import torch
 from torch import Tensor, nn
@@ -46,7 +47,7 @@ class Pass:
     cointegrated: Tensor | None
     """[B, C]: the share of ranges in which the target has a partner."""
     led: Tensor | None
-    """[B, C]: 1 where the long range shows a leader."""
+    """[B, C]: 1 where the long range shows a leader among the other products."""
 
 
 class SLSTPKNet(Network):
@@ -83,6 +84,10 @@ class SLSTPKNet(Network):
             return self.related.grouping if self.related else None
         return Grouping(self.shape.clusters if options.related_by is None else options.related_by, 1 + options.related)
 
+    def group_as(self, first: Self) -> None:
+        if self.related and first.related:
+            self.related.load_state_dict(first.related.state_dict())
+
     def fit_statistics(self, dataset: WindowDataset, span: Span) -> None:
         if self.related:
             self.related.choose(dataset.panel, whole_stores=False)
@@ -112,9 +117,9 @@ class SLSTPKNet(Network):
 
     def run(self, batch: Batch) -> Pass:
         shape, units = self.shape, Units.of(batch)
-        places = self.grouping.size if self.grouping else 1
-        batch = with_partners(batch, places, self.options.related)
-        series = Series.of(batch, units, places, self.options.related)
+        size = self.grouping.size if self.grouping else 1
+        batch = with_partners(batch, size, self.options.related)
+        series = Series.of(batch, units, size, self.options.related)
         context = self.context(batch, units) if self.context else 0.0
         outputs = raise_levels(self.start(batch, units.mean), units.mean, shape)
         start = outputs[..., : shape.levels].mean(dim=-1)
@@ -144,7 +149,7 @@ class SLSTPKNet(Network):
             if step:
                 before, outputs = outputs, step(outputs, batch)
                 shifts[name] = (outputs - before)[..., : shape.levels].mean(dim=-1) / units.unit
-        led = batch.partner_scores.any(dim=-1).float() if isinstance(batch, Partners) else None
+        led = _is_led(batch) if isinstance(batch, Partners) else None
         return Pass(outputs, units, shifts, torch.stack(estimates), cointegrated, led)
 
     def explain(self, batch: Batch) -> dict[str, Explanation]:
@@ -188,6 +193,14 @@ class Context(nn.Module):
         seasonal = (units.standard(batch.seasonal.movedim(-1, 0)).movedim(0, -1) * batch.seasonal_observed).flatten(2)
         ahead = functional.pad(seasonal @ self.seasonal, (0, 0, self.lookback, 0))
         return ahead + (static + self.categories(batch.categories).sum(dim=1))[:, None]
+
+
+def _is_led(partners: Partners) -> Tensor:
+    """[B, C]. A target that follows another target of its own series does not count."""
+    windows, channels, _ = partners.partner_scores.shape
+    leads = partners.partner_scores.unflatten(-1, (-1, channels)).any(dim=-1)
+    others = ~torch.eye(leads.shape[-1], dtype=torch.bool, device=leads.device).repeat(windows // leads.shape[-1], 1)
+    return (leads & others[:, None]).any(dim=-1).float()
 
 
 def _kinds(options: SLSTPKNetOptions) -> list[tuple[str, tuple[bool, bool]]]:

@@ -1,12 +1,14 @@
 """SLST-PKNet's statistics against statsmodels, its blocks against loops, and what each part is for."""
 
+import tracemalloc
+
 import numpy as np
 import polars as pl
 import pytest
 import torch
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.stattools import adfuller, coint
-from support.partners import held_out, shop_of
+from support.partners import all_at, followers, held_out, shop_of
 from support.seeds import generator
 from support.shops import daily_sales, daily_settings, dataset_of, day, fit_family, panel_of
 
@@ -14,6 +16,7 @@ from shelfcast.data.panel.windows import Windows
 from shelfcast.errors import ConfigError
 from shelfcast.models.families import options_for
 from shelfcast.models.families.slst_pknet import SLSTPKNet, cointegration
+from shelfcast.models.families.slst_pknet.last_time import recall_last_time
 from shelfcast.models.families.slst_pknet.options import SLSTPKNetOptions
 from shelfcast.models.families.slst_pknet.prior_knowledge import PriorKnowledge, position_encoding
 from shelfcast.models.families.slst_pknet.recall import with_recall
@@ -211,6 +214,34 @@ def test_a_promotion_repeats_its_own_last_lift_once(event_effects):
     panel = shop_of(rates, horizon=3, calendar=calendar, train={"event_effects": event_effects})
     means, actual, _ = held_out("slst_pknet", panel, 30, [3])
     assert np.abs(np.log(means / actual))[..., 1].mean() < 0.25  # 0.67 with no lift, or with it twice
+
+
+def test_recalling_a_long_event_takes_no_more_memory_for_more_windows():
+    calendar = {"events": {"sale": [day(number) for number in (*range(110, 210), *range(220, 320))]}}
+    train = {"lookback": 100, "event_effects": False}
+    dataset = dataset_of(shop_of(np.full((1, 1, 320), 50.0), horizon=100, calendar=calendar, train=train))
+
+    def peak(count):
+        tracemalloc.start()
+        try:
+            recalled = recall_last_time(dataset, all_at(dataset.panel, *[100] * count), 120)
+            assert (recalled.repeat_sales != 0).all()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(160) < 1.5 * peak(60)
+
+
+def test_a_target_that_follows_its_own_series_is_not_led_by_a_related_product():
+    """Returns follow each product's units, and the second product's units follow the first's."""
+    rates = followers(stores=1, signs=(1,), strangers=1)[0]
+    units = generator(1).poisson(rates).astype(float)
+    sales = daily_sales(1, 3, 150).with_columns(units=units.ravel(), returns=np.roll(units, 2, axis=1).ravel())
+    dataset = dataset_of(panel_of(sales, daily_settings(BARE | {"targets": ["units", "returns"]}, clusters=[])))
+    network = SLSTPKNet(dataset.shape, SLSTPKNetOptions(related=2, group_size=3))
+    views = network.explain(network.inputs(dataset, live_origins(dataset.panel)))
+    assert views["share of series that a related product leads"].values.tolist() == [[0, 0], [1, 1], [0, 0]]
 
 
 def test_keeps_the_precision_of_a_series_that_barely_moves():

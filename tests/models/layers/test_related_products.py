@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 from support.partners import shop_of
-from support.shops import dataset_of
+from support.shops import daily_sales, daily_settings, dataset_of, fit_family, panel_of
 
+from shelfcast.data.panel.windows import Span
 from shelfcast.models.inputs.groups import Grouping
 from shelfcast.models.layers.related_products import RelatedProducts
+from shelfcast.models.selection.final_fit import warm_start
+from shelfcast.models.training.model import Budget, FitJob
 
 
 def shop(products=12, **settings):
@@ -30,3 +33,18 @@ def test_related_products_share_a_store_and_a_category(settings, whole_stores, m
     assert related.grouping == grouping
     related.choose(shop(products=40, **settings), whole_stores)
     assert related.grouping == grouping
+
+
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [("slst_pknet", {}), ("inter_series", {"one_group_up_to": 0}), ("inter_series", {"one_group_up_to": 8})],
+)
+def test_a_copy_that_is_added_after_new_products_arrive_keeps_the_groups(family, options):
+    settings = daily_settings(clusters=[], model_options={family: {"batch_size": 8} | options}, train={"lookback": 7})
+    before, after = (panel_of(daily_sales(2, products, 30), settings) for products in (4, 9))
+    predictor = warm_start(fit_family(family, before, steps=1), after, deadline=0)
+    model, span = predictor.members[family], Span.before(after, after.origin)
+    model.add_copy(FitJob(family, predictor.dataset(after), span, Budget(steps=1), seed=1))
+    first, added = model.networks
+    assert added.grouping == first.grouping
+    assert predictor.forecast(after).height == 18 * 7
