@@ -1,6 +1,6 @@
 """Prior knowledge by name: each holiday or promotion ahead recalls the last occurrence of that same one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -75,25 +75,32 @@ def _repeat(dataset: WindowDataset, at: Cursor, rows: Ints, periods: int) -> tup
     stretch = rows[window, lead, None] + np.arange(-lookback, 1)
     own = at[window]
     stretch *= (stretch >= own.start[:, None]) & (stretch < own.known[:, None])
-    then = _without_events(dataset, own, stretch, lookback)
+    then = _without_events(dataset, own, stretch, lookback, bygone=True)
     explained = effects.sizes[window] @ then.drivers.mT
     expected = then.at_level(explained, torch.ones(1, lookback))[:, :, 0, 0]
     sold = torch.from_numpy(dataset.history.past(own, stretch[:, lookback, None])[:, 0] / dataset.history.scale(own))
     offset = then.offset[..., 0]
     lift = ((sold.clamp(min=0) + offset) / (expected + offset)).log().nan_to_num(0.0) * (then.seen.sum(dim=-1) > 2)
-    evidence = (lift.square() / effects.noise[window, :, 0] / _BEYOND_CHANCE**2) ** 2
+    held = then.held_prices  # a discount of unknown effect may be all of the lift, and the price head adds it again
+    discount, covariance = then.drivers[:, None, -1:, held], effects.covariance[..., held, :][..., held][window]
+    variance = effects.noise[window, :, 0] + (discount @ covariance @ discount.mT)[..., 0, 0]
+    evidence = (lift.square() / variance / _BEYOND_CHANCE**2) ** 2
     sales, trust = torch.zeros(2, count, horizon, dataset.shape.channels)
     sales[window, lead] = ((usual[window, lead] + offset) * lift.exp() - offset).clamp(min=1e-3).log()
     trust[window, lead] = evidence / (1 + evidence)
     return sales, trust
 
 
-def _without_events(dataset: WindowDataset, at: Cursor, rows: Ints, periods: int) -> LongPast:
-    """The periods of named events are unknown in it, and so their columns have no effect."""
+def _without_events(dataset: WindowDataset, at: Cursor, rows: Ints, periods: int, bygone: bool = False) -> LongPast:
+    """The periods of named events are unknown in it, and so their columns have no effect.
+
+    If `bygone`, the rows after `periods` lie before the origin too, and keep their own weekdays and prices.
+    """
     ticks = dataset.panel.timeline.ticks.take(rows + (at.slot - at.row)[:, None], mode="clip")
     marked = dataset.named_events.code_at(ticks) > 0
     ordinary = rows * ~(marked & (np.arange(rows.shape[1]) < periods) & ~marked[:, :periods].all(axis=1, keepdims=True))
-    return LongPast.in_rows(dataset, at, ordinary, periods)
+    past = LongPast.in_rows(dataset, at, ordinary, rows.shape[1] if bygone else periods)
+    return replace(past, sales=past.sales[..., :periods], seen=past.seen[..., :periods])
 
 
 class Repeat(nn.Module):

@@ -34,6 +34,8 @@ class LongPast:
     drivers: Tensor
     """[B, T + H, F]: the time of the week in the first `cycles` columns, then known columns and listed events."""
     cycles: int
+    held_prices: list[int]
+    """The drivers that are prices which the price head applies, and so are the reference price in the future."""
 
     @classmethod
     def read(cls, dataset: WindowDataset, at: Cursor, periods: int) -> "LongPast":
@@ -52,9 +54,10 @@ class LongPast:
         calendar = dataset.calendar[:, cycles + events].take(slots, axis=0)
         drivers = np.concatenate([calendar, _known_columns(dataset, at, rows, periods)], axis=-1)
         offset = torch.from_numpy(_LEAST_OFFSET + _HALF_A_UNIT / scale.clip(min=_HALF_A_UNIT))
-        return cls(
-            sales.nan_to_num(0.0).clamp(min=0), (~sales.isnan()).float(), offset, torch.from_numpy(drivers), len(cycles)
-        )
+        prices = (v for v in dataset.shape.known if v.channel is not None and v.name in dataset.known.hidden_ahead)
+        held = [calendar.shape[-1] + v.start for v in prices]  # prices are the first of the known columns
+        known, seen = sales.nan_to_num(0.0).clamp(min=0), (~sales.isnan()).float()
+        return cls(known, seen, offset, torch.from_numpy(drivers), len(cycles), held)
 
     @cached_property
     def logs(self) -> Tensor:

@@ -216,6 +216,29 @@ def test_a_promotion_repeats_its_own_last_lift_once(event_effects):
     assert np.abs(np.log(means / actual))[..., 1].mean() < 0.25  # 0.67 with no lift, or with it twice
 
 
+def recall_of_a_fair(back, price):
+    """Of a Saturday with no lift of its own, at an elasticity of -2: its multiple of the true sales, and the trust."""
+    settings = {"calendar": {"events": {"fair": [day(96), day(194)]}}, "train": {"event_effects": False}}
+    dataset = dataset_of(shop_of(3000 / price**2, known={"price": price}, data={"price": "price"}, **settings))
+    windows = all_at(dataset.panel, back)
+    recalled, at = recall_last_time(dataset, windows, 168), dataset.history.locate(windows)
+    sales = recalled.repeat_sales[0, back - 6, 0].exp() * dataset.scale(windows)[0, 0]
+    return sales * dataset.history.reference_price(at, "price")[0] ** 2 / 6000, recalled.repeat_trust[0, back - 6, 0]
+
+
+@pytest.mark.parametrize("back", [6, 8, 11])
+def test_an_events_weekday_is_not_taken_for_its_lift(back):
+    assert recall_of_a_fair(back, np.ones((1, 1, 200)))[0] == pytest.approx(1, abs=0.1)
+
+
+def test_an_events_discount_is_not_taken_for_its_lift():
+    """The price head applies the discount. Where only the fair ever had one, the two cannot be told apart."""
+    varied, steady = generator().choice([1, 0.85, 0.7], (1, 1, 200), p=[0.8, 0.1, 0.1]), np.ones((1, 1, 200))
+    varied[..., [96, 194]] = steady[..., [96, 194]] = 0.7
+    assert recall_of_a_fair(6, varied)[0] == pytest.approx(1, abs=0.15)
+    assert recall_of_a_fair(6, steady)[1] < 0.1
+
+
 def test_recalling_a_long_event_takes_no_more_memory_for_more_windows():
     calendar = {"events": {"sale": [day(number) for number in (*range(110, 210), *range(220, 320))]}}
     train = {"lookback": 100, "event_effects": False}
