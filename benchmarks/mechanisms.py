@@ -4,7 +4,7 @@ python benchmarks/mechanisms.py [FAMILY ...] [--seeds 0 1 2 3 4] [--seconds 20] 
 
 A seed draws both the sales and the weights. The family at its defaults, the family with its mechanism off, and `mlp`
 each get the same CPU seconds, and are scored on one backtest. `weight` is the family's in an ensemble with the fast
-families that `auto` trains. `--auto` instead prints the whole leaderboard of `models: auto` with `time_limit: 450`.
+families that `auto` trains. `--auto` instead prints the whole leaderboard of `models: auto`.
 """
 
 import argparse
@@ -21,12 +21,10 @@ from shelfcast.models.selection.auto import PAPER_FAMILIES
 from shelfcast.models.selection.backtest import Backtest
 from shelfcast.models.selection.ensemble import Ensemble
 
-TIME_LIMIT = 450
 
-
-def measure(family: str, seed: int, seconds: float) -> dict[str, Any]:
+def measure(family: str, seed: int, seconds: float, time_limit: float) -> dict[str, Any]:
     paper = import_module(f"papers.{family}")
-    study = study_of(paper.simulated(seed), TIME_LIMIT, seed)
+    study = study_of(paper.simulated(seed), time_limit, seed)
     names = [family, *(name for name in study.families if name not in (*PAPER_FAMILIES, BASELINE))]
     trials = {name: train(study, Variant(name), seconds, seed) for name in names}
     weights = Ensemble.fit(study, [Backtest.run(study, trial) for trial in trials.values()]).weights
@@ -38,9 +36,9 @@ def measure(family: str, seed: int, seconds: float) -> dict[str, Any]:
     return {"family": family, "seed": seed, "wql": own, **ratios, "weight": weights.get(family, 0.0)}
 
 
-def leaderboard(family: str, seed: int) -> list[dict[str, Any]]:
+def leaderboard(family: str, seed: int, time_limit: float) -> list[dict[str, Any]]:
     task = import_module(f"papers.{family}").simulated(seed)
-    settings = task.settings | {"quantiles": LEVELS, "train": {"time_limit": TIME_LIMIT, "seed": seed}}
+    settings = task.settings | {"quantiles": LEVELS, "train": {"time_limit": time_limit, "seed": seed}}
     board = Forecaster(settings).backtest(task.history)
     return [
         {"data": family, "seed": seed, **row} for row in board.select("model", "wql", "weight", "seconds").to_dicts()
@@ -53,6 +51,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
     parser.add_argument("--seconds", type=float, default=20)
     parser.add_argument("--auto", action="store_true")
+    parser.add_argument("--time-limit", type=float, default=600, help="of `auto`; it must allow the paper families")
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
 
@@ -60,7 +59,10 @@ def main() -> None:
     with cpu_clock():
         for family in args.families:
             for seed in args.seeds:
-                rows += leaderboard(family, seed) if args.auto else [measure(family, seed, args.seconds)]
+                if args.auto:
+                    rows += leaderboard(family, seed, args.time_limit)
+                else:
+                    rows.append(measure(family, seed, args.seconds, args.time_limit))
                 print(rows[-1], flush=True)
     print_table(rows)
 

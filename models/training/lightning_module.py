@@ -144,10 +144,10 @@ class Training(LightningModule):
         return self.trainer.strategy.broadcast(value)
 
     def _compare_with_rival(self) -> None:
-        """The best weights so far, on the windows that the rival was scored on."""
+        """The best weights so far, on the windows that the rival was scored on. With no such score it is not cut."""
         now = weights_of(self.network)
         self.network.load_state_dict(self.checkpoint.best)
-        self.schedule.common_loss = self._score(self._validation.common_loss)
+        self.schedule.common_loss = self._score(lambda: self._validation.common_loss() or 0.0)
         self.network.load_state_dict(now)
 
     def _log(self, **losses: float) -> None:

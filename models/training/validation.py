@@ -19,6 +19,7 @@ from .sampler import Sampler
 
 _BATCH, _BATCHES = 128, 12
 _GROUPED_BATCHES, _FORKED_BATCHES = 8, 3
+_MOST_WINDOWS = 5000
 
 
 class Validation:
@@ -32,13 +33,20 @@ class Validation:
         """On windows that the network answers cheaply: whole groups, or few if it is forked."""
         return self._loss([self._network(example.batch) for example in self._own], self._own)
 
-    def common_loss(self) -> float:
-        """On the same windows for every network, whatever its batches, groups and forks."""
+    def common_loss(self) -> float | None:
+        """On the same windows for every network, whatever its batches, groups and forks.
+
+        None if their groups are so many that answering would take longer than a cut would save.
+        """
         if not self._groups and self._network.forks == 1:
             return self.own_loss()
         sampler = Sampler(self._dataset, self._span)
         draws, plain = _draws(sampler, _BATCHES), Network(self._dataset.shape, NetworkOptions())
-        outputs = self._outputs_for(Windows.concat(draws)).split([len(windows) for windows in draws])
+        batches, index = whole_batches(Windows.concat(draws), self._groups)
+        if sum(map(len, batches)) > _MOST_WINDOWS:
+            return None
+        inputs = (self._network.inputs(self._dataset, part).to(self._device) for part in batches)
+        outputs = torch.cat([self._network(batch) for batch in inputs])[index].split([len(each) for each in draws])
         return self._loss(list(outputs), [Example.of(plain, sampler, windows).to(self._device) for windows in draws])
 
     @property
@@ -50,11 +58,6 @@ class Validation:
         most = _FORKED_BATCHES if self._network.forks > 1 else _GROUPED_BATCHES if self._groups else _BATCHES
         draws = _draws(self.sampler, most)
         return [Example.of(self._network, self.sampler, windows).to(self._device) for windows in draws]
-
-    def _outputs_for(self, windows: Windows) -> Tensor:
-        batches, index = whole_batches(windows, self._groups)
-        inputs = (self._network.inputs(self._dataset, part).to(self._device) for part in batches)
-        return torch.cat([self._network(batch) for batch in inputs])[index]
 
     def _loss(self, outputs: list[Tensor], examples: list[Example]) -> float:
         flat = starting_levels(self._dataset.shape).to(self._device)

@@ -18,7 +18,7 @@ from shelfcast.models.layers.levels import log_mean, scale_levels
 
 _YEARS_RECALLED = 2.25
 """So a feast that moves, and a promotion that skipped a year, are in reach."""
-_BEYOND_CHANCE = 2.5
+_BEYOND_CHANCE = 3.0
 """The lift, in standard deviations, that gets half of the trust."""
 _GAIN = 4.0
 """Lets the weight move faster than the learning rate would allow."""
@@ -86,7 +86,9 @@ def _repeat(dataset: WindowDataset, at: Cursor, rows: Ints, periods: int) -> tup
     variance = effects.noise[window, :, 0] + (discount @ covariance @ discount.mT)[..., 0, 0]
     evidence = (lift.square() / variance / _BEYOND_CHANCE**2) ** 2
     sales, trust = torch.zeros(2, count, horizon, dataset.shape.channels)
-    sales[window, lead] = ((usual[window, lead] + offset) * lift.exp() - offset).clamp(min=1e-3).log()
+    level = usual[window, lead]
+    repeated = ((level + offset) * lift.exp() - offset).maximum(level * lift.exp())  # one zero is no proof of none
+    sales[window, lead] = repeated.clamp(min=1e-3).log()
     trust[window, lead] = evidence / (1 + evidence)
     return sales, trust
 

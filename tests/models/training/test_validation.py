@@ -59,8 +59,10 @@ def test_one_forecast_has_one_common_loss(kind):
     assert validation_of(kind).common_loss() == pytest.approx(validation_of(LastValue).own_loss(), rel=1e-5)
 
 
-@pytest.mark.parametrize(("behind", "cut"), [(1.0799, False), (1.0801, True)])
-def test_the_cut_goes_by_the_common_loss(behind, cut):
+@pytest.mark.parametrize(("behind", "cut"), [(1.0799, False), (1.0801, True), (9, None)])
+def test_the_cut_goes_by_the_common_loss_or_is_not_made(behind, cut, monkeypatch):
+    if cut is None:
+        monkeypatch.setattr("shelfcast.models.training.validation._MOST_WINDOWS", 5)
     dataset = small_dataset()
     with torch.no_grad():
         to_beat = validation_of(LastValue).own_loss() / behind
@@ -68,7 +70,7 @@ def test_the_cut_goes_by_the_common_loss(behind, cut):
     schedule = NeuralModel(Grouped, dataset.shape, NetworkOptions(batch_size=5))._train(
         job, TrainingSchedule(None, to_beat)
     )
-    assert schedule.beaten == cut
+    assert schedule.beaten == bool(cut)
 
 
 def test_each_fold_is_compared_with_the_rivals_same_fold(monkeypatch):
