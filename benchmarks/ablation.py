@@ -21,8 +21,8 @@ from shelfcast.models.selection.auto import PAPER_FAMILIES
 from shelfcast.models.selection.study import Study
 from shelfcast.models.selection.volatility import forecast_volatility
 
-TIME_LIMIT = 100
-"""It sets the size of the backtest: one fold, and about 2,700 windows."""
+_TIME_LIMIT, _TIME_LIMIT_FOR_MARKDOWNS = 100, 450
+"""They set the size of the backtest: one fold, and about 2,500 windows."""
 SERIES_FOR_VOLATILITY = 200
 
 
@@ -53,14 +53,17 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", default=range(3))
     parser.add_argument("--seconds", type=float, default=15)
     parser.add_argument("--volatility", action="store_true")
+    parser.add_argument("--only", nargs="+", help="the names of some of the variants")
     args = parser.parse_args()
 
     rows = []
     with cpu_clock():
         for task in map(load_task, args.tasks):
-            study = study_of(task, TIME_LIMIT)
+            study = study_of(task, _TIME_LIMIT if task.origins else _TIME_LIMIT_FOR_MARKDOWNS)
             pooled = {"pooled": Variant("pooled")} if "pooled" in study.families else {}
             for name, variant in (variants_of(args.family) | pooled).items():
+                if args.only and name not in args.only:
+                    continue
                 rows.append({"task": task.name, "variant": name, **measure(study, variant, args)})
                 print(rows[-1], flush=True)
     print_table(rows)

@@ -18,6 +18,7 @@ ABLATION = {
     "no static tokens": Variant("mrt", {"static_tokens": 0}),
     "no cross-series tokens": Variant("mrt", {"cross_tokens": 0}),
     "the paper's sizes": Variant("mrt", {"preset": "paper"}),
+    "stores as channels": Variant("mrt", {"channels": "store"}),
 }
 
 
