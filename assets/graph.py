@@ -11,6 +11,7 @@ from .steps.events import event_backtest
 from .steps.forecast_shards import shards
 from .steps.forecasting import forecast, past_forecast
 from .steps.ingestion import panel, plan, quantised_sales, raw_sales
+from .steps.parts import forecast_parts
 from .steps.pricing import markdown_plan, price_elasticity
 from .steps.promotion import champion, registered_model
 from .steps.report import model_evidence, report
@@ -27,7 +28,7 @@ def outputs(config: Config) -> Steps:
     """What every nightly and weekly run makes with the champion."""
     totals = [forecast_totals] if config.totals else []
     trial = [store_trial] if config.pricing.trial and markdowns(config) else []
-    return [*shards(config), forecast, *totals, forecast_accuracy, *markdowns(config), *trial, report]
+    return [*shards(config), forecast, forecast_parts, *totals, forecast_accuracy, *markdowns(config), *trial, report]
 
 
 def markdowns(config: Config) -> Steps:

@@ -82,6 +82,10 @@ class Forecaster:
             _warn([age.message("Call `fit` again")])
         return forecast
 
+    def forecast_parts(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
+        """Each `mean` of `predict`, split into the usual level, season, events, promotions, price and the rest."""
+        return self._fitted().forecast_parts(self._to_forecast(sales, plan, as_of))
+
     def totals(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """The forecast summed to each level in `totals`, by period and over the horizon, with ranges."""
         return self._fitted().totals(self._to_forecast(sales, plan, as_of))

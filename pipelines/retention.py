@@ -8,7 +8,17 @@ import dagster as dg
 from dagster._core.storage.event_log import SqliteEventLogStorage
 
 from shelfcast.assets.graph import jobs
-from shelfcast.assets.project import FORECASTS, LEFT_OUT, LOGS, ONE_OFFS, RANGES, RUN_NAME, UNCORRECTED, Project
+from shelfcast.assets.project import (
+    FORECAST_PARTS,
+    FORECASTS,
+    LEFT_OUT,
+    LOGS,
+    ONE_OFFS,
+    RANGES,
+    RUN_NAME,
+    UNCORRECTED,
+    Project,
+)
 from shelfcast.assets.runtime.reading import reading
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import RUNS
@@ -21,7 +31,7 @@ from shelfcast.assets.to_dagster import PROJECT_TAG, identifier
 from shelfcast.storage import Archive
 
 DATA_DOCS = "data_docs"
-_ARCHIVES = (FORECASTS, LEFT_OUT, ONE_OFFS, MARKDOWN_PLANS, RANGES, UNCORRECTED, TOTALS)
+_ARCHIVES = (FORECASTS, FORECAST_PARTS, LEFT_OUT, ONE_OFFS, MARKDOWN_PLANS, RANGES, UNCORRECTED, TOTALS)
 _Status = dg.DagsterRunStatus
 _FINISHED = [_Status.SUCCESS, _Status.FAILURE, _Status.CANCELED]
 _RUNS_AT_ONCE = 20

@@ -29,6 +29,7 @@ _STAGES = {
     "event_backtest": "Backtest the events",
     "champion": "Champion",
     "forecast": "Forecast",
+    "forecast_parts": "Split the forecast",
     "forecast_totals": "Add up the totals",
     "forecast_accuracy": "Check past forecasts",
     "markdown_plan": "Plan the markdowns",

@@ -22,6 +22,7 @@ from .editions import edition, is_comparable
 from .forecast_shards import forecast_rows, shards
 from .ingestion import origin_text, panel, quantised_sales, raw_sales, remember_profile
 from .omissions import OMISSION_CHECKS, report_omissions
+from .parts_file import PARTS_WRITTEN, publish_parts
 from .promotion import champion, serving
 from .ranges import RANGES_CORRECTED, NightlyCorrection
 
@@ -49,10 +50,12 @@ def forecast(run: Run) -> StepResult[pl.DataFrame]:
     return made
 
 
-@step(after=[champion], dated=True)
+@step(after=[champion], checks=[PARTS_WRITTEN], dated=True)
 def past_forecast(run: Run) -> StepResult[pl.DataFrame]:
     """The forecast from the start of a past day, on the sales before it. It never touches `latest.parquet`."""
-    return _publish(run, as_latest=False)
+    made = _publish(run, as_latest=False)
+    publish_parts(run, as_latest=False)
+    return made
 
 
 def _publish(run: Run, as_latest: bool) -> StepResult[pl.DataFrame]:

@@ -72,6 +72,8 @@ class Facts:
     """As published."""
     correction: Correction = field(default_factory=Correction)
     """Of this forecast's ranges."""
+    parts: pl.DataFrame | None = None
+    """As published: the model's own `mean`, and the columns from `from_level` to `from_rest` that add up to it."""
 
     @property
     def config(self) -> Config:

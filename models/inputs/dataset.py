@@ -1,5 +1,7 @@
 """Turns windows into tensors, by gathering rows of the panel."""
 
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +32,7 @@ from .summary import LOOKBACKS_IN_LONGEST_MEAN, Summary
 
 _FROM_THE_CONFIG = ("holiday", "event:")
 """Calendar features that read as zero once the config no longer lists their dates."""
+_NEAR = 0.1
 
 
 class WindowDataset:
@@ -81,6 +84,26 @@ class WindowDataset:
     def __reduce__(self) -> tuple[type["WindowDataset"], tuple[Panel, Preprocessor]]:
         """The processes of a distributed training each build their own."""
         return WindowDataset, (self.panel, self.preprocessor)
+
+    def with_plan(self, panel: Panel) -> "WindowDataset":
+        """For a panel that differs only in its known columns from the origin on. It shares all that is past."""
+        other = _copy(self)
+        other.panel, other.history = panel, copy(self.history)
+        other.history.panel = panel
+        other.known = known_covariates(other.history, self.preprocessor)
+        other.pooled = self.pooled and self.pooled.with_plan(panel)
+        return other
+
+    def without_events(self) -> "WindowDataset":
+        """As if the calendar held no holiday or event from the origin on."""
+        other, panel = _copy(self), self.panel
+        other.calendar = self.calendar.copy()
+        other.calendar[np.flatnonzero(panel.timeline.ticks >= panel.origin)[:, None], self._event_columns] = 0
+        if self.pooled:
+            calendar = self.config.calendar.model_copy(update={"country": None, "events": {}})
+            config = self.config.model_copy(update={"calendar": calendar})
+            other.pooled = self.pooled.with_plan(replace(panel, config=config))
+        return other
 
     def inputs(self, windows: Windows, lookback: int | None = None, reads: Reads = Reads.EVERYTHING) -> Batch:
         """What is known at each origin. `lookback` changes how much of the past is returned, and nothing else."""
@@ -154,6 +177,16 @@ class WindowDataset:
         marked = (self.calendar[:-1, columns] > 0).any(axis=1)
         return marked.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
 
+    def near_event(self, at: Cursor) -> NDArray[np.bool_]:
+        """[B, H]: the calendar marks a holiday or an event in the period, or within some days of it."""
+        marked = (self.calendar[:-1, self._event_columns] > _NEAR).any(axis=1)
+        return marked.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
+
+    @property
+    def _event_columns(self) -> list[int]:
+        events = (v for v in self.shape.calendar if v.name.startswith((*_FROM_THE_CONFIG, "christmas")))
+        return [column for v in events for column in range(v.start, v.stop)]
+
     def price_paths(self, at: Cursor, first: int, stop: int, planned: bool = False) -> tuple[Floats, Floats]:
         """Each target's prices [B, stop - first, C] and reference price [B, C]; NaN where it has none.
 
@@ -213,6 +246,13 @@ def inputs_reach(config: Config, preprocessor: Preprocessor) -> Reach:
     lookbacks = LOOKBACKS_IN_LONGEST_MEAN if "longest_mean" in names.summary else LOOKBACKS_IN_LONG_MEAN
     compared = periods_compared(config.period) * ("one_offs" in names.adjustments)
     return Reach(ticks_read(config.period, preprocessor.years_read), lookbacks * preprocessor.lookback + compared)
+
+
+def _copy(dataset: WindowDataset) -> WindowDataset:
+    """A shallow one. `copy` would build it anew, through `__reduce__`."""
+    other = object.__new__(WindowDataset)
+    vars(other).update(vars(dataset))
+    return other
 
 
 def _no_columns(*sizes: int) -> Floats:

@@ -22,7 +22,7 @@ from shelfcast.models.layers.prediction import Prediction
 from shelfcast.models.training.model import Model
 from shelfcast.pricing.stock import chance_in_stock, expected_sales, sales_quantiles
 
-from .occasions import with_effects
+from .occasions import Occasions
 
 Cells = tuple[Ints, Ints, Ints]
 """Positions by window, period and target."""
@@ -64,9 +64,14 @@ class ForecastHorizons:
         is_open = torch.from_numpy(self.is_open)[..., None]
         return replace(prediction, mean=prediction.mean * is_open, quantiles=prediction.quantiles * is_open[..., None])
 
-    def predict(self, model: Model) -> Prediction:
-        prediction = model.predict(self.dataset, self.windows)
-        return with_effects(prediction, self.dataset, self.at) if model.sees_ordinary_sales else prediction
+    @cached_property
+    def occasions(self) -> Occasions:
+        return Occasions(self.dataset, self.at)
+
+    def predict(self, model: Model, own: Prediction | None = None) -> Prediction:
+        """`own` is the model's answer for the windows, if it has been asked already."""
+        own = own or model.predict(self.dataset, self.windows)
+        return self.occasions(own) if model.sees_ordinary_sales else own
 
     def unseen_demand(self, demand: Floats) -> Floats:
         """[B, C]: demand before the window, where an interval is older than a window can reach."""

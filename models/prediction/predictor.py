@@ -32,6 +32,7 @@ from shelfcast.notes import Note
 from shelfcast.stored import read_with_format, write_manifest
 from shelfcast.totals import forecast_totals
 
+from .attribution import PARTS, Answer, Attribution
 from .calibration import Calibration
 from .curves import Curves
 from .events_ahead import lost_events, unseen_events
@@ -153,8 +154,9 @@ class Predictor:
 
         yield from in_threads(dataset, lists, ahead=1)
 
-    def predict(self, horizons: ForecastHorizons) -> Prediction:
-        predictions = [horizons.predict(model) for model in self.members.values()]
+    def predict(self, horizons: ForecastHorizons, own: dict[str, Prediction] | None = None) -> Prediction:
+        """`own` holds the answers of the members that have been asked already."""
+        predictions = [horizons.predict(model, (own or {}).get(family)) for family, model in self.members.items()]
         weights = [self.weights[family] for family in self.members]
         prediction = blend(predictions, weights, undiluted=self.preprocessor.bounds_elasticities)
         if not prediction.is_finite():
@@ -169,6 +171,17 @@ class Predictor:
     def forecast(self, panel: Panel) -> pl.DataFrame:
         """Keys, `target`, `time`, `mean`, quantiles and `origin`, for the live series under the panel's plan."""
         return as_forecast(self.rows(panel, live_origins(panel).series), panel)
+
+    def forecast_parts(self, panel: Panel, series: Ints | None = None) -> pl.DataFrame:
+        """Keys, `target`, `time`, `origin`, `mean` and the `PARTS` that add up to it, for each row of `forecast`."""
+        tables = []
+        for dataset, some in self.parts(panel, live_origins(panel).series if series is None else series):
+            split = self.attribution(dataset)
+            tables += [answer.rows.hstack(split(answer)) for answer in self.answers(dataset, some)]
+        return as_forecast_parts(pl.concat(tables), panel)
+
+    def attribution(self, dataset: WindowDataset) -> Attribution:
+        return Attribution(dataset, self.members, self.weights, self.reach(dataset.config))
 
     def totals(self, panel: Panel, rows: pl.DataFrame | None = None) -> pl.DataFrame:
         """From the live series' `rows`, if those have been made already."""
@@ -186,15 +199,20 @@ class Predictor:
 
     def rows_of(self, dataset: WindowDataset, series: Ints, with_deciles: bool) -> pl.DataFrame:
         """`rows`, for one of the `parts`."""
-        levels, parts = sorted({*dataset.config.quantiles, *(self.preprocessor.levels if with_deciles else ())}), []
+        return pl.concat(answer.rows for answer in self.answers(dataset, series, with_deciles))
+
+    def answers(self, dataset: WindowDataset, series: Ints, with_deciles: bool = False) -> Iterator[Answer]:
+        """The same a batch at a time, with what the rows were made from."""
+        levels = sorted({*dataset.config.quantiles, *(self.preprocessor.levels if with_deciles else ())})
         for origins in Windows(series, np.full(len(series), dataset.panel.origin)).batches(_SERIES_AT_ONCE):
             horizons = ForecastHorizons(dataset, origins)
             in_horizon = np.repeat(horizons.in_horizon[:, None], dataset.shape.channels, axis=1)
             window, channel, period = np.nonzero(in_horizon)
             target, time, origin = horizons.labels(cells := (window, period, channel))
-            sales = horizons.sales(self.predict(horizons), cells, levels)
-            parts.append(pl.DataFrame([pl.Series("series", origins.series[window]), target, time, *sales, origin]))
-        return pl.concat(parts)
+            own = {family: model.predict(dataset, horizons.windows) for family, model in self.members.items()}
+            sales = horizons.sales(prediction := self.predict(horizons, own), cells, levels)
+            rows = pl.DataFrame([pl.Series("series", origins.series[window]), target, time, *sales, origin])
+            yield Answer(horizons, {family: each.mean for family, each in own.items()}, prediction, cells, rows)
 
     def save(self, folder: Path) -> None:
         manifest = {
@@ -230,6 +248,12 @@ class Predictor:
 def as_forecast(rows: pl.DataFrame, panel: Panel) -> pl.DataFrame:
     """`Predictor.rows`, as they are published."""
     values = rows.select("target", "time", "mean", *map(quantile_column, panel.config.quantiles), "origin")
+    return panel.series.select(panel.config.data.keys)[rows["series"]].hstack(values)
+
+
+def as_forecast_parts(rows: pl.DataFrame, panel: Panel) -> pl.DataFrame:
+    """`Predictor.rows` with their `PARTS`, as those are published."""
+    values = rows.select("target", "time", "origin", "mean", *PARTS)
     return panel.series.select(panel.config.data.keys)[rows["series"]].hstack(values)
 
 

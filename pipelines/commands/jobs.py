@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _RESULTS = {
     "report": "Report",
     "forecast": "Forecast",
+    "forecast_parts": "Forecast parts",
     "forecast_totals": "Totals",
     "markdown_plan": "Markdown plan",
     "store_trial": "Store trial",

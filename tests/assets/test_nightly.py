@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from support.gpus import with_an_old_card
-from support.patches import forbid_lightning
+from support.patches import Crash, forbid_lightning
 from support.projects import DAYS, HORIZON, SALES, SERIES, plan, trained_shop
 from support.shops import day
 
@@ -45,11 +45,19 @@ def test_new_sales_move_latest_on_and_the_earlier_forecast_is_kept(shop):
     assert_frame_equal(pl.read_csv(shop / "forecast.csv", try_parse_dates=True), shop.latest)
 
 
-def test_series_that_are_left_out_are_told_and_published(shop, tmp_path):
+def test_the_parts_of_the_forecast_are_published_with_it(shop):
+    parts, rows = pl.read_parquet(shop / "out/parts/latest.parquet"), ["store", "product", "target", "time", "origin"]
+    assert_frame_equal(parts.select(*rows, mean=pl.sum_horizontal("^from_.*$")), shop.latest.select(*rows, "mean"))
+    assert pl.read_parquet(shop / f"out/parts/{day(DAYS)}.parquet")["mean"].equals(kept(shop, DAYS)["mean"])
+
+
+def test_series_that_are_left_out_are_told_and_published_even_if_the_parts_fail(shop, tmp_path):
     assert pl.read_parquet(shop / "out/left_out/latest.parquet").is_empty()
     own = shop.copy(tmp_path)
     plan(LATER - 1).vstack(plan(LATER)).unique().filter(pl.col("store") != "s1").write_parquet(own / "plan.parquet")
-    said = own("forecast").out
+    said = own("forecast", patch=Crash("shelfcast.models.prediction.attribution.split.level_and_season")).out
+    assert "! parts_written: The forecast is not affected." in said
+    assert own.latest.height == (SERIES - 4) * HORIZON
     for words in ("4 series left out of the forecast as not in the plan: s1 / p0", "8 rows before the origin"):
         assert words in said
     assert "out/left_out/latest.parquet" in said
@@ -63,6 +71,7 @@ def test_a_bulk_order_is_told_and_published_until_the_config_ignores_it(shop, tm
     said = own.configure(forecast_shards=2)("forecast").out
     assert "The largest: s0 / p0 / white loaf 0 sold 5,000" in said
     assert 5000.0 in pl.read_parquet(own / "out/one_offs/latest.parquet")["sold"]
+    assert pl.read_parquet(own / "out/parts/latest.parquet")["mean"].equals(own.latest["mean"])
     assert "Largest spikes" in (own / "out/reports/latest.html").read_text()
     rules = [{"from": day(number), "to": day(number)} for number in (LATER - 2, -9)]
     said = own.configure(calendar={"ignore": rules})("forecast").out
@@ -82,7 +91,9 @@ def test_a_past_forecast_sees_no_later_sales_and_leaves_latest_alone(shop, tmp_p
     latest = shop.latest
     shop("forecast", "--as-of", day(then))
     first = kept(shop, then)
-    (shop / f"out/forecasts/{day(then)}.parquet").unlink()
+    parts = pl.read_parquet(shop / f"out/parts/{day(then)}.parquet")
+    for folder in ("forecasts", "parts"):
+        (shop / f"out/{folder}/{day(then)}.parquet").unlink()
 
     later = pl.col("date") >= day(then)
     shop.export(
@@ -90,6 +101,7 @@ def test_a_past_forecast_sees_no_later_sales_and_leaves_latest_alone(shop, tmp_p
     )
     assert not execute(shop, "backfill", partition_key=str(day(then))).failures
     assert_frame_equal(kept(shop, then), first)
+    assert_frame_equal(pl.read_parquet(shop / f"out/parts/{day(then)}.parquet"), parts)
     assert first["time"].min() == day(then)
     assert_frame_equal(shop.latest, latest)
 

@@ -17,6 +17,8 @@ from shelfcast.assets.steps.accuracy import forecast_accuracy
 from shelfcast.assets.steps.editions import edition, is_comparable
 from shelfcast.assets.steps.forecasting import forecast
 from shelfcast.assets.steps.ingestion import panel
+from shelfcast.assets.steps.parts import forecast_parts
+from shelfcast.assets.steps.parts_file import published_parts
 from shelfcast.assets.steps.pricing import MARKDOWN_PLANS, markdown_plan
 from shelfcast.assets.steps.promotion import registered_model, serving
 from shelfcast.assets.steps.ranges import applied_correction
@@ -39,7 +41,13 @@ _WRITTEN = Check("report_written", "The report was written.")
 
 def _earlier(config: Config) -> list[Step[Any]]:
     markdowns: list[Step[Any]] = [markdown_plan, store_trial] if config.pricing.trial else [markdown_plan]
-    return [forecast, forecast_accuracy, model_evidence, *([] if why_not_optimisable(config) else markdowns)]
+    return [
+        forecast,
+        forecast_parts,
+        forecast_accuracy,
+        model_evidence,
+        *([] if why_not_optimisable(config) else markdowns),
+    ]
 
 
 @step(after=_earlier, checks=[_WRITTEN])
@@ -93,6 +101,7 @@ def gather(run: Run, outcome: Outcome) -> "Facts":
         markdowns=_markdowns(run, outcome, stamp),
         trial=store_trial.result_if_included(run),
         one_offs=one_offs[0] if one_offs else None,
+        parts=published_parts(run, published[1]),
     )
 
 

@@ -1,5 +1,6 @@
 """Fitted effects, and the factors that they give for any series and period."""
 
+from copy import copy
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -83,6 +84,19 @@ class Factors:
         """[tick - first_tick, window]."""
         self._active = np.argsort(-shares, axis=1, kind="stable")[:, : (shares > 0).sum(axis=1).max(initial=0)].T
         self._active_shares = np.take_along_axis(shares.T, self._active, axis=0)
+
+    @property
+    def columns(self) -> set[str]:
+        """The known columns that act through it."""
+        return {term.column for term in self._terms}
+
+    def under(self, panel: Panel, events: bool = True) -> "Factors":
+        """For the same rows with other known values, and perhaps with no event."""
+        other = copy(self)
+        other._panel = panel
+        if not events:
+            other._active, other._active_shares = self._active[:0], self._active_shares[:0]
+        return other
 
     def __call__(self, series: Ints, ticks: Ints, rows: Ints) -> Floats:
         """[N, target], for N periods."""

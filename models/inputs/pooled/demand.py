@@ -1,6 +1,7 @@
 """What a pooled model says of a panel: the demand in its windows, and when its series ran out of stock."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,6 +42,12 @@ class PooledDemand:
     def __init__(self, model: PooledModel, panel: Panel, features: PriceFeatures) -> None:
         self.model, self._panel, self._features = model, panel, features
         self._layout = Coefficients(model.terms, model.levels, panel)
+
+    def with_plan(self, panel: Panel) -> "PooledDemand":
+        """For the same rows with another future. What it has inferred of the past is shared."""
+        other = copy(self)
+        other._panel, other._past = panel, self._past
+        return other
 
     def baseline(self, series: Ints, slot: Ints, known: Ints, horizon: int) -> Baseline:
         """For windows from these slots, whose series' totals are known before the rows `known`."""
