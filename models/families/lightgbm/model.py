@@ -181,10 +181,17 @@ class LightGBM(Model):
         return {name: lightgbm.train(settings | each, table, _SPREAD_ROUNDS) for name, each in objectives.items()}
 
     def predict(self, dataset: WindowDataset, windows: Windows) -> Prediction:
+        return self._predict_all(dataset, windows, mean_only=False)
+
+    def predict_mean(self, dataset: WindowDataset, windows: Windows) -> torch.Tensor:
+        """Without the trees of the quantiles and of the elasticity."""
+        return self._predict_all(dataset, windows, mean_only=True).mean
+
+    def _predict_all(self, dataset: WindowDataset, windows: Windows, mean_only: bool) -> Prediction:
         many = len(windows) * self.shape.horizon * self.shape.channels >= _CELLS_WORTH_A_FOREST
         by_masks = many and self.options.leaves <= MOST_LEAVES
         copies = [
-            Prediction.concat([copy._predict(dataset, part, by_masks) for part in windows.batches(_AT_ONCE)])
+            Prediction.concat([copy._predict(dataset, part, by_masks, mean_only) for part in windows.batches(_AT_ONCE)])
             for copy in (self, *self._copies)
         ]
         return blend(copies, [1 / len(copies)] * len(copies))
@@ -200,7 +207,7 @@ class LightGBM(Model):
         by_window = self._forests[names].predict(features.reshape(windows, -1, features.shape[1]))
         return by_window.reshape(len(features), -1).astype(np.float32)
 
-    def _predict(self, dataset: WindowDataset, windows: Windows, by_masks: bool) -> Prediction:
+    def _predict(self, dataset: WindowDataset, windows: Windows, by_masks: bool, mean_only: bool) -> Prediction:
         size = (len(windows), self.shape.horizon, self.shape.channels)
         window, period, channel = torch.ones(size).nonzero().unbind(1)
         rows = self._rows(dataset.inputs(windows), (window, period, channel))
@@ -210,11 +217,12 @@ class LightGBM(Model):
             return self._scores(names, inputs, len(windows), by_masks)
 
         mean = np.exp((log_anchor + predict(features, "level")[:, 0]).clip(-12, 12))
-        ratios = predict(_spread_features(rows, mean), *(f"quantile-{n}" for n in range(len(dataset.levels))), "mean")
+        quantiles = [] if mean_only else [f"quantile-{n}" for n in range(len(dataset.levels))]
+        ratios = predict(_spread_features(rows, mean), *quantiles, "mean")
         levels = torch.from_numpy(ratios * mean[:, None]) * rows.scale[:, None]
         weights = torch.zeros(len(mean), len(dataset.price_features))
         elasticity = torch.zeros(len(mean))
-        if "elasticity" in self._boosters:
+        if "elasticity" in self._boosters and not mean_only:
             elasticity = torch.from_numpy(elasticities(predict(features, "elasticity")[:, 0]))
         allowed = ElasticityRange.of(dataset, windows, window, channel)
         weights[:, : dataset.price_features.bands] = allowed.weights(elasticity)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ import torch
 from torch import Tensor
 
 from shelfcast.data.large.compacted import Reach
+from shelfcast.data.panel.windows import Windows
 from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.batch import Prices
 from shelfcast.models.inputs.dataset import WindowDataset
@@ -28,6 +30,13 @@ PARTS = ("from_level", "from_season", "from_events", "from_promotions", "from_pr
 _ROUNDING = 1e-5
 """A model's answer moves by less than this share of itself from one batch to another."""
 _CELLS_AT_ONCE = 1 << 18
+
+
+@runtime_checkable
+class PredictsMean(Protocol):
+    """A family whose mean alone costs much less than its whole prediction."""
+
+    def predict_mean(self, dataset: WindowDataset, windows: Windows) -> Tensor: ...
 
 
 @dataclass(frozen=True)
@@ -136,7 +145,7 @@ class Attribution:
             seen = altered.without_events() if cause >= Cause.EVENTS and self._families_learn_events else altered
             for family, model in self._members.items():
                 by_family[family] = by_family[family].clone()
-                by_family[family][torch.from_numpy(asked)] = model.predict(seen, horizons.windows[asked]).mean
+                by_family[family][torch.from_numpy(asked)] = _mean(model, seen, horizons.windows[asked])
         occasions, total = horizons.occasions, torch.zeros(())
         factor = occasions.factor_of(factors and factors.under(altered.panel, events=cause < Cause.EVENTS))
         for family, model in self._members.items():
@@ -165,6 +174,12 @@ class Attribution:
                     plain[some, :, channel], on_sale[some], week[some], shape, own, past.year, past.recent
                 )
         return found[0], found[1]
+
+
+def _mean(model: Model, dataset: WindowDataset, windows: Windows) -> Tensor:
+    if isinstance(model, PredictsMean):
+        return model.predict_mean(dataset, windows)
+    return model.predict(dataset, windows).mean
 
 
 def _change(before: Floats, after: Floats) -> Floats:

@@ -1,12 +1,13 @@
 """The plan of a time at which nothing is going on: usual prices, no promotion and no event."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, fields
 from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shelfcast.config.frequency import DAY, WEEK, Frequency
+from shelfcast.data.panel import Panel
 from shelfcast.data.panel.windows import Windows
 from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.dataset import WindowDataset
@@ -32,6 +33,16 @@ def recent_weeks(period: Frequency) -> int:
     return max(26, 8 * WEEK // period.minutes) if period.minutes <= WEEK else period.per_year
 
 
+@dataclass(frozen=True)
+class _Altered(Panel):
+    """Some columns stand in for those of `values`, which is too large to copy."""
+
+    altered: dict[str, Floats] = field(default_factory=dict)
+
+    def column(self, name: str) -> Floats:
+        return self.altered[name] if name in self.altered else super().column(name)
+
+
 class UsualPlan:
     """For all the series of a dataset, since a family may read a series' neighbours."""
 
@@ -51,6 +62,7 @@ class UsualPlan:
         self._off = {name: self._when_off(name) for name in self.columns(Cause.PROMOTIONS, Cause.EVENTS)}
         self._prices = {name: self._usual_price(name) for name in dataset.config.data.prices.values()}
         self._values = {name: self._usual(name, cause) for name, cause in self.causes.items()}
+        self._altered: dict[str, Floats] = {}
 
     def columns(self, *wanted: Cause) -> list[str]:
         return [name for name, cause in self.causes.items() if cause in wanted]
@@ -78,13 +90,16 @@ class UsualPlan:
 
     def without(self, *left_out: Cause) -> WindowDataset:
         """The dataset, with the usual values of these causes from the origin on."""
-        panel = self._dataset.panel
-        if not (names := self.columns(*left_out)):
+        panel, held = self._dataset.panel, self._ahead > 0
+        for name in self.columns(*left_out):
+            rows, usual = self._ahead[held], self._values[name][held]
+            if name not in self._altered and not np.array_equal(panel.column(name)[rows], usual, equal_nan=True):
+                self._altered[name] = panel.column(name).copy()
+                self._altered[name][rows] = usual
+        if not (altered := {name: self._altered[name] for name in self.columns(*left_out) if name in self._altered}):
             return self._dataset
-        altered, rows = replace(panel, values=panel.values.copy(), labels=self._labels), self._ahead > 0
-        for name in names:
-            altered.column(name)[self._ahead[rows]] = self._values[name][rows]
-        return self._dataset.with_plan(altered)
+        own = {each.name: getattr(panel, each.name) for each in fields(panel)}
+        return self._dataset.with_plan(_Altered(**own | {"labels": self._labels}, altered=altered))
 
     def _usual(self, name: str, cause: Cause) -> Floats:
         """[series, period ahead]. What the plan leaves unknown stays so."""
