@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import polars as pl
 
@@ -17,6 +17,7 @@ from shelfcast.data.ingest import Table, plan_from_frame, read_plan, read_sales,
 from shelfcast.data.panel import Panel
 from shelfcast.data.panel.build import build_panel
 from shelfcast.data.panel.closures import closure_notes
+from shelfcast.data.panel.find import find_series
 from shelfcast.data.panel.ignored import ignored_notes
 from shelfcast.data.panel.left_out import LeftOut
 from shelfcast.data.panel.plan_coverage import Coverage, ignored_rows
@@ -37,6 +38,9 @@ from .selection.final_fit import backtest_fit
 from .selection.leaderboard import Leaderboard
 from .selection.study import Study
 from .selection.trial import Trial
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 AsOf = str | date | datetime | None
 Frame = Any
@@ -85,6 +89,27 @@ class Forecaster:
     def forecast_parts(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """Each `mean` of `predict`, split into the usual level, season, events, promotions, price and the rest."""
         return self._fitted().forecast_parts(self._to_forecast(sales, plan, as_of))
+
+    def plot(
+        self,
+        series: Any = None,
+        sales: Frame = None,
+        plan: Frame = None,
+        *,
+        target: str | None = None,
+        as_of: AsOf = None,
+    ) -> "Figure":
+        """One series' sales, its forecast and the parts of that, as a Matplotlib figure.
+
+        `series` is such as `{"store": 630, "product": 267}`, or the keys' values in order. Attributes may stand in
+        for keys, as long as one series is left.
+        """
+        from shelfcast.report.notebook import series_figure
+
+        from .prediction.series_view import view_series
+
+        predictor, panel = self._fitted(), self._panel(sales, plan, as_of)[0]
+        return series_figure(view_series(predictor, panel, find_series(panel, series), target), self._config)
 
     def totals(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """The forecast summed to each level in `totals`, by period and over the horizon, with ranges."""

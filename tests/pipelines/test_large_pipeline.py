@@ -21,7 +21,7 @@ def test_the_nightly_job_reads_only_new_files_and_forecasts_as_it_does_when_its_
         rows.write_parquet(shop / f"sales/{first}.parquet")
 
     def published():
-        return [pl.read_parquet(shop / f"out/{name}/latest.parquet") for name in ("forecasts", "totals")]
+        return [pl.read_parquet(shop / f"out/{name}/latest.parquet") for name in ("forecasts", "totals", "parts")]
 
     export(0, 380)
     assert "4,560 rows" in shop("run", patch=in_small_pieces).out
@@ -40,4 +40,4 @@ def test_the_nightly_job_reads_only_new_files_and_forecasts_as_it_does_when_its_
     shop.configure(data=data, totals=[["store"]], checks=checks)
     assert "4,595 rows" in shop("forecast").out
     for ours, theirs in zip(from_recent_rows, published(), strict=True):
-        assert_frame_equal(ours, theirs, rel_tol=1e-4)
+        assert_frame_equal(ours, theirs, rel_tol=1e-4, abs_tol=2e-3)

@@ -17,6 +17,8 @@ from shelfcast.models.inputs.nan_math import Floats
 Doubles = NDArray[np.float64]
 
 _DAYS_SMOOTHED, _LEAST_SMOOTHING, _DAYS_LATELY = 14, 0.15, 28
+_QUIET = 0.05
+"""The share of the level under which weeks say little of a trend, as those out of season."""
 _FLAT_WEEK = 0.05
 """How far the times of the week are drawn together, so that none has a factor of zero."""
 
@@ -66,14 +68,14 @@ class Weeks:
         ahead, lately = np.arange(rise.shape[1]), np.arange(-max(1, round(_DAYS_LATELY / self.days)), 0)
         exact, earlier = self._earlier(self.sales, ahead % year, year), self._earlier(self.smooth, ahead % year, year)
         expected = np.where(np.isnan(_mean(earlier)), rise, _mean(earlier))
-        due = level * _mean(_mean(self._earlier(self.smooth, lately, year)))
-        moved = _ratio(_mean(self.sales[:, lately]), due)[:, None]
+        due = _mean(_mean(self._earlier(self.sales, lately, year)))
+        moved = _ratio(_ratio(_mean(self.sales[:, lately]), level) + _QUIET, due + _QUIET)[:, None]
         # A steady trend has gone on since the middle of the year that gave the level.
         moved = 1 + (moved - 1) * (year + 1 + 2 * ahead) / max(year - len(lately), 1)
         moved = np.where(np.isnan(moved), rise, moved.clip(min=0))
         trend = np.nan_to_num(_ratio(rise, expected), nan=1).clip(np.minimum(moved, 1), np.maximum(moved, 1))
         bounds = np.concatenate([exact, expected[..., None], np.ones_like(rise)[..., None]], axis=-1)
-        season = np.where(trend > 0, _ratio(rise, trend), expected)
+        season = np.where(trend > 0, _ratio(rise, trend), np.nan_to_num(_mean(exact)))
         season = season.clip(np.fmin.reduce(bounds, axis=-1), np.fmax.reduce(bounds, axis=-1))
         return np.where(self.has_year(year)[:, None], season, 1)
 

@@ -9,6 +9,7 @@ from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.history import Cursor
 from shelfcast.models.inputs.nan_math import Floats
+from shelfcast.models.inputs.one_offs import periods_compared
 from shelfcast.models.inputs.one_offs.gaps import Kind
 
 from .causes import Cause
@@ -28,7 +29,9 @@ class Past:
         self._dataset, self._plan, panel, period = dataset, plan, dataset.panel, dataset.config.period
         self.week, self.recent = week_of(period), recent_weeks(period)
         self.year = period.per_year // self.week
-        weeks = min(reach.ticks + reach.known, panel.origin - panel.timeline.first_tick + self.week - 1) // self.week
+        judges_spikes = periods_compared(period) * ("one_offs" in dataset.preprocessor.inputs.adjustments)
+        loaded = reach.ticks + reach.known - judges_spikes
+        weeks = min(loaded, panel.origin - panel.timeline.first_tick + self.week - 1) // self.week
         weeks = min(weeks, round(_YEARS_READ * self.year) if weeks >= self.year else self.recent)
         ticks = panel.origin + np.arange(-max(weeks, 1) * self.week, 0).reshape(-1, self.week)
         is_open = np.isin(ticks, panel.timeline.open_ticks()).any(axis=0)

@@ -24,11 +24,15 @@ def grid_of(table, config):
     return quantise(table.shards, config, compacted=table.compacted)
 
 
-def forecast_of_all(model, table, config):
+def panel_of_all(table, config):
     """Discontinued series too, as a plan may name them."""
     grid = grid_of(table, config)
     plan = grid.series.select(config.data.keys).with_columns(time=pl.lit(grid.clock.start(grid.origin)))
-    return model.forecast(build_panel(grid, plan, config))
+    return build_panel(grid, plan, config)
+
+
+def forecast_of_all(model, table, config):
+    return model.forecast(panel_of_all(table, config))
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -55,6 +59,8 @@ def test_compacted_sales_give_the_forecast_of_all_the_sales(case, in_pieces, tmp
         assert len({Profile.of(grid, config).rows for grid in grids}) == 1
         assert len({tuple(build_panel(grid, None, config).live) for grid in grids}) == 1
     assert kept.shards.height < 0.85 * everything.shards.height
+    parts = (model.forecast_parts(panel_of_all(table, config)) for table in (kept, everything))
+    assert_frame_equal(*parts, abs_tol=1e-4)
 
 
 @pytest.mark.parametrize("family", ["seasonal_naive", "ar", "ets", "lightgbm", "mqtransformer", "slst_pknet", "tft"])
