@@ -72,13 +72,15 @@ class Past:
         return np.take_along_axis(shape, (ticks - self._dataset.panel.origin) % self.week, axis=1)
 
     def _rows(self, at: Cursor) -> Ints:
-        """[B, period], with the padding row on the weekdays that are taken as closed."""
+        """[B, period]. Weekdays that are taken as closed are left out, as are a young series' earlier weeks."""
         panel = self._dataset.panel
         schedules, schedule = np.unique(panel.schedule[at.series], return_inverse=True)
         slots = panel.timeline.slot_at(schedules[:, None], self._ticks.ravel())
         rows = np.where(slots < 0, -len(panel.timeline.ticks) - len(panel.values), slots)[schedule]
         rows += (at.row - at.slot)[:, None]
-        rows *= (rows >= at.start[:, None]) & (rows < at.known[:, None])
+        is_young = panel.row_from(at.series, panel.origin - (self.year - 1) * self.week) == at.start
+        start = np.where(is_young, panel.row_from(at.series, panel.origin - self.recent * self.week), at.start)
+        rows *= (rows >= start[:, None]) & (rows < at.known[:, None])
         if panel.trading_days:
             today, days = (days_of(each, panel.clock, panel.config) for each in (np.array(panel.origin), self._ticks))
             today = np.full(len(rows), today)
