@@ -128,9 +128,8 @@ class Attribution:
         dataset, factors = self._dataset, self._dataset.history.ordinary.factors
         if not factors:
             return np.zeros((1, 1, 1), bool)
-        return np.asarray(factors.shares.any(axis=1))[
-            dataset.ticks(horizons.at) - dataset.panel.timeline.first_tick, None
-        ]
+        places = dataset.ticks(horizons.at) - dataset.panel.timeline.first_tick
+        return np.asarray(factors.shares.any(axis=1))[places, None]
 
     def _without(self, cause: Cause, horizons: ForecastHorizons, by_family: dict[str, Tensor], asked: Ints) -> Floats:
         """The mean with this cause and the earlier ones taken out. `by_family` is brought up to date.
@@ -162,10 +161,8 @@ class Attribution:
         week = (ticks - dataset.panel.origin) // past.week * horizons.in_horizon
         bands = prediction.price_weights[:, 0, :, 1 : min(3, dataset.price_features.bands)].numpy()
         elasticity = bands.sum(axis=-1) / max(1, bands.shape[-1])
-        found = np.zeros((2, *plain.shape))
-        for some in np.array_split(
-            np.arange(len(plain)), min(len(plain), 1 + len(plain) * past.periods // _CELLS_AT_ONCE)
-        ):
+        found, step = np.zeros((2, *plain.shape)), max(1, _CELLS_AT_ONCE // past.periods)
+        for some in np.split(np.arange(len(plain)), range(step, len(plain), step)):
             weeks = [] if dataset.config.data.counts else past.weeks(horizons.at[some], elasticity[some], lift[some])
             for channel in range(plain.shape[2]):
                 own = weeks[channel] if weeks else None
