@@ -88,7 +88,8 @@ def test_a_champion_that_keeps_its_place_is_warm_started_as_a_new_version(shop):
     # Retention has left the champion, and the one that `rollback` needs.
     assert [version.number for version in registry.versions()] == [3, 5]
     assert len(list((shop / "out/mlflow").rglob("MLmodel"))) == 2
-    assert shop.project.storage.names("forecasts") == [f"{day(DAYS + 14)}.parquet", "latest.parquet"]
+    for folder in ("forecasts", "parts"):
+        assert shop.project.storage.names(folder) == [f"{day(DAYS + 14)}.parquet", "latest.parquet"]
     assert len(shop.project.storage.names("runs")) == 1
     assert registry.champion_at(registry.version(3).trained_until, shop.project.config).number == 3
     assert registry.roll_back() == 3

@@ -114,6 +114,7 @@ def test_a_promotion_that_began_lately_is_no_event():
     assert model.preprocessor.muted == ["promotion"]
     assert parts["from_promotions"].sum() == pytest.approx((parts["mean"] - parts["from_price"]).sum() / 2, rel=0.2)
     assert (parts["from_events"] == 0).all()
+    assert abs(parts["from_rest"].sum()) < 0.3 * parts["from_promotions"].sum()
 
 
 def test_a_line_out_of_season_is_below_its_level_for_the_season_and_one_that_has_ended_for_the_rest():
