@@ -25,7 +25,7 @@ from shelfcast.assets.runtime.step import RUNS
 from shelfcast.assets.steps.forecast_shards import shards
 from shelfcast.assets.steps.ingestion import QUARANTINE
 from shelfcast.assets.steps.pricing import MARKDOWN_PLANS
-from shelfcast.assets.steps.report import REPORTS
+from shelfcast.assets.steps.report import prune_reports
 from shelfcast.assets.steps.totals import TOTALS
 from shelfcast.assets.to_dagster import PROJECT_TAG, identifier
 from shelfcast.storage import Archive
@@ -49,7 +49,9 @@ def prune(project: Project, instance: dg.DagsterInstance, ended: dg.RunRecord) -
     if succeeded and keep.models:
         Run(project).registry.prune(keep.models)
     running = [record.dagster_run.run_id[:8] for record in started]
-    for folder in (DATA_DOCS, QUARANTINE, *([RUNS, REPORTS] if succeeded else [])):
+    if succeeded:
+        prune_reports(storage, keep.runs, running)
+    for folder in (DATA_DOCS, QUARANTINE, *([RUNS] if succeeded else [])):
         by_run = [name for name in storage.names(folder) if RUN_NAME.match(name)]
         for name in by_run[: -keep.runs]:
             if not any(run_id in name for run_id in running):

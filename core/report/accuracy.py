@@ -143,7 +143,9 @@ def _totals(evidence: Evidence) -> Table | None:
 
 def _worst(evidence: Evidence, config: Config) -> Chart | None:
     series = [
-        line["trace"] | {"name": line["name"], "target": clipped(line["target"]), "detail": _miss(line, config)}
+        line["trace"]
+        | {"name": line["name"], "target": clipped(line["target"]), "detail": _miss(line, config)}
+        | {"address": line.get("address")}
         for line in evidence.worst
     ]
     note = "The series with the most error beyond what is usual for their sales. Pick one to see its backtest."

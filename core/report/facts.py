@@ -1,9 +1,10 @@
 """What a run hands to its report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from urllib.parse import quote
 
 import polars as pl
 
@@ -19,6 +20,7 @@ from .evidence import Evidence
 from .words import series_names
 
 _SERIES = "_series"
+_ONE_OFF_COLUMNS = ("target", "kind", "from", "to", "sold", "usual")
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,9 @@ class Facts:
     """Of this forecast's ranges."""
     parts: pl.DataFrame | None = None
     """As published: the model's own `mean`, and the columns from `from_level` to `from_rest` that add up to it."""
+    promotion_columns: Mapping[str, str | None] = field(default_factory=dict)
+    event_columns: Mapping[str, str | None] = field(default_factory=dict)
+    """The known columns that mark each, with the label that marks nothing. In a column of numbers 0 does."""
 
     @property
     def config(self) -> Config:
@@ -101,12 +106,35 @@ class Facts:
     def plan_rows(self) -> pl.DataFrame | None:
         return self.numbered(self.markdowns.plan) if self.markdowns else None
 
+    @cached_property
+    def one_off_rows(self) -> pl.DataFrame | None:
+        """None too if there are none."""
+        if self.one_offs is None or self.one_offs.is_empty():
+            return None
+        values = self.one_offs.drop(keys := list(self.config.data.keys))
+        names = dict(zip(values.columns, _ONE_OFF_COLUMNS, strict=True))
+        return values.rename(names).hstack(self.numbered(self.one_offs[keys]))
+
+    @cached_property
+    def worst_series(self) -> list[int | None]:
+        """For each of `Evidence.worst`."""
+        if not (self.evidence and self.evidence.worst):
+            return []
+        schema = dict.fromkeys(self.config.data.keys, pl.String)
+        keys = pl.DataFrame([line["keys"] for line in self.evidence.worst], schema=schema, orient="row")
+        return self.numbered(keys)["series"].to_list()
+
     def numbered(self, table: pl.DataFrame) -> pl.DataFrame:
         """A table with `series`, the row of `Panel.series`, in place of its keys. It is null for one that has gone."""
         keys = list(self.config.data.keys)
         rows = table.join(self.panel.series[keys].with_row_index(_SERIES), on=keys, how="left", maintain_order="left")
         times = (wall_clock(rows[name]) for name in ("time", "origin") if name in rows)
         return rows.with_columns(times).drop(keys).rename({_SERIES: "series"})
+
+    def address(self, series: int) -> str:
+        """Of a series on the page. It goes by the keys, so it holds in the reports of other runs too."""
+        keys = self.panel.series[list(self.config.data.keys)].row(series, named=True)
+        return "#" + "".join(f"/{quote(key, safe='')}={quote(value or '', safe='')}" for key, value in keys.items())
 
     def links(self, series: Sequence[int]) -> list[Cell]:
         """Cells that name series and open their charts."""

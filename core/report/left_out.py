@@ -4,7 +4,7 @@ from shelfcast.data.panel.left_out import LeftOut
 
 from .blocks import Section, Table
 from .facts import Facts
-from .words import moment, series_names
+from .words import moment
 
 _SHOWN = 20
 
@@ -13,7 +13,7 @@ def left_out_section(facts: Facts) -> Section | None:
     config, left_out = facts.config, LeftOut(facts.panel)
     if not left_out.counts:
         return None
-    table, names = left_out.table(), series_names(facts.panel.series[left_out.named[:_SHOWN]], config)
+    table, names = left_out.table(), facts.links(left_out.named[:_SHOWN].tolist())
     rows = [
         {"Series": name, "Reason": reason, "Last seen": moment(seen, config) if seen else ""}
         for name, (*_, reason, seen) in zip(names, table.head(_SHOWN).rows(), strict=True)

@@ -7,15 +7,12 @@ from .facts import Facts
 from .words import amount, counted, dates
 
 _SHOWN = 10
-_COLUMNS = ("target", "kind", "from", "to", "sold", "usual")
 
 
 def one_offs_section(facts: Facts) -> Section | None:
-    if facts.one_offs is None or facts.one_offs.is_empty():
+    if (rows := facts.one_off_rows) is None:
         return None
-    config, keys = facts.config, list(facts.config.data.keys)
-    values = facts.one_offs.drop(keys)
-    rows = values.rename(dict(zip(values.columns, _COLUMNS, strict=True))).hstack(facts.numbered(facts.one_offs[keys]))
+    config = facts.config
     is_spike = rows.unique(["series", "kind", "from"])["kind"] == "spike"
     counts = {"spike": int(is_spike.sum()), "gap": int((~is_spike).sum())}
     excess = (pl.col("sold") - pl.col("usual")).abs()

@@ -25,9 +25,10 @@ def response_section(facts: Facts, response: Response | None) -> Section | None:
     blocks: list[Table | Chart] = []
     for target, curve in list(response.curves.items())[:_MOST_CHARTS]:
         blocks += [_curves(target, curve, clusters), _elasticity(facts, target, response.elasticity)]
+    some = " (the largest, and a sample of the others)" if len(response.series) < facts.panel.live.sum() else ""
     paragraph = (
-        f"What the model expects of the {counted(len(response.series), 'series')} that this page forecasts, at the "
-        "discounts that it has seen. It learnt this from history, not a trial. A higher price never raises demand."
+        f"What the model expects of {counted(len(response.series), 'series')}{some}, at the discounts that it has "
+        "seen. It learnt this from history, not a trial. A higher price never raises demand."
     )
     doubts = [note.message for note in response_in_doubt(facts.model)]
     return Section(anchor, title, [paragraph, *doubts], blocks)

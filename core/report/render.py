@@ -1,5 +1,7 @@
-"""From a run's facts to one HTML file, with its styles, scripts and data inside it."""
+"""From a run's facts to an HTML page, with its styles, scripts and as many series as fit inside it."""
 
+import re
+from dataclasses import replace
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
@@ -9,23 +11,28 @@ from .answers import answers
 from .changes import Changes, changes_section
 from .events import events_section
 from .explanations import explanations_section
+from .explorer import Explorer, Write
 from .facts import Facts
 from .left_out import left_out_section
+from .names import with_todays_names
 from .one_offs import one_offs_section
-from .prices import largest_gains, markdown_section, response_section
+from .paths import without_folders
+from .prices import markdown_section, response_section
 from .response import Response
-from .series import choose, explorer
+from .series import featured
 from .trial import trial_section
 from .words import clipped, counted, moment, periods
 
 _LONGEST_MESSAGE = 2000
+_RUN = re.compile(rb'<meta name="shelfcast-run" content="([^"]+)">')
 
 
-def render(facts: Facts) -> str:
-    config, panel, evidence, changes = facts.config, facts.panel, facts.evidence, Changes.of(facts)
-    movers = changes.movers["series"].to_list() if changes else []
-    chosen = choose(facts, [*largest_gains(facts), *movers])
-    response = Response.of(facts, list(chosen))
+def render(facts: Facts, write: Write | None = None) -> str:
+    """What does not fit goes to `write`, in a folder that is named after the run. Without it the page holds all."""
+    config, panel = facts.config, facts.panel
+    checks = [replace(check, message=without_folders(check.message, config)) for check in facts.checks]
+    facts = replace(facts, checks=checks)
+    evidence, changes = facts.evidence and with_todays_names(facts.evidence, facts), Changes.of(facts)
     sections = [
         changes_section(facts, changes),
         evidence and events_section(evidence, facts),
@@ -34,39 +41,38 @@ def render(facts: Facts) -> str:
         markdown_section(facts),
         trial_section(facts),
         evidence and accuracy_section(evidence, config),
-        response_section(facts, response),
-        evidence and explanations_section(evidence),
     ]
+    first = featured(facts, (section for section in sections if section))
+    response = Response.of(facts, first)
+    sections += [response_section(facts, response), evidence and explanations_section(evidence)]
     live, origin = int(panel.live.sum()), moment(panel.clock.start(panel.origin), config)
     return (
-        _environment()
+        _environment(facts)
         .from_string(_page_file("report.html"))
         .render(
             facts=facts,
             name=config.name,
             scope=f"{counted(live, 'series')}, for {periods(config.horizon, config)} from {origin}",
             answers=answers(facts, changes),
-            live=live,
-            shown=int(panel.live[list(chosen)].sum()),
-            chosen=chosen,
-            explorer=explorer(facts, chosen, response),
+            explorer=Explorer.of(facts, first, response, write),
             sections=[section for section in sections if section],
             style=_page_file("report.css"),
-            scripts=[_plotly(), _page_file("charts.js"), _page_file("series.js")],
+            scripts=[_page_file(f"{name}.js") for name in ("plot", "charts", "pieces", "search", "why", "explorer")],
         )
     )
 
 
-def _environment() -> Environment:
+def run_of(page: bytes) -> str | None:
+    """The run whose folder a page loads its pieces from. Pages of earlier releases have none."""
+    return found[1].decode() if (found := _RUN.search(page)) else None
+
+
+def _environment(facts: Facts) -> Environment:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
-    environment.filters["clipped"] = lambda text: clipped(text, _LONGEST_MESSAGE)
+    environment.filters["clipped"] = lambda text: clipped(without_folders(text, facts.config), _LONGEST_MESSAGE)
     return environment
 
 
 def _page_file(name: str) -> str:
     return (files(__package__) / "page" / name).read_text(encoding="utf-8")
-
-
-def _plotly() -> str:
-    return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,6 @@ from shelfcast.demand import Floats
 from shelfcast.pricing.elasticity import elasticity_of
 from shelfcast.pricing.tables import priced_with
 
-from .blocks import numbers
 from .facts import Facts
 
 _POINTS, _NARROWEST_RANGE = 9, 0.01
@@ -58,8 +57,11 @@ class Response:
             curves[target] = Curve(shares, regular, np.where(np.isnan(regular)[:, None], np.nan, units))
         return cls(future.series, curves, elasticity_of(demand, panel))
 
-    def of_series(self, series: int, target: str) -> dict[str, Any] | None:
-        curve, places = self.curves.get(target), np.flatnonzero(self.series == series)
-        if curve is None or not len(places) or np.isnan(curve.regular[places[0]]):
-            return None
-        return {"price": numbers(curve.shares * curve.regular[places[0]]), "demand": numbers(curve.demand[places[0]])}
+    def blocks(self, series: Ints, target: str) -> dict[str, Floats]:
+        """[series, P]: the prices and the demand at each. They are NaN for a series that has no curve."""
+        _, places, own = np.intersect1d(series, self.series, return_indices=True)
+        if (curve := self.curves.get(target)) is None or not len(own):
+            return {}
+        price, demand = np.full((2, len(series), _POINTS), np.nan, np.float32)
+        price[places], demand[places] = curve.shares * curve.regular[own, None], curve.demand[own]
+        return {"curve_price": price, "curve_demand": demand}

@@ -70,13 +70,29 @@ def model_name(family: str) -> str:
     return family.replace("seasonal_naive", "seasonal naive")
 
 
+def column_name(column: str) -> str:
+    return clipped(column.replace("_", " ").strip(), 40)
+
+
+def labelled(column: str, value: str | None) -> str:
+    """Such as `store 630`. A value that says what it is, such as `Store 630`, stays as it is."""
+    label, value = column_name(column), clipped(value or "(blank)", 60)
+    says_so = value.lower().startswith(label.lower()) and not value[len(label) : len(label) + 1].isalpha()
+    return value if says_so else f"{label} {value}"
+
+
 def series_names(series: pl.DataFrame, config: Config) -> list[str]:
-    """The product's name, if there is one, and then the keys."""
-    columns = distinct(config.data.text, *config.data.keys)
-    return [" · ".join(clipped(part, 60) for part in row if part) for row in series[list(columns)].rows()]
+    """The product's name, if there is one, and then the labelled keys."""
+    text = config.data.text
+    return [
+        " · ".join(
+            clipped(value, 60) if column == text else labelled(column, value) for column, value in row.items() if value
+        )
+        for row in series[list(distinct(text, *config.data.keys))].to_dicts()
+    ]
 
 
 def cluster_names(series: pl.DataFrame, config: Config) -> list[str]:
     if not config.clusters:
         return ["all series"] * series.height
-    return [clipped(" / ".join(part or "?" for part in row)) for row in series[list(config.clusters)].rows()]
+    return [" · ".join(map(labelled, config.clusters, row)) for row in series[list(config.clusters)].rows()]

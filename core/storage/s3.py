@@ -13,6 +13,7 @@ from shelfcast.redact import redact
 from .base import Storage, StorageError
 
 _RACES, _DELETED_AT_ONCE = 10, 1000
+_CONTENT_TYPES = {".html": "text/html", ".js": "text/javascript"}
 _LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict")
 
 
@@ -86,7 +87,7 @@ class S3Storage(Storage):
 
     def _put(self, path: str, content: bytes, **condition: str) -> None:
         bucket, key, _ = self._s3.split_path(path)
-        kind = {"ContentType": "text/html"} if key.endswith(".html") else {}
+        kind = {"ContentType": name for ending, name in _CONTENT_TYPES.items() if key.endswith(ending)}
         self._s3.call_s3("put_object", Bucket=bucket, Key=key, Body=content, **kind, **condition)
 
     @contextmanager

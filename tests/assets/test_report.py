@@ -5,7 +5,12 @@ from pathlib import Path
 import pytest
 from support.patches import Crash
 from support.projects import DAYS, first_run, trained_shop
-from support.shops import day
+from support.report_pages import facts_of
+from support.shops import daily_sales, daily_settings, day, panel_of
+
+from shelfcast.assets.steps.report import prune_reports
+from shelfcast.report import render
+from shelfcast.storage.disk import DiskStorage
 
 
 @pytest.fixture
@@ -32,7 +37,7 @@ def test_a_nightly_report_has_the_champions_backtest_and_what_changed(shop):
 
 def test_a_failure_in_the_report_is_a_warning_and_the_forecast_stands(shop):
     before = (shop / "out/reports/latest.html").read_bytes()
-    result = shop.export(DAYS + 3)("forecast", patch=Crash("shelfcast.report.series.cluster_names"))
+    result = shop.export(DAYS + 3)("forecast", patch=Crash("shelfcast.report.explorer.pieces.pack"))
     assert "report_written: The forecast is not affected. RuntimeError: broken on purpose" in result.out
     assert shop.latest["origin"][0] == day(DAYS + 3)
     assert (shop / "out/reports/latest.html").read_bytes() == before
@@ -45,6 +50,19 @@ def test_a_champion_that_keeps_its_place_keeps_its_backtest(shop):
     assert "mlp, version 3" in after
     assert "Version 2 (seasonal naive) was trained in this run, and was refused." in after
     assert _accuracy(after) == _accuracy(before)
+
+
+def test_pieces_are_pruned_with_their_page_but_not_from_under_the_latest(tmp_path):
+    storage = DiskStorage(str(tmp_path))
+    failed, latest, old, running, kept, begun = (f"20240101T00000{number}-0000000{number}" for number in range(6))
+    for run in (failed, latest, old, running, kept, begun):
+        storage.write(f"reports/{run}/series-1.js", b"")
+    for run in (latest, old, kept):
+        storage.write(f"reports/{run}.html", b"")
+    page = render(facts_of(panel_of(daily_sales(1, 1, days=20), daily_settings()), run=latest))
+    storage.write("reports/latest.html", page.encode())
+    prune_reports(storage, 1, [running[-8:]])
+    assert storage.names("reports") == [latest, running, kept, f"{kept}.html", begun, "latest.html"]
 
 
 def _accuracy(page):

@@ -1,12 +1,15 @@
 """Facts with known answers, and a reader for the pages made from them."""
 
+import base64
 import json
 import re
+import zlib
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from html.parser import HTMLParser
 from types import SimpleNamespace
 
+import numpy as np
 import polars as pl
 
 from shelfcast.evaluation.metrics import breakdown, score
@@ -16,11 +19,12 @@ LEVELS = (0.1, 0.5, 0.9)
 
 
 class Page(HTMLParser):
-    """`text` is what a reader sees. `tags` is the markup, with that of plotly's own script left unread."""
+    """`text` is what a reader sees. `tags` is the markup, and `files` holds the pieces that lie beside the page."""
 
     def __init__(self, facts):
         super().__init__()
-        self.html, self.tags, self._words, self._inside = render(facts), [], [], None
+        self.files, self.tags, self._words, self._inside = {}, [], [], None
+        self.html = render(facts, self.files.__setitem__)
         self.feed(self.html)
         self.text = re.sub(r"\s+", " ", " ".join(self._words))
 
@@ -33,11 +37,26 @@ class Page(HTMLParser):
             self._words.append(data)
 
     @property
-    def explorer(self):
-        return self._json_after('id="series-data"')
+    def outline(self):
+        return self._json_after('id="outline"')
 
-    def series(self, name):
-        return next(series for series in self.explorer["series"] if series["name"].endswith(name))
+    def piece(self, name):
+        if file := self.outline["files"].get(name):
+            return unpack(self.files[file].decode().split('"')[3])
+        return unpack(re.search(f'id="piece-{name}" type="text/plain">([^<]*)', self.html)[1])
+
+    def series(self, *keys, target=0):
+        """Its blocks, found as the page's script finds them."""
+        index = self.piece("index")
+        own = {name: block[:, 0] for name, block in index["tables"][0].items()}
+        codes = (column["values"].index(key) for column, key in zip(index["columns"], keys, strict=False))
+        (number,) = np.flatnonzero(np.all([own[f"column{place}"] == code for place, code in enumerate(codes)], axis=0))
+        piece = int(own["piece"][number])
+        return _row(self.piece(f"series-{piece}")["tables"][target], (own["piece"][:number] == piece).sum())
+
+    @property
+    def whole(self):
+        return _row(self.piece("whole")["tables"][0], 0)
 
     def chart(self, title):
         return self._json_after(f"<h3>{title}")
@@ -45,6 +64,22 @@ class Page(HTMLParser):
     def _json_after(self, mark):
         start = self.html.index('"application/json">', self.html.index(mark)) + len('"application/json">')
         return json.JSONDecoder().raw_decode(self.html, start)[0]
+
+
+def unpack(text):
+    header, _, planes = zlib.decompress(base64.b64decode(text)).partition(b"\0")
+    piece, at = json.loads(header), 0
+    for place, layout in enumerate(piece["tables"]):
+        piece["tables"][place] = blocks = {}
+        for name, rows, width, decimals, size in layout:
+            digits = np.frombuffer(planes, np.uint8, size * rows * width, at).reshape(size, rows, width)
+            codes, at = np.tensordot(256.0 ** np.arange(size), digits, 1), at + digits.size
+            blocks[name] = np.where(codes == 0, np.nan, np.where(codes % 2, codes - 1, -codes) / 2 / 10.0**decimals)
+    return piece
+
+
+def _row(blocks, row):
+    return {name: [None if np.isnan(each) else each for each in block[row].tolist()] for name, block in blocks.items()}
 
 
 @dataclass

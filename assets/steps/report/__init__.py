@@ -2,5 +2,6 @@
 
 from .evidence import model_evidence
 from .page import REPORTS, report
+from .pruning import prune_reports
 
-__all__ = ["REPORTS", "model_evidence", "report"]
+__all__ = ["REPORTS", "model_evidence", "prune_reports", "report"]

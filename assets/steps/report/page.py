@@ -53,11 +53,12 @@ def _earlier(config: Config) -> list[Step[Any]]:
 @step(after=_earlier, checks=[_WRITTEN])
 @non_blocking(_WRITTEN)
 def report(run: Run) -> StepResult[None]:
-    """One HTML file for planners: the checks, the live model and its backtest, the forecast, and what has changed."""
+    """A page for planners: every forecast and why, the checks, the live model and its backtest, and what changed."""
     from shelfcast.report import render
 
     facts = gather(run, Outcome.so_far())
-    page = render(facts)
+    # The pieces go first, so that no page is seen without them.
+    page = render(facts, lambda name, piece: run.storage.write(f"{REPORTS}/{name}", piece))
     content, names = page.encode(), [f"{REPORTS}/{run.name}.html"]
     stamp, latest = edition(run), Archive(run.storage, FORECASTS).read()
     if latest and latest[1].origin == stamp.origin and stamp.replaces(latest[1]):
@@ -75,6 +76,7 @@ def report(run: Run) -> StepResult[None]:
 def gather(run: Run, outcome: Outcome) -> "Facts":
     """Tables are read as they were published, so that no step is run again to describe it."""
     from shelfcast import report
+    from shelfcast.models.prediction.attribution.causes import Cause, marking_columns
 
     (version, predictor), stamp, archive = serving(run), edition(run), Archive(run.storage, FORECASTS)
     if (published := archive.read_own(stamp)) is None:
@@ -102,6 +104,8 @@ def gather(run: Run, outcome: Outcome) -> "Facts":
         trial=store_trial.result_if_included(run),
         one_offs=one_offs[0] if one_offs else None,
         parts=published_parts(run, published[1]),
+        promotion_columns=marking_columns(Cause.PROMOTIONS, run.config, predictor.preprocessor),
+        event_columns=marking_columns(Cause.EVENTS, run.config, predictor.preprocessor),
     )
 
 

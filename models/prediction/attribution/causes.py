@@ -29,6 +29,7 @@ _NAMED = {
 _NO_PROMOTION = re.compile(
     r"weather|forecast|\b(rain|snow|storm|sun|heat|temp|frost|wind|cloud|open|clos|shut|stock|strike|refit)"
 )
+_NO_LABEL = ("", "-", "0", "n", "no", "none", "false", "normal", "regular", "no promo", "no promotion", "no event")
 _CALENDAR = re.compile(
     r"(\b(is|of|the|no|number|time|hour|day|weekday|dayofweek|dow|weekend|week|month|quarter|season|year)\b ?)+"
 )
@@ -52,6 +53,18 @@ def causes(config: Config, preprocessor: Preprocessor) -> dict[str, Cause]:
 
 def named_cause(column: str) -> Cause | None:
     return next((cause for cause, pattern in _NAMED.items() if pattern.search(_words(column))), None)
+
+
+def marking_columns(cause: Cause, config: Config, preprocessor: Preprocessor) -> dict[str, str | None]:
+    """The columns of a cause, each with its `plain_label`."""
+    return {name: plain_label(name, preprocessor) for name, own in causes(config, preprocessor).items() if own == cause}
+
+
+def plain_label(column: str, preprocessor: Preprocessor) -> str | None:
+    """One such as `none`, or else the commonest in training. None if that was a blank, or the column holds numbers."""
+    learnt = preprocessor.labels.get(column, [])
+    commonest = preprocessor.usual_labels.get(column, None if column in preprocessor.can_miss else [*learnt, None][0])
+    return next((each for each in learnt if each.strip().casefold().replace("_", " ") in _NO_LABEL), commonest)
 
 
 def _words(column: str) -> str:

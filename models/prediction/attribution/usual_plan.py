@@ -13,12 +13,11 @@ from shelfcast.data.time.timeline import Ints
 from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.models.inputs.nan_math import Floats
 
-from .causes import Cause, causes, named_cause
+from .causes import Cause, causes, named_cause, plain_label
 
 Flags = NDArray[np.bool_]
 
 _MOST_SAMPLED, _OFTEN, _MOSTLY = 64, 0.25, 0.6
-_NO_LABEL = ("", "-", "0", "n", "no", "none", "false", "normal", "regular", "no promo", "no promotion", "no event")
 
 
 def week_of(period: Frequency) -> int:
@@ -156,12 +155,9 @@ class UsualPlan:
         return off.astype(np.float32)
 
     def _plain_label(self, name: str) -> float:
-        """The code of a label such as `none`, or else of the commonest in training. NaN if that was a blank."""
-        preprocessor, labels = self._dataset.preprocessor, self._labels[name]
-        learnt = preprocessor.labels.get(name, [])
-        commonest = preprocessor.usual_labels.get(name, None if name in preprocessor.can_miss else [*learnt, None][0])
-        label = next((each for each in learnt if each.strip().casefold().replace("_", " ") in _NO_LABEL), commonest)
-        if label is None:
+        """The code of `plain_label`, or NaN."""
+        labels = self._labels[name]
+        if (label := plain_label(name, self._dataset.preprocessor)) is None:
             return np.nan
         if label not in labels:
             labels.append(label)

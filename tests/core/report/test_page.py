@@ -32,7 +32,7 @@ def evidence(panel):
 
 def test_it_opens_with_the_planners_four_answers(panel, evidence):
     checks = [Check("sales_rows", True, "There are rows."), Check("stale_data", False, "The export is late.")]
-    opening = Page(facts_of(panel, evidence=evidence, checks=checks)).text.partition("Every series that")[0]
+    opening = Page(facts_of(panel, evidence=evidence, checks=checks)).text.partition("Each model forecast")[0]
     for answer in ("Yes, with 1 warning", "The export is late.", "mlp, version 1", "75% less error", "First forecast"):
         assert answer in opening
     assert "model forecast 10.0% too much" in opening
@@ -41,7 +41,7 @@ def test_it_opens_with_the_planners_four_answers(panel, evidence):
 def test_series_that_are_left_out_are_counted_and_named(panel):
     plan = SALES.filter(pl.col("store") != "s1", date=day(29)).with_columns(date=day(30))
     text = Page(facts_of(panel_of(SALES, daily_settings(), plan))).text
-    assert "whole milk 3 · s1 · p3 not in the plan Tue 30 Jan 2024" in text
+    assert "whole milk 3 · store s1 · product p3 not in the plan Tue 30 Jan 2024" in text
     assert "4 of the 4 that are named" in text
     assert "Left out" not in Page(facts_of(panel)).text
 
@@ -79,9 +79,12 @@ def test_changes_count_only_what_both_forecasts_cover(panel):
     previous = flat_forecast(panel, earlier=2).with_columns(pl.col("store").replace("s0", "gone"))
     forecast = flat_forecast(panel, pl.when(doubled).then(20.0).otherwise(10.0), version=2)
     page = Page(facts_of(panel, forecast=forecast, previous=previous, live=Verdict(2, "mlp", "promote", [])))
-    for words in ("units +12.5%", "4 new, 4 no longer forecast", "Version 2 replaced 1", "s1 · p2 50.0 100 +50.0"):
+    for words in ("units +12.5%", "4 new, 4 no longer forecast", "Version 2 replaced 1", "product p2 50.0 100 +50.0"):
         assert words in page.text
-    assert page.series("s1 · p2")["targets"][0]["previous"] == [10] * 5 + [None] * 2
+    assert page.series("s1", "p2")["previous"] == [10] * 5 + [None] * 2
+    assert ("a", {"href": "#/store=s1/product=p2"}) in page.tags
+    assert page.whole["forecast"] == [130] * 7
+    assert (page.whole["previous"], page.whole["previous_now"]) == ([80] * 5 + [None] * 2, [90] * 5 + [None] * 2)
 
 
 def test_a_forecast_with_other_keys_is_not_compared(panel):
@@ -92,12 +95,11 @@ def test_a_forecast_with_other_keys_is_not_compared(panel):
 def test_a_series_shows_its_own_sales_prices_and_forecast():
     sales = SALES.with_columns(pl.when(pl.col("date") != day(3)).then("units"))
     page = Page(facts_of(panel_of(sales, daily_settings())))
-    series, own = page.series("s2 · p1"), sales.filter(store="s2", product="p1")
-    drawn, times = series["targets"][0], [page.explorer["times"][place] for place in series["times"]]
-    assert drawn["actual"] == own["units"].to_list()
+    drawn, own, times = page.series("s2", "p1"), sales.filter(store="s2", product="p1"), page.outline["times"]
+    assert drawn["sold"] == own["units"].to_list()
     assert drawn["price"][:30] == pytest.approx(own["price"].to_list())
-    assert (drawn["mean"], drawn["bands"]) == ([10] * 7, [[[6] * 7, [14] * 7]])
-    assert (times[0], times[series["origin"]], len(times)) == ("Mon 1 Jan 2024", "Wed 31 Jan 2024", 37)
+    assert (drawn["forecast"], drawn["low0"], drawn["high0"]) == ([10] * 7, [6] * 7, [14] * 7)
+    assert (times[0], times[page.outline["history"]], len(times)) == ("Mon 1 Jan 2024", "Wed 31 Jan 2024", 37)
 
 
 def test_months_labelled_by_their_last_day_and_a_single_quantile():
@@ -105,7 +107,7 @@ def test_months_labelled_by_their_last_day_and_a_single_quantile():
     data = {"sales": "", "keys": ["series"], "time": "date", "targets": ["name"]}
     settings = {"name": "shop", "data": data, "frequency": "1mo", "horizon": 1, "quantiles": [0.5]}
     page = Page(facts_of(panel_of(pl.DataFrame({"series": "a", "date": months, "name": 1.0}), settings)))
-    assert page.explorer["times"][-2:] == ["Dec 2023", "Jan 2024"]
+    assert page.outline["times"][-2:] == ["Dec 2023", "Jan 2024"]
     assert "1 series, for 1 month from Jan 2024" in page.text
 
 
@@ -116,7 +118,7 @@ def test_fiscal_quarters_are_named_by_their_months(first):
     data = {"sales": "", "keys": ["series"], "time": "date", "targets": ["units"]}
     settings = {"name": "shop", "data": data, "frequency": "1q", "horizon": 1}
     page = Page(facts_of(panel_of(pl.DataFrame({"series": "a", "date": quarters, "units": 1.0}), settings)))
-    assert page.explorer["times"][-2:] == ["Nov 2023-Jan 2024", "Feb-Apr 2024"]
+    assert page.outline["times"][-2:] == ["Nov 2023-Jan 2024", "Feb-Apr 2024"]
     assert "for 1 quarter from Feb-Apr 2024" in page.text
 
 
@@ -124,8 +126,12 @@ def test_the_worst_series_and_calibration_survive_storage(panel, evidence, tmp_p
     evidence.save(tmp_path / "evidence.json")
     page = Page(facts_of(panel, evidence=Evidence.load(tmp_path / "evidence.json")))
     (worst,) = page.chart("Where it did worst")["series"]
-    assert (worst["name"], worst["actual"], worst["mean"]) == ("whole milk 1 · s1 · p1", [10] * 7, [22] * 7)
-    assert page.series("s1 · p1")["reason"] == "worst"
+    assert (worst["name"], worst["actual"], worst["mean"]) == (
+        "whole milk 1 · store s1 · product p1",
+        [10] * 7,
+        [22] * 7,
+    )
+    assert worst["address"] == "#/store=s1/product=p1"
     assert page.chart("Can the ranges") == {"level": [0.1, 0.5, 0.9], "below": [0.083] * 3, "up_to": [1] * 3}
     assert {line["name"]: line["y"][0] for line in page.chart("Error by lead")["lines"]} == {
         "seasonal naive": 0.4,
@@ -140,9 +146,9 @@ def test_price_curves_and_the_markdown_plan_are_the_models():
     page = Page(facts_of(panel, model=model, markdowns=Markdowns(best.plan, [best.headline()])))
     assert model.passes == 2, "one for the plan, and one for the report"
     discounts = np.linspace(0.8, 0, 9)
-    pie = page.series("pie")["targets"][1]
-    assert pie["response"]["price"] == pytest.approx(10 * (1 - discounts))
-    assert pie["response"]["demand"] == pytest.approx(4 * 0.2 * np.exp(4 * discounts), abs=1e-3)
+    pie = page.series("pie", target=1)
+    assert pie["curve_price"] == pytest.approx(10 * (1 - discounts))
+    assert pie["curve_demand"] == pytest.approx(4 * 0.2 * np.exp(4 * discounts), abs=1e-3)
     assert page.chart("Demand against price")["lines"][0]["y"] == pytest.approx(np.exp(4 * discounts), abs=1e-3)
     assert pie["markdown"] == best.plan.filter(item="pie")["price"].to_list()[:4]
     sold, wasted = (line["y"][-1] for line in page.chart("How the stock clears")["lines"])
@@ -174,9 +180,10 @@ def test_users_text_stays_text_and_nothing_is_fetched():
         return Page(facts_of(panel, evidence=evidence, previous=previous, checks=[Check("a", False, text)]))
 
     hostile, harmless = page_with(HOSTILE), page_with("x")
-    assert hostile.tags == harmless.tags
+    for own, other in zip(hostile.tags, harmless.tags, strict=True):
+        assert own == other or (own[0], list(own[1]), own[1]["href"][:8]) == ("a", ["href"], "#/store=")
     assert f"s2{HOSTILE}" in hostile.text
-    assert HOSTILE in hostile.explorer["series"][0]["name"]
+    assert hostile.series(f"s2{HOSTILE}", "p0")["forecast"] == [10] * 7
     addresses = [given[name] for _, given in hostile.tags for name in ("src", "href") if name in given]
     assert all(address.startswith(("#", "data:")) for address in addresses)
 
@@ -187,7 +194,7 @@ def test_simulated_data_is_labelled(panel):
     assert "Simulated data" not in Page(facts_of(panel)).text
 
 
-def test_45_000_series_make_under_10_mb_and_keep_the_largest_and_the_worst():
+def test_45_000_series_make_a_small_page_that_holds_the_largest_and_the_worst():
     items = pl.DataFrame({"item": np.arange(45_000)}).with_columns(pl.col("item").cast(pl.String).str.zfill(5))
     sales = items.join(pl.DataFrame({"date": [day(number) for number in range(60)]}), how="cross")
     sales = sales.with_columns(units=np.random.default_rng(0).random(sales.height) * 1e6)
@@ -195,8 +202,11 @@ def test_45_000_series_make_under_10_mb_and_keep_the_largest_and_the_worst():
     panel = panel_of(sales, {"name": "chain", "data": data, "frequency": "1d", "horizon": 7})
     evidence = Evidence.of(board_of(panel, (SERIES == 123) * 9.0), panel)
     page = Page(facts_of(panel, evidence=evidence, forecast=flat_forecast(panel, pl.col("item").cast(pl.Float64))))
-    assert len(page.html.encode()) < 10_000_000
-    assert (page.series("44999")["reason"], page.series("00123")["reason"]) == ("largest", "worst")
-    assert {series["reason"] for series in page.explorer["series"]} == {"largest", "worst", "sample"}
-    assert "holds 300 of the 45,000 series" in page.text
+    assert len(page.html.encode()) < 3_500_000
+    assert "kept in the folder a-run" in page.text
+    assert page.series("43210")["forecast"] == [43210] * 7
+    assert page.series("43210")["sold"] == pytest.approx(sales.filter(item="43210")["units"].to_list(), rel=1e-6)
+    assert page.whole["forecast"] == [45_000 * 44_999 / 2] * 7
+    page.files.clear()
+    assert (page.series("44999")["forecast"][0], page.series("00123")["forecast"][0]) == (44999, 123)
     assert "the 15 largest of 45,000" in page.text

@@ -1,0 +1,47 @@
+"""Tables of numbers as short text, which page/pieces.js unpacks."""
+
+import base64
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Blocks = dict[str, NDArray[Any]]
+"""By name: [row, period], with NaN for what is not known."""
+
+_DECIMALS, _LARGEST = 3, 2.0**51
+
+
+def pack(tables: Sequence[Mapping[str, NDArray[Any]]], **facts: Any) -> str:
+    """Base64 of a deflated JSON header, a zero byte, and each block's bytes from the lowest to the highest.
+
+    The header holds the `facts`, and for each table its blocks' `[name, rows, width, decimals, bytes]`.
+    """
+    layout, planes = list[list[Any]](), list[bytes]()
+    for blocks in tables:
+        layout.append([])
+        for name, values in blocks.items():
+            codes, decimals = _codes(values)
+            size = (int(codes.max(initial=0)).bit_length() + 7) // 8
+            layout[-1].append([name, *values.shape, decimals, size])
+            planes += [codes.reshape(-1).view(np.uint8)[byte :: codes.itemsize].tobytes() for byte in range(size)]
+    header = json.dumps({**facts, "tables": layout}, separators=(",", ":"), allow_nan=False).encode()
+    return base64.b64encode(zlib.compress(b"".join([header, b"\0", *planes]), 1)).decode()
+
+
+def _codes(values: NDArray[Any]) -> tuple[NDArray[Any], int]:
+    """0 is unknown, and 1, 2, 3, 4 stand for 0, -1, 1, -2 steps. A step is as coarse as loses nothing more."""
+    if values.dtype == np.uint8:
+        return np.ascontiguousarray(values, "<u2") * 2 + 1, 0
+    known = np.isfinite(values)
+    steps = np.rint(np.multiply(np.where(known, values, 0), 10**_DECIMALS, dtype=np.float64))
+    largest, decimals = max(steps.max(initial=0), -steps.min(initial=0)), _DECIMALS
+    while largest >= _LARGEST:
+        steps, largest, decimals = np.rint(steps / 10), largest / 10, decimals - 1
+    whole = steps.astype("<i4" if largest < 2**29 else "<i8", order="C")
+    while decimals > 0 and np.array_equal((coarser := whole // 10) * 10, whole):
+        whole, decimals = coarser, decimals - 1
+    return (2 * np.abs(whole) + (whole >= 0)) * known, decimals
