@@ -56,7 +56,7 @@ def lines(
     y_title: str,
     **style: Any,
 ) -> dict[str, Any]:
-    """The data of a `lines` chart. `style` holds percent formats (`x_format`, `y_format`), `reversed` and `muted` names."""
+    """The data of a `lines` chart. `style` holds `x_format` and `y_format` (".0%"), `reversed` and `muted`."""
     drawn = [{"name": name, "y": numbers(values, 4)} for name, values in by_name.items()]
     return {"x": list(x), "lines": drawn, "x_title": x_title, "y_title": y_title, **style}
 

@@ -87,7 +87,7 @@ class S3Storage(Storage):
 
     def _put(self, path: str, content: bytes, **condition: str) -> None:
         bucket, key, _ = self._s3.split_path(path)
-        kind = {"ContentType": name for ending, name in _CONTENT_TYPES.items() if key.endswith(ending)}
+        kind = {"ContentType": name} if (name := _CONTENT_TYPES.get(Path(key).suffix)) else {}
         self._s3.call_s3("put_object", Bucket=bucket, Key=key, Body=content, **kind, **condition)
 
     @contextmanager
