@@ -7,10 +7,13 @@ from shelfcast.pricing import why_not_optimisable
 
 from .runtime.step import Step
 from .steps.accuracy import forecast_accuracy
+from .steps.attention import attention
 from .steps.events import event_backtest
 from .steps.forecast_shards import shards
 from .steps.forecasting import forecast, past_forecast
 from .steps.ingestion import panel, plan, quantised_sales, raw_sales
+from .steps.override_results import override_results
+from .steps.overrides import overrides
 from .steps.parts import forecast_parts
 from .steps.pricing import markdown_plan, price_elasticity
 from .steps.promotion import champion, registered_model
@@ -28,7 +31,8 @@ def outputs(config: Config) -> Steps:
     """What every nightly and weekly run makes with the champion."""
     totals = [forecast_totals] if config.totals else []
     trial = [store_trial] if config.pricing.trial and markdowns(config) else []
-    return [*shards(config), forecast, forecast_parts, *totals, forecast_accuracy, *markdowns(config), *trial, report]
+    reviews: Steps = [forecast_accuracy, *[override_results] * bool(config.overrides), attention]
+    return [*shards(config), forecast, forecast_parts, *totals, *reviews, *markdowns(config), *trial, report]
 
 
 def markdowns(config: Config) -> Steps:
@@ -43,12 +47,13 @@ def training(config: Config) -> Steps:
 def jobs(config: Config) -> dict[str, Steps]:
     """Each job's steps."""
     data: Steps = [raw_sales, quantised_sales, plan, panel]
+    inputs: Steps = [*data, *[overrides] * bool(config.overrides)]
     elasticity = [price_elasticity] if config.data.prices and config.train.monotone_price else []
     planning = {"markdown_planning": [*data, champion, markdown_plan]} if markdowns(config) else {}
     return {
-        "weekly_training": [*data, *training(config), champion, *outputs(config), *elasticity],
-        NIGHTLY: [*data, champion, *outputs(config)],
-        "data_checks": data,
+        "weekly_training": [*inputs, *training(config), champion, *outputs(config), *elasticity],
+        NIGHTLY: [*inputs, champion, *outputs(config)],
+        "data_checks": inputs,
         "backfill": [past_forecast],
         **planning,
     }

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 LOGS, FORECASTS, LEFT_OUT, ONE_OFFS = "logs", "forecasts", "left_out", "one_offs"
 RANGES, UNCORRECTED = "ranges", "uncorrected"
-FORECAST_PARTS = "parts"
+FORECAST_PARTS, ATTENTION = "parts", "attention"
 ORIGINS_SCORED = 14
 """How many earlier forecasts each run scores against the sales since."""
 RUN_NAME = re.compile(r"\d{8}T\d{6}-[0-9a-f]{8}")

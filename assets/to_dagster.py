@@ -75,6 +75,7 @@ def run_resource(project: Project) -> dg.ResourceDefinition:
 
 def as_asset(step: Step[Any], project: Project) -> dg.AssetsDefinition:
     config, key = project.config, asset_key(project, step)
+    checks = step.checks(config) if callable(step.checks) else step.checks
     days = dg.DailyPartitionsDefinition(str(config.schedule.backfill_from), timezone=project.timezone, end_offset=1)
 
     @dg.asset(
@@ -84,7 +85,7 @@ def as_asset(step: Step[Any], project: Project) -> dg.AssetsDefinition:
         group_name=identifier(project),  # Dagster draws a graph of several groups folded up
         check_specs=[
             dg.AssetCheckSpec(check.name, asset=key, description=check.description, blocking=check.blocks(config))
-            for check in step.checks
+            for check in checks
         ],
         partitions_def=days if step.dated else None,
         op_tags={"dagster-celery/queue": TRAINING_QUEUE} if step.trains else None,
@@ -97,7 +98,7 @@ def as_asset(step: Step[Any], project: Project) -> dg.AssetsDefinition:
             run = Run(project, run.name, run.started, parse_as_of(context.partition_key, config), accept=run.accept)
         run.checked.clear()
         made = _attempt(step, run)
-        own = {check.name for check in step.checks}
+        own = {check.name for check in checks}
         for result in run.checked:
             if result.name not in own and not result.passed:
                 context.log.warning(f"{result.name}: {redact(result.message)}")

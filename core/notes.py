@@ -1,6 +1,7 @@
 """What a step has to tell the user about their data, short of stopping."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -11,3 +12,6 @@ class Note:
     message: str
     count: int = 0
     warning: bool = True
+    column: str | None = field(default=None, compare=False)
+    labels: Sequence[str] = field(default=(), compare=False)
+    """For values of a plan that have no effect: their known column and, unless all of it is meant, their labels."""

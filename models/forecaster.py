@@ -25,6 +25,7 @@ from shelfcast.errors import ConfigError, ShelfcastError
 from shelfcast.evaluation.forecast_total import compare_totals
 from shelfcast.evaluation.model_age import ModelAge
 from shelfcast.notes import Note
+from shelfcast.overrides import Overrides, adjust, adjust_numbered, beside
 
 from .families import check_families
 from .prediction.one_offs import OneOffs
@@ -74,9 +75,14 @@ class Forecaster:
         _warn(filter(None, [final.problem]))
         return self
 
-    def predict(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
-        """One row for each series, target and future period. By default, after the sales that `fit` was given."""
-        predictor, checks = self._fitted(), self._config.checks
+    def predict(
+        self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None, overrides: Frame = None
+    ) -> pl.DataFrame:
+        """One row for each series, target and future period. By default, after the sales that `fit` was given.
+
+        With `overrides`, or the config's file of them, it is adjusted, and the model's own numbers follow.
+        """
+        predictor, checks, given = self._fitted(), self._config.checks, self._overrides(overrides)
         panel = self._to_forecast(sales, plan, as_of)
         forecast = predictor.forecast(panel)
         if "forecast_total" not in checks.ignore:
@@ -84,10 +90,14 @@ class Forecaster:
         age = ModelAge.of(predictor.trained_until, panel.clock.start(panel.origin), self._config)
         if age.is_too_old and "model_age" not in checks.ignore:
             _warn([age.message("Call `fit` again")])
-        return forecast
+        if given is None:
+            return forecast
+        adjusted = adjust(forecast, panel, given)
+        _warn(unused.message for unused in adjusted.unused)
+        return adjusted.beside(forecast)
 
     def forecast_parts(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
-        """Each `mean` of `predict`, split into the usual level, season, events, promotions, price and the rest."""
+        """The model's own `mean`, split into the usual level, season, events, promotions, price and the rest."""
         return self._fitted().forecast_parts(self._to_forecast(sales, plan, as_of))
 
     def plot(
@@ -111,9 +121,17 @@ class Forecaster:
         predictor, panel = self._fitted(), self._panel(sales, plan, as_of)[0]
         return series_figure(view_series(predictor, panel, find_series(panel, series), target), self._config)
 
-    def totals(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
+    def totals(
+        self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None, overrides: Frame = None
+    ) -> pl.DataFrame:
         """The forecast summed to each level in `totals`, by period and over the horizon, with ranges."""
-        return self._fitted().totals(self._to_forecast(sales, plan, as_of))
+        predictor, given, panel = self._fitted(), self._overrides(overrides), self._to_forecast(sales, plan, as_of)
+        if given is None:
+            return predictor.totals(panel)
+        rows = predictor.rows(panel, live_origins(panel).series, with_deciles=True)
+        adjusted, unused = adjust_numbered(rows, panel, given)
+        _warn(each.message for each in unused)
+        return beside(predictor.totals(panel, rows), predictor.totals(panel, adjusted))
 
     def left_out(self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None) -> pl.DataFrame:
         """The series that `predict` gives no rows: their keys, the `reason`, and when each was `last_seen`."""
@@ -155,6 +173,9 @@ class Forecaster:
         if sales is None and not self._config.data.sales:
             raise ConfigError("There are no sales to read. Pass them as a DataFrame, or set `data.sales`.")
         return read_sales(self._config) if sales is None else sales_from_frame(sales, self._config)
+
+    def _overrides(self, frame: Frame) -> Overrides | None:
+        return Overrides.read(self._config) if frame is None else Overrides.from_frame(frame, self._config)
 
     def _to_forecast(self, sales: Frame, plan: Frame, as_of: AsOf) -> Panel:
         panel, notes = self._panel(sales, plan, as_of)

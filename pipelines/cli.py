@@ -76,7 +76,12 @@ def _parser() -> argparse.ArgumentParser:
             one.add_argument("--as-of", metavar="TIME", help="forecast from this date or time, using no later sales")
         return one
 
-    command("demo", "jobs", "run the whole pipeline on simulated markdowns", help="settings in place of the demo's")
+    command(
+        "demo",
+        "jobs",
+        "run the whole pipeline on simulated markdowns and a daily shop",
+        help="settings in place of the demo's",
+    )
     init = command("init", "starter", "write a starter config for a sales file", help="where to write the config")
     init.add_argument("file", help="the sales: a file, folder, glob or s3:// address")
     init.add_argument("--plan-template", type=Path, metavar="FILE", help=f"also write a plan to fill in, as {_TABLE}")

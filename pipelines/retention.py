@@ -9,6 +9,7 @@ from dagster._core.storage.event_log import SqliteEventLogStorage
 
 from shelfcast.assets.graph import jobs
 from shelfcast.assets.project import (
+    ATTENTION,
     FORECAST_PARTS,
     FORECASTS,
     LEFT_OUT,
@@ -31,7 +32,7 @@ from shelfcast.assets.to_dagster import PROJECT_TAG, identifier
 from shelfcast.storage import Archive
 
 DATA_DOCS = "data_docs"
-_ARCHIVES = (FORECASTS, FORECAST_PARTS, LEFT_OUT, ONE_OFFS, MARKDOWN_PLANS, RANGES, UNCORRECTED, TOTALS)
+_ARCHIVES = (FORECASTS, FORECAST_PARTS, LEFT_OUT, ONE_OFFS, MARKDOWN_PLANS, RANGES, UNCORRECTED, TOTALS, ATTENTION)
 _Status = dg.DagsterRunStatus
 _FINISHED = [_Status.SUCCESS, _Status.FAILURE, _Status.CANCELED]
 _RUNS_AT_ONCE = 20

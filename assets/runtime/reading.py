@@ -24,9 +24,9 @@ class Reading:
 
 
 def files_digest(config: Config) -> str:
-    """It changes when a sales, plan or lookup file does."""
+    """It changes when a sales, plan, lookup or overrides file does."""
     data = config.data
-    addresses = filter(None, (data.sales, data.plan, *data.lookups))
+    addresses = filter(None, (data.sales, data.plan, config.overrides, *data.lookups))
     files = sorted(repr(file) for address in addresses for file in source_files(address, config))
     return hashlib.sha256("".join(files).encode(errors="replace")).hexdigest()[:16]
 

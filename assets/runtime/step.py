@@ -37,7 +37,7 @@ class Step(Generic[T]):
     """Its docstring describes the asset."""
     after: Sequence["Step[Any]"] | Callable[[Config], Sequence["Step[Any]"]] = ()
     """The steps that come before it, or a function that gives them for a config."""
-    checks: Sequence[Check] = ()
+    checks: Sequence[Check] | Callable[[Config], Sequence[Check]] = ()
     load: Callable[[Path, Run], T] | None = None
     """Opens what the result's `save(folder)` wrote. Needed wherever another step reads the result."""
     made_from: Callable[[Run], str] | None = None

@@ -13,6 +13,7 @@ from shelfcast.data.grid import Grid
 from shelfcast.data.time.clock import wall_clock
 from shelfcast.data_checks import CHECKS, check_accuracy
 from shelfcast.evaluation.metrics import score
+from shelfcast.overrides import model_forecast
 from shelfcast.storage import Archive
 
 from .editions import edition, is_comparable
@@ -53,7 +54,7 @@ def _recent_forecasts(run: Run, grid: Grid) -> tuple[list[pl.DataFrame], list[pl
         if sum(map(len, published)) >= _MOST_ROWS_SCORED:
             break
         if (kept := archive.read(origin)) and not kept[1].in_sample and is_comparable(*kept, grid.clock, run.config):
-            rows, found = kept[0], backfills if kept[1].backfill else published
+            rows, found = model_forecast(kept[0]), backfills if kept[1].backfill else published
             if sum(map(len, found)) < _MOST_ROWS_SCORED:
                 found.append(rows.with_columns(wall_clock(rows["time"]), wall_clock(rows["origin"])))
     return published, backfills

@@ -15,6 +15,7 @@ from shelfcast.assets.runtime.step import Step, StepResult, step
 from shelfcast.config import Config
 from shelfcast.data.panel import Panel
 from shelfcast.data_checks import CHECKS, Check, CheckResult, check_forecast
+from shelfcast.overrides import model_forecast
 from shelfcast.storage import Archive
 
 from .accuracy import forecast_accuracy
@@ -22,11 +23,13 @@ from .editions import edition, is_comparable
 from .forecast_shards import forecast_rows, shards
 from .ingestion import origin_text, panel, quantised_sales, raw_sales, remember_profile
 from .omissions import OMISSION_CHECKS, report_omissions
+from .overrides import OVERRIDES_APPLIED, overrides, with_overrides
 from .parts_file import PARTS_WRITTEN, publish_parts
 from .promotion import champion, serving
 from .ranges import RANGES_CORRECTED, NightlyCorrection
 
 _UNSEEN = Check("model_predates_origin", "The model was trained on no sales from the origin on.")
+_CHECKS = (*CHECKS["forecast"], _UNSEEN, RANGES_CORRECTED, *OMISSION_CHECKS)
 _OVERTAKEN = "`latest` stays as it is: another run has published from files that it read later."
 
 
@@ -36,8 +39,8 @@ def _guards(config: Config) -> list[Step[Any]]:
 
 
 @step(
-    after=lambda config: [panel, champion, *shards(config), *_guards(config)],
-    checks=[*CHECKS["forecast"], _UNSEEN, RANGES_CORRECTED, *OMISSION_CHECKS],
+    after=lambda config: [panel, champion, *shards(config), *_guards(config), *[overrides] * bool(config.overrides)],
+    checks=lambda config: [*_CHECKS, *[OVERRIDES_APPLIED] * bool(config.overrides)],
 )
 def forecast(run: Run) -> StepResult[pl.DataFrame]:
     """The mean and quantiles for each series, target and future period, published once they pass their checks."""
@@ -68,7 +71,8 @@ def _publish(run: Run, as_latest: bool) -> StepResult[pl.DataFrame]:
     previous = None
     if latest and as_latest and stamp.replaces(latest[1]) and is_comparable(*latest, data.clock, run.config):
         # One from beyond this horizon had its origin moved by a wrong date.
-        previous = latest[0] if latest[1].origin < data.clock.start(data.origin + run.config.horizon) else None
+        is_near = latest[1].origin < data.clock.start(data.origin + run.config.horizon)
+        previous = model_forecast(latest[0]) if is_near else None
     seen = (
         f"Version {version} was trained on sales up to {predictor.trained_until:%Y-%m-%d %H:%M}, after the origin. "
         "The forecast is left out of accuracy monitoring. For a fair one, train with `shelfcast run --as-of`."
@@ -76,12 +80,13 @@ def _publish(run: Run, as_latest: bool) -> StepResult[pl.DataFrame]:
     unseen = CheckResult(_UNSEEN.name, not stamp.in_sample, False, seen if stamp.in_sample else _UNSEEN.description)
     checks = partial(check_forecast, rows, _expected(data), run.config, previous, data)
     monitor(run, data, lambda accepted: [*checks(accepted, predictor.trained_until), unseen])
+    rows, notes = with_overrides(run, rows)
     plot = forecast_plot(rows, data)
     written = archive.publish(rows, stamp, as_latest)
     metadata: dict[str, Any] = {"dagster/row_count": rows.height, "origin": origin_text(data), "model version": version}
     metadata |= {"path": written[-1], "by origin": written[0], "plot": plot} | report_omissions(run, stamp, as_latest)
-    if len(written) == 1 and not run.as_of:
-        metadata["notes"] = [*metadata.get("notes", ()), _OVERTAKEN]
+    if notes := notes + [_OVERTAKEN] * (len(written) == 1 and not run.as_of):
+        metadata["notes"] = [*metadata.get("notes", ()), *notes]
     ranges.record(stamp, as_latest and len(written) > 1, metadata)
     return StepResult(rows, f"{rows.height:,} rows from {origin_text(data)}", metadata)
 

@@ -1,4 +1,4 @@
-"""Publishing the parts of a forecast, and reading them back."""
+"""Publishing the parts of a forecast."""
 
 import polars as pl
 
@@ -8,7 +8,7 @@ from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import StepResult
 from shelfcast.data_checks import Check
 from shelfcast.errors import ShelfcastError
-from shelfcast.storage import Archive, Edition
+from shelfcast.storage import Archive
 
 from .editions import edition
 from .forecast_shards import FAULT, forecast_shards
@@ -33,10 +33,3 @@ def publish_parts(run: Run, as_latest: bool) -> StepResult[pl.DataFrame | None]:
         return StepResult(rows, f"{rows.height:,} rows", metadata)
 
     return publish(run)
-
-
-def published_parts(run: Run, forecast: Edition) -> pl.DataFrame | None:
-    """Not those that are left from another forecast of the same origin."""
-    kept = Archive(run.storage, FORECAST_PARTS).read_own(forecast)
-    is_own = kept and (kept[1].model_version, kept[1].inputs) == (forecast.model_version, forecast.inputs)
-    return kept[0] if kept and is_own else None

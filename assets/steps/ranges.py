@@ -15,6 +15,7 @@ from shelfcast.data.panel import Panel
 from shelfcast.data_checks import Check, CheckResult
 from shelfcast.errors import ShelfcastError
 from shelfcast.evaluation import ranges
+from shelfcast.overrides import model_forecast
 from shelfcast.redact import redact
 from shelfcast.storage import Archive, Edition, Storage
 
@@ -102,4 +103,4 @@ def published_samples(storage: Storage, data: Panel) -> Iterator[pl.DataFrame]:
         if not kept or kept[1].backfill or kept[1].in_sample or not is_comparable(*kept, clock, config):
             continue
         if set(ranges.VALUES) <= set(kept[0].columns):
-            yield ranges.sample(kept[0], config, None) if whole else kept[0]
+            yield ranges.sample(model_forecast(kept[0]), config, None) if whole else kept[0]

@@ -69,7 +69,8 @@ def parse_config(content: Any, folder: Path | None = None, source: str = "config
         "plan": data.plan and absolute(data.plan),
         "lookups": tuple(map(absolute, data.lookups)),
     }
-    return config.model_copy(update={"storage": absolute(config.storage), "data": data.model_copy(update=paths)})
+    own = {"storage": absolute(config.storage), "overrides": config.overrides and absolute(config.overrides)}
+    return config.model_copy(update={**own, "data": data.model_copy(update=paths)})
 
 
 def validated(schema: type[Model], content: Any, source: str) -> Model:

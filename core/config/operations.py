@@ -46,7 +46,7 @@ class ScheduleConfig(Section):
     timezone: Timezone | None = None
     """The zone of those times. Default: `calendar.timezone`, or else UTC."""
     on_new_files: bool = False
-    """Also forecast whenever the sales, plan or lookup files change."""
+    """Also forecast whenever the sales, plan, lookup or overrides files change."""
     backfill_from: date = date(2015, 1, 1)
     """The first date that Dagster offers for backfills."""
 
@@ -79,6 +79,8 @@ class OperationsConfig(Section):
     """How many steps share the series of a forecast. With `celery` and many series, set it to the number of workers."""
     correct_ranges: bool = True
     """Widen or narrow each forecast's quantiles by the errors of those published before it."""
+    overrides: str | None = None
+    """A file, folder or `s3://` address of planners' [adjustments](overrides.md) to the forecast."""
     checks: ChecksConfig = ChecksConfig()
     """Limits for the data checks, and which of them stop a run."""
     promotion: PromotionConfig = PromotionConfig()

@@ -88,8 +88,9 @@ def _source_file(name: str, info: dict[str, Any]) -> SourceFile:
 
 
 def _has_another_use(name: str, address: str, config: Config | None) -> bool:
-    """Whether a file in the sales folder is the plan, a lookup or Shelfcast's own output."""
+    """Whether a file in the sales folder is the plan, the overrides, a lookup or Shelfcast's own output."""
     if config is None or address != config.data.sales:
         return False
-    others = [other.rstrip("/") + "/" for other in (config.data.plan, config.storage, *config.data.lookups) if other]
+    addresses = (config.data.plan, config.overrides, config.storage, *config.data.lookups)
+    others = [other.rstrip("/") + "/" for other in addresses if other]
     return any(f"{name}/".startswith(other) and not f"{address}/".startswith(other) for other in others)

@@ -121,7 +121,8 @@ def _change(facts: Facts, changes: Changes | None) -> Answer:
     lines.append(
         "The model is the same." if version == changes.version else f"Version {version} replaced {changes.version}."
     )
-    return Answer(question, headline, "plain", [*lines, *news], reasons, "changes" if changes.movers.height else None)
+    anchor = None if facts.attention is None else "attention"
+    return Answer(question, headline, "plain", [*lines, *news], reasons, anchor)
 
 
 def _fate(challenger: Verdict) -> str:

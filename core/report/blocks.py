@@ -27,6 +27,8 @@ class Table:
     text_columns: int = 1
     """The first columns hold words, and the rest numbers."""
     wide: bool = False
+    stacks: bool = False
+    """On a phone each row becomes a paragraph, as it is too long for one line."""
 
 
 @dataclass(frozen=True)

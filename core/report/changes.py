@@ -9,9 +9,7 @@ import polars as pl
 from .blocks import Section, Table, bars
 from .facts import Facts
 from .ranges import correction_table
-from .words import amount, figure, moment
-
-_MOVERS = 8
+from .words import figure, moment
 
 
 @dataclass(frozen=True)
@@ -23,8 +21,6 @@ class Changes:
     dropped: int
     totals: pl.DataFrame
     """By `target`: the means of the periods that both forecasts cover, summed, `before` and `now`."""
-    movers: pl.DataFrame
-    """The same by `series`, for those that moved most."""
 
     @classmethod
     def of(cls, facts: Facts) -> Self | None:
@@ -32,39 +28,20 @@ class Changes:
             return None
         rows, cell = facts.forecast_rows, ["series", "target", "time"]
         shared = rows.select(*cell, now="mean").join(earlier.select(*cell, before="mean"), on=cell)
-        by_series = shared.group_by("series", "target").agg(pl.sum("before", "now"))
-        move = (pl.col("now") - pl.col("before")).abs()
         kept = int(rows["series"].unique().is_in(earlier["series"].unique().implode()).sum())
         return cls(
             since=earlier["origin"][0],
             version=earlier["model_version"][0],
             added=rows["series"].n_unique() - kept,
             dropped=facts.previous[list(facts.config.data.keys)].n_unique() - kept,
-            totals=by_series.group_by("target").agg(pl.sum("before", "now")).sort("now", "target", descending=True),
-            movers=by_series.filter(move > 1e-6).sort(move, "series", "target", descending=True).head(_MOVERS),
+            totals=shared.group_by("target").agg(pl.sum("before", "now")).sort("now", "target", descending=True),
         )
 
 
-def changes_section(facts: Facts, changes: Changes | None) -> Section | None:
-    tables = (changes and _movers(facts, changes), _track_record(facts), correction_table(facts))
+def changes_section(facts: Facts) -> Section | None:
+    tables = (_track_record(facts), correction_table(facts))
     blocks = [table for table in tables if table and table.rows]
     return Section("changes", "Since last time", blocks=blocks) if blocks else None
-
-
-def _movers(facts: Facts, changes: Changes) -> Table:
-    movers, several = changes.movers, len(facts.config.data.targets) > 1
-    rows = [
-        {"Series": link}
-        | ({"Target": line["target"]} if several else {})
-        | {
-            "Before": amount(line["before"]),
-            "Now": amount(line["now"]),
-            "Change": amount(line["now"] - line["before"], "+"),
-        }
-        for link, line in zip(facts.links(movers["series"].to_list()), movers.to_dicts(), strict=True)
-    ]
-    note = f"Expected sales in the periods that the forecast from {moment(changes.since, facts.config)} also covered."
-    return Table("Forecasts that moved most", note, rows, text_columns=1 + several)
 
 
 def _track_record(facts: Facts) -> Table | None:

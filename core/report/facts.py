@@ -76,6 +76,9 @@ class Facts:
     """Of this forecast's ranges."""
     parts: pl.DataFrame | None = None
     """As published: the model's own `mean`, and the columns from `from_level` to `from_rest` that add up to it."""
+    attention: pl.DataFrame | None = None
+    override_results: pl.DataFrame | None = None
+    """Both as published."""
     promotion_columns: Mapping[str, str | None] = field(default_factory=dict)
     event_columns: Mapping[str, str | None] = field(default_factory=dict)
     """The known columns that mark each, with the label that marks nothing. In a column of numbers 0 does."""

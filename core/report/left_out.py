@@ -6,7 +6,7 @@ from .blocks import Section, Table
 from .facts import Facts
 from .words import moment
 
-_SHOWN = 20
+_SHOWN = 10
 
 
 def left_out_section(facts: Facts) -> Section | None:

@@ -8,6 +8,7 @@ from jinja2 import Environment, StrictUndefined
 
 from .accuracy import accuracy_section
 from .answers import answers
+from .attention import attention_section
 from .changes import Changes, changes_section
 from .events import events_section
 from .explanations import explanations_section
@@ -16,6 +17,7 @@ from .facts import Facts
 from .left_out import left_out_section
 from .names import with_todays_names
 from .one_offs import one_offs_section
+from .overrides import overrides_section
 from .paths import without_folders
 from .prices import markdown_section, response_section
 from .response import Response
@@ -34,7 +36,9 @@ def render(facts: Facts, write: Write | None = None) -> str:
     facts = replace(facts, checks=checks)
     evidence, changes = facts.evidence and with_todays_names(facts.evidence, facts), Changes.of(facts)
     sections = [
-        changes_section(facts, changes),
+        attention_section(facts),
+        overrides_section(facts),
+        changes_section(facts),
         evidence and events_section(evidence, facts),
         left_out_section(facts),
         one_offs_section(facts),

@@ -42,7 +42,7 @@ def muted_columns(panel: Panel, preprocessor: Preprocessor) -> tuple[Note, ...]:
                 f"The plan varies '{column}', which has no effect on the forecast: it varied too little, or too "
                 "lately, in the sales that the model was trained on. Train again once the sales show its effect."
             )
-            notes.append(Note("muted_column", message))
+            notes.append(Note("muted_column", message, column=column))
     return tuple(notes)
 
 

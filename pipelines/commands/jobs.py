@@ -1,6 +1,7 @@
 """The commands that run a job: demo, check, run, forecast and optimize."""
 
 import os
+import time
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
@@ -20,10 +21,12 @@ _RESULTS = {
     "report": "Report",
     "forecast": "Forecast",
     "forecast_parts": "Forecast parts",
+    "attention": "Needs a look",
     "forecast_totals": "Totals",
     "markdown_plan": "Markdown plan",
     "store_trial": "Store trial",
     "forecast_accuracy": "Accuracy",
+    "override_results": "Past overrides",
     "leaderboard": "Leaderboard",
     "price_elasticity": "Elasticity",
 }
@@ -35,9 +38,28 @@ def demo(options: Namespace, terminal: Terminal) -> None:
 
     os.environ.pop("MLFLOW_TRACKING_URI", None)  # a demo has no place in the team's registry
     written = write_demo(DEMO_FOLDER)
-    options.config = options.config or written
+    own, options.config = options.config, options.config or written
     terminal.say(f"The demo's data is simulated. It is in {DEMO_FOLDER}/, with its config.")
     run(options, terminal)
+    if not own:
+        _demo_shop(options, terminal)
+
+
+def _demo_shop(options: Namespace, terminal: Terminal) -> None:
+    """Markdowns last a day or two, so they have no last year, no events and no forecast to look back on."""
+    from shelfcast.data.simulate.shop import LAST_WEEK, TODAY, write_shop
+
+    folder = DEMO_FOLDER / "shop"
+    terminal.say(f"\nAnd a simulated daily shop, in {folder}/, for the planner's view.")
+    options.config, options.started = write_shop(folder, LAST_WEEK), time.time()
+    with session(options, terminal) as project:
+        _launch(project, "weekly_training", "training and forecasting, a week ago", options, terminal)
+    terminal.say("\nA week later. Its files now hold a few slips, on purpose, for the report to find.")
+    options.config, options.started = write_shop(folder, TODAY), time.time()
+    with session(options, terminal) as project:
+        outcome = _launch(project, "nightly_forecast", "forecasting", options, terminal)
+        advice = f"open that report, then edit {folder / 'overrides.csv'} and run {typed('forecast', options)}"
+        _close(project, outcome, options, terminal, advice)
 
 
 def check(options: Namespace, terminal: Terminal) -> None:

@@ -146,3 +146,20 @@ def test_a_total_far_from_what_such_a_stretch_has_sold_warns():
     assert warns(sparse)
     assert not warns(sparse, checks={"ignore": ["forecast_total"]})
     assert not warns(HISTORY)
+
+
+def test_overrides_adjust_the_forecast_and_its_totals_and_no_model_keeps_their_path(tmp_path):
+    rows = pl.DataFrame({"store": ["s1", "s9"], "factor": 2, "reason": "fair"})
+    rows.head(1).write_csv(path := tmp_path / "planners.csv")
+    fitted = forecaster(models=["seasonal_naive"], totals=[["store"]], overrides=str(path)).fit(SALES, as_of=day(83))
+    fitted.save(tmp_path / "model")
+    assert not any(b"planners.csv" in file.read_bytes() for file in (tmp_path / "model").rglob("*.json"))
+    loaded = Forecaster.load(tmp_path / "model")
+    own, adjusted = loaded.predict(SALES, as_of=day(83)), fitted.predict()
+    assert adjusted.columns == [*own.columns, "model_mean", "model_q0.1", "model_q0.5", "model_q0.9", "override_reason"]
+    assert adjusted["mean"].equals(own["mean"] * (1 + (own["store"] == "s1").cast(int)))
+    with pytest.warns(UserWarning, match="no series has store 's9'"):
+        totals = loaded.totals(SALES, as_of=day(83), overrides=rows).filter(level="store", over="horizon")
+    assert (totals["q0.9"] / totals["model_q0.9"]).to_list() == pytest.approx([1, 2, 1])
+    rows.clear().write_csv(path)
+    assert fitted.predict()["mean"].equals(own["mean"])

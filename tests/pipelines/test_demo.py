@@ -1,4 +1,4 @@
-"""The markdown job, on the demo's simulated data."""
+"""The markdown job and the planner's view, on the demo's simulated data."""
 
 import shutil
 from datetime import date, datetime
@@ -29,6 +29,41 @@ def test_the_demo_forecasts_and_plans_every_live_series(demo):
     assert plan.select((pl.col("price").diff().over(keys) <= 0).all()).item()
     assert plan["model_version"].unique().to_list() == [1]
     assert "arm" not in plan.columns and not (folder / "out/trial").exists()
+
+
+def test_the_shop_publishes_its_overrides_and_the_model_is_judged_without_them(demo):
+    def read(name):
+        return pl.read_parquet(demo[0] / f"shop/out/{name}.parquet")
+
+    forecast, earlier = read("forecasts/latest"), read("forecasts/2025-12-08")
+    assert forecast.filter(override_reason="School party order")["mean"].sum() == pytest.approx(300)
+    assert read("parts/latest")["mean"].equals(forecast["model_mean"])
+    whole = read("totals/latest").filter(level="all", over="horizon").select("mean", "model_mean")
+    assert whole.row(0) == pytest.approx(forecast.select("mean", "model_mean").sum().row(0))
+    assert "! overrides_applied" in demo[1] and "Did you mean 'Harbour'?" in demo[1]
+
+    sales = pl.read_csv(demo[0] / "shop/sales.csv", try_parse_dates=True).filter(empty_shelf=0)
+    rows = earlier.join(sales.rename({"date": "time"}), on=["store", "product", "time"])
+    assert read("accuracy/latest")["bias"][0] == pytest.approx(rows["model_mean"].sum() / rows["units"].sum() - 1)
+    assert read("uncorrected/2025-12-08")["mean"].equals(earlier["model_mean"])
+    verdicts = dict(read("accuracy/overrides").select("reason", "verdict").rows())
+    assert verdicts == {"Winter market on the quay": "helped", "New bakery next door": "hurt"}
+
+
+def test_the_shops_report_has_one_of_everything(demo):
+    listed = pl.read_parquet(demo[0] / "shop/out/attention/latest.parquet").unique("kind", keep="first")
+    assert dict(listed.select("kind", "product").rows()) == {
+        "change": "White loaf",
+        "bias": "Ginger beer",
+        "left out": "Croissant",
+        "peak": "Double cream",
+        "plan": "Ginger beer",
+        "override": None,
+    }
+    page = (demo[0] / "shop/out/reports/latest.html").read_text(encoding="utf-8")
+    for words in ("things to look at", "School party order", "Helped", "Hurt", "Largest spikes", "Christmas"):
+        assert words in page
+    assert "_written:" not in demo[1] and "_listed:" not in demo[1]
 
 
 def test_optimize_gives_the_nightly_plan_and_leaves_the_forecast(demo):
@@ -63,7 +98,7 @@ def followed_to_closing(sales, plan):
 
 
 def test_a_store_trial_from_its_first_plan_to_its_result(demo, tmp_path):
-    folder = shutil.copytree(demo[0], tmp_path / "trial")
+    folder = shutil.copytree(demo[0], tmp_path / "trial", ignore=shutil.ignore_patterns("shop"))
     settings, path = yaml.safe_load((folder / "shelfcast.yaml").read_text()), folder / "simulated_markdowns.csv"
 
     def configure(**trial):

@@ -8,17 +8,18 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import polars as pl
 
-from shelfcast.assets.project import FORECASTS, ONE_OFFS, REPORT_ARTIFACTS
+from shelfcast.assets.project import ATTENTION, FORECAST_PARTS, FORECASTS, ONE_OFFS, REPORT_ARTIFACTS
 from shelfcast.assets.runtime.non_blocking import non_blocking
 from shelfcast.assets.runtime.outcome import Outcome
 from shelfcast.assets.runtime.run import Run
 from shelfcast.assets.runtime.step import Step, StepResult, step
 from shelfcast.assets.steps.accuracy import forecast_accuracy
-from shelfcast.assets.steps.editions import edition, is_comparable
+from shelfcast.assets.steps.attention import attention
+from shelfcast.assets.steps.editions import edition, is_comparable, published_with
 from shelfcast.assets.steps.forecasting import forecast
 from shelfcast.assets.steps.ingestion import panel
+from shelfcast.assets.steps.override_results import override_results, published_results
 from shelfcast.assets.steps.parts import forecast_parts
-from shelfcast.assets.steps.parts_file import published_parts
 from shelfcast.assets.steps.pricing import MARKDOWN_PLANS, markdown_plan
 from shelfcast.assets.steps.promotion import registered_model, serving
 from shelfcast.assets.steps.ranges import applied_correction
@@ -45,6 +46,8 @@ def _earlier(config: Config) -> list[Step[Any]]:
         forecast,
         forecast_parts,
         forecast_accuracy,
+        attention,
+        *[override_results] * bool(config.overrides),
         model_evidence,
         *([] if why_not_optimisable(config) else markdowns),
     ]
@@ -103,7 +106,9 @@ def gather(run: Run, outcome: Outcome) -> "Facts":
         markdowns=_markdowns(run, outcome, stamp),
         trial=store_trial.result_if_included(run),
         one_offs=one_offs[0] if one_offs else None,
-        parts=published_parts(run, published[1]),
+        parts=published_with(run, FORECAST_PARTS, published[1]),
+        attention=published_with(run, ATTENTION, published[1]),
+        override_results=published_results(run),
         promotion_columns=marking_columns(Cause.PROMOTIONS, run.config, predictor.preprocessor),
         event_columns=marking_columns(Cause.EVENTS, run.config, predictor.preprocessor),
     )

@@ -51,7 +51,7 @@ def unknown_labels(column: str, labels: Sequence[str], known: Sequence[str], why
     message += f"{_listing(list(map(quoted, labels)))}."
     if known:
         message += f" Use the nearest of {_listing(list(map(quoted, known)))}."
-    return Note("unknown_labels", message, len(labels))
+    return Note("unknown_labels", message, len(labels), column=column, labels=tuple(labels))
 
 
 def _plain(label: str) -> str:

@@ -35,7 +35,7 @@ class LeftOut:
     def named(self) -> Ints:
         """Rows of `Panel.series`: those seen most lately first, and routine endings last."""
         panel, config = self.panel, self.panel.config
-        routine = np.isin(panel.status, self._routine)
+        routine = np.isin(panel.status, self.routine)
         ended = np.where(panel.status == Status.EXPIRED, panel.end_tick, panel.last_seen + 1)
         lately = ended >= panel.origin - max(WEEK // config.period.minutes, 1)
         series = np.flatnonzero((panel.status != Status.LIVE) & (lately | ~routine))
@@ -59,13 +59,13 @@ class LeftOut:
         panel, named, notes = self.panel, self.named, []
         for status, count in self.counts.items():
             message = f"{count:,} series left out of the forecast as {status.words}"
-            if unusual := status not in self._routine:
+            if unusual := status not in self.routine:
                 message += f": {examples(panel.series[named[panel.status[named] == status]], panel.config)}"
             notes.append(Note("left_out", f"{message}.{_REMEDIES.get(status, '') * unusual}", count, warning=unusual))
         return tuple(notes)
 
     @property
-    def _routine(self) -> list[Status]:
+    def routine(self) -> list[Status]:
         data = self.panel.config.data
         endings = {Status.SOLD_OUT: data.plan_lists_changes, Status.DISCONTINUED: data.kind == "intervals"}
         return [Status.EXPIRED, *(status for status, usual in endings.items() if usual)]

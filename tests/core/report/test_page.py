@@ -11,6 +11,8 @@ from support.markdowns import PaperModel, config_of, laid_out, shown
 from support.report_pages import Page, board_of, facts_of, flat_forecast
 from support.shops import daily_sales, daily_settings, day, panel_of
 
+from shelfcast.attention import Review, needs_a_look
+from shelfcast.overrides import Overrides, adjust
 from shelfcast.pricing import implied_elasticity, optimise
 from shelfcast.report import Check, Evidence, Markdowns, Verdict, View, render
 
@@ -79,10 +81,9 @@ def test_changes_count_only_what_both_forecasts_cover(panel):
     previous = flat_forecast(panel, earlier=2).with_columns(pl.col("store").replace("s0", "gone"))
     forecast = flat_forecast(panel, pl.when(doubled).then(20.0).otherwise(10.0), version=2)
     page = Page(facts_of(panel, forecast=forecast, previous=previous, live=Verdict(2, "mlp", "promote", [])))
-    for words in ("units +12.5%", "4 new, 4 no longer forecast", "Version 2 replaced 1", "product p2 50.0 100 +50.0"):
+    for words in ("units +12.5%", "4 new, 4 no longer forecast", "Version 2 replaced 1"):
         assert words in page.text
     assert page.series("s1", "p2")["previous"] == [10] * 5 + [None] * 2
-    assert ("a", {"href": "#/store=s1/product=p2"}) in page.tags
     assert page.whole["forecast"] == [130] * 7
     assert (page.whole["previous"], page.whole["previous_now"]) == ([80] * 5 + [None] * 2, [90] * 5 + [None] * 2)
 
@@ -176,8 +177,12 @@ def test_users_text_stays_text_and_nothing_is_fetched():
         panel = panel_of(sales, daily_settings({"targets": [f"u{text}"]}))
         views = [View("tft", "weights", "shares", [text], [1.0]), View("tft", "map", "map", [text], [[0, 0]], [text])]
         evidence = Evidence.of(board_of(panel, SERIES * 1.0), panel, views)
-        previous = flat_forecast(panel, 5.0, earlier=1)
-        return Page(facts_of(panel, evidence=evidence, previous=previous, checks=[Check("a", False, text)]))
+        previous, forecast = flat_forecast(panel, 90.0, earlier=1), flat_forecast(panel)
+        rows = pl.DataFrame({"product": ["p1", text], "factor": 2, "reason": text})
+        made = adjust(forecast, panel, Overrides.from_frame(rows, panel.config))
+        listed = needs_a_look(Review(panel, forecast := made.beside(forecast), previous, unused=made.unused))
+        tables = {"forecast": forecast, "previous": previous, "attention": listed}
+        return Page(facts_of(panel, evidence=evidence, checks=[Check("a", False, text)], **tables))
 
     hostile, harmless = page_with(HOSTILE), page_with("x")
     for own, other in zip(hostile.tags, harmless.tags, strict=True):

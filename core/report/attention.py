@@ -1,0 +1,55 @@
+"""What needs a look."""
+
+from typing import Any
+
+import polars as pl
+
+from .blocks import Cell, Section, Table
+from .facts import Facts
+from .words import amount, clipped, counted
+
+_SHOWN, _LONGEST_LINE = 10, 400
+_COLUMNS = ("target", "count", "kind", "units", "money", "what", "advice")
+
+
+def attention_section(facts: Facts) -> Section | None:
+    """The top of the list, and the first of any kind that is not among those."""
+    if facts.attention is None:
+        return None
+    if facts.attention.is_empty():
+        quiet = "Nothing stands out: no large change, lasting bias, peak, series left out or input without effect."
+        return Section("attention", "What needs a look", [quiet])
+    values = facts.attention.drop(keys := list(facts.config.data.keys))
+    lines = values.rename(dict(zip(values.columns, _COLUMNS, strict=True))).hstack(
+        facts.numbered(facts.attention[keys])
+    )
+    shown = lines.filter((pl.int_range(pl.len()) < _SHOWN) | pl.col("kind").is_first_distinct())
+    rows = [
+        {
+            "Where": _where(line, facts),
+            "What": clipped(line["what"], _LONGEST_LINE),
+            "What to do": line["advice"],
+            "At stake": _stake(line, facts),
+        }
+        for line in shown.to_dicts()
+    ]
+    note = "The most at stake first" + ", at the prices around today" * bool(lines["money"].count()) + "."
+    if lines.height > shown.height:
+        note += f" {lines.height - shown.height:,} more are in the folder attention, beside the forecasts."
+    table = Table(counted(shown.height, "thing") + " to look at", note, rows, text_columns=4, wide=True, stacks=True)
+    return Section("attention", "What needs a look", blocks=[table])
+
+
+def _where(line: dict[str, Any], facts: Facts) -> Cell | str:
+    if line["series"] is None:
+        return f"{line['count']:,} series together" if line["count"] else f"Your {line['kind']}"
+    (link,) = facts.links([line["series"]])
+    return link if line["count"] == 1 else Cell(f"{link.text}, and {line['count'] - 1:,} more", series=link.series)
+
+
+def _stake(line: dict[str, Any], facts: Facts) -> str:
+    if line["units"] is None:
+        return ""
+    several = line["target"] and len(facts.config.data.targets) > 1
+    units = f"{amount(line['units'])} {clipped(line['target'], 30) if several else 'units'}"
+    return units if line["money"] is None else f"{units}, worth {amount(line['money'])}"
