@@ -17,7 +17,7 @@ from .packing import Blocks
 from .rows import Mark
 
 _MOST_SUMMED = 4000
-_COUNTED = (Mark.PROMOTION, Mark.PRICE_CUT, Mark.EVENT, Mark.SOLD_OUT, Mark.ONE_OFF)
+_EVEN_WITHOUT_SALES = Mark.SOLD_OUT | Mark.ONE_OFF | Mark.UNKNOWN
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,8 @@ def additive(blocks: Blocks, axis: Axis) -> Blocks:
         if name in blocks:
             both = ~np.isnan(blocks[name] + own)
             sums |= {name: np.where(both, blocks[name], np.nan), f"{name}_now": np.where(both, own, np.nan)}
-    marks = blocks["marks"] & np.where(sums["series"], np.uint8(255), np.uint8(Mark.SOLD_OUT | Mark.ONE_OFF))
-    marked = {f"mark{int(mark)}": marks & np.uint8(mark) > 0 for mark in _COUNTED}
+    marks = blocks["marks"] & np.where(sums["series"], np.uint8(255), np.uint8(_EVEN_WITHOUT_SALES))
+    marked = {f"mark{int(mark)}": marks & np.uint8(mark) > 0 for mark in Mark if mark != Mark.CLOSED}
     return sums | {name: flags for name, flags in marked.items() if flags.any()}
 
 

@@ -13,6 +13,8 @@ Blocks = dict[str, NDArray[Any]]
 """By name: [row, period], with NaN for what is not known."""
 
 _DECIMALS, _LARGEST = 3, 2.0**51
+_FINER = {"forecast": 5}
+"""So that its sum over the horizon rounds as the published one does."""
 
 
 def pack(tables: Sequence[Mapping[str, NDArray[Any]]], **facts: Any) -> str:
@@ -24,7 +26,7 @@ def pack(tables: Sequence[Mapping[str, NDArray[Any]]], **facts: Any) -> str:
     for blocks in tables:
         layout.append([])
         for name, values in blocks.items():
-            codes, decimals = _codes(values)
+            codes, decimals = _codes(values, _FINER.get(name, _DECIMALS))
             size = (int(codes.max(initial=0)).bit_length() + 7) // 8
             layout[-1].append([name, *values.shape, decimals, size])
             planes += [codes.reshape(-1).view(np.uint8)[byte :: codes.itemsize].tobytes() for byte in range(size)]
@@ -32,13 +34,13 @@ def pack(tables: Sequence[Mapping[str, NDArray[Any]]], **facts: Any) -> str:
     return base64.b64encode(zlib.compress(b"".join([header, b"\0", *planes]), 1)).decode()
 
 
-def _codes(values: NDArray[Any]) -> tuple[NDArray[Any], int]:
+def _codes(values: NDArray[Any], decimals: int) -> tuple[NDArray[Any], int]:
     """0 is unknown, and 1, 2, 3, 4 stand for 0, -1, 1, -2 steps. A step is as coarse as loses nothing more."""
     if values.dtype == np.uint8:
         return np.ascontiguousarray(values, "<u2") * 2 + 1, 0
     known = np.isfinite(values)
-    steps = np.rint(np.multiply(np.where(known, values, 0), 10**_DECIMALS, dtype=np.float64))
-    largest, decimals = max(steps.max(initial=0), -steps.min(initial=0)), _DECIMALS
+    steps = np.rint(np.multiply(np.where(known, values, 0), 10**decimals, dtype=np.float64))
+    largest = max(steps.max(initial=0), -steps.min(initial=0))
     while largest >= _LARGEST:
         steps, largest, decimals = np.rint(steps / 10), largest / 10, decimals - 1
     whole = steps.astype("<i4" if largest < 2**29 else "<i8", order="C")

@@ -8,7 +8,9 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
+from shelfcast.config import Config
 from shelfcast.config.data import distinct
+from shelfcast.config.frequency import WEEK
 from shelfcast.data.grid.lifetime import Status
 from shelfcast.data.time.timeline import Ints
 from shelfcast.report.facts import Facts
@@ -48,9 +50,8 @@ class Explorer:
         groups = Groups.of(facts.panel, ahead_of_time=facts.panel.series.height > size)
         pieces = dict(_pieces(facts, axis, groups, Rows(facts, axis, response), lists))
         inside, files, room = {}, {}, _INSIDE_THE_PAGE
-        for name in distinct("whole", "index", "series-0", "groups-0", *pieces):
-            if (text := pieces.pop(name, None)) is None:
-                continue
+        for name in distinct("whole", "index", "series-0", *sorted(pieces, key=lambda name: "series" in name)):
+            text = pieces.pop(name)
             if write is None or name == "whole" or len(text) <= room:
                 inside[name], room = text, room - len(text)
             else:
@@ -71,6 +72,8 @@ class Explorer:
             "live": int(facts.panel.live.sum()),
             "targets": list(data.targets),
             "first_target": data.targets.index(data.stocked_target or data.targets[0]),
+            "stocked": data.stocked_target,
+            "season": _season(config),
             "bands": [f"{low:.0%} to {high:.0%} range" for low, high in bands(config)],
             "event_columns": ", ".join(map(column_name, facts.event_columns)),
             "curves": [name for name in data.targets if response and name in response.curves],
@@ -78,6 +81,13 @@ class Explorer:
             "has_previous": facts.previous_rows is not None,
         }
         return cls(outline, inside)
+
+
+def _season(config: Config) -> str:
+    """What `from_season` holds at this frequency."""
+    if config.period.sub_daily:
+        return "hour, day and season"
+    return "weekday and season" if config.period.minutes < WEEK else "season"
 
 
 def _pieces(facts: Facts, axis: Axis, groups: Groups, rows: Rows, lists: list[Ints]) -> Iterator[tuple[str, str]]:

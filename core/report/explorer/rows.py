@@ -34,7 +34,8 @@ class Mark(IntFlag):
     EVENT = 4
     SOLD_OUT = 8
     ONE_OFF = 16
-    CLOSED = 32
+    UNKNOWN = 32
+    CLOSED = 64
 
 
 def bands(config: Config) -> list[tuple[float, float]]:
@@ -111,6 +112,8 @@ class Rows:
             sold = self._sales(target, rows[:, : axis.history])
             marks = shared | self._one_off_marks(series, target, ticks)
             marks[:, : axis.history] |= _bit(Mark.SOLD_OUT, self._sold_out(series, target, rows, sold))
+            is_due = (rows[:, : axis.history] > 0) & panel.live[series, None]
+            marks[:, : axis.history] |= _bit(Mark.UNKNOWN, is_due & np.isnan(sold))
             blocks: Blocks = {"sold": sold, "marks": marks}
             if year_ago.any():
                 blocks["last_year"] = self._since_launch(self._sales(target, year_ago), sold)

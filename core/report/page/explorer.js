@@ -1,10 +1,11 @@
 // From the whole business down to a series. The address says what is shown, as in #/store=630/product=267?period=…
 "use strict";
 
-const FIRST_ROWS = 8, MORE_ROWS = 50, FEW_SERIES = 20, NEARLY_ALL = 0.995, NARROW = 600, FEWEST_PERIODS = 36;
+const FIRST_ROWS = 8, MORE_ROWS = 50, FEW_SERIES = 20, NEARLY_ALL = 0.995, FEWEST_PERIODS = 36;
+const PHONE = matchMedia("(max-width: 600px)");
 const LANES = [
   [MARK.promotion, "promotion", GREEN], [MARK.priceCut, "price cut", AMBER], [MARK.event, "event", PURPLE],
-  [MARK.soldOut, "sold out", ROSE], [MARK.oneOff, "one-off", BLUE],
+  [MARK.soldOut, "sold out", ROSE], [MARK.oneOff, "one-off", BLUE], [MARK.unknown, "unknown", FAINT],
 ];
 const COMPARISONS = [["last_year", "last year"], ["previous", "last forecast"]];
 const state = { path: [], target: OUTLINE.first_target, period: undefined, visit: 0, level: undefined };
@@ -73,7 +74,7 @@ function heading(list, members) {
   const crumbs = ["Whole business", ...names].map((name, depth) =>
     (depth < path.length ? link(name, address({ path: path.slice(0, depth) })) : element("span", name)));
   byId("crumbs").replaceChildren(...(path.length ? crumbs : []));
-  byId("picked-name").textContent = !path.length && !isSeries ? "Whole business"
+  byId("picked-name").textContent = !path.length && (!isSeries || list.columns[0].values[0] === "all") ? "Whole business"
     : found ? nameOf(list, isSeries ? upTo(list.keys) : places, members) : names.join(" · ");
 
   const live = members ? members.filter((series) => !list.status[series]).length : OUTLINE.live;
@@ -128,7 +129,7 @@ function figures(sums, isSeries) {
 // A phone shows less of the past.
 function periodsOf(own, sums) {
   const has = (place) => sums.series[place] > 0 || (own && known(own.price?.[place]) && place < HISTORY);
-  const used = upTo(WIDTH).filter(has).slice(innerWidth < NARROW ? -Math.max(3 * OUTLINE.periods, FEWEST_PERIODS) : 0);
+  const used = upTo(WIDTH).filter(has).slice(PHONE.matches ? -Math.max(3 * OUTLINE.periods, FEWEST_PERIODS) : 0);
   return upTo(WIDTH).filter((place) => place >= used[0] && place <= used.at(-1) && (has(place) || !(own?.marks[place] & MARK.closed)));
 }
 
@@ -149,7 +150,8 @@ function draw(numbers, { list, series } = {}) {
   });
   const drawable = (lines) => lines.filter(({ y }) => hasValues(y));
   const lanes = LANES.map(([bit, name, color]) => {
-    const marked = all(sums[`mark${bit}`]), named = (place) => (bit === MARK.event ? events[shown[place]] : "");
+    const marked = all(own ? own.marks.map((marks) => +((marks & bit) > 0)) : sums[`mark${bit}`]);
+    const named = (place) => (bit === MARK.event ? events[shown[place]] : "");
     const share = marked.map((each, place) => (named(place) ? 1 : Math.min(1, each / Math.max(count[place], 1)) || 0));
     const some = (place) => (own ? "yes" : `${amount(marked[place])} series`);
     const text = (place) => named(place) || (marked[place] > 0 && (bit === MARK.event ? `${OUTLINE.event_columns}: ${some(place)}` : some(place)));
@@ -179,7 +181,7 @@ function draw(numbers, { list, series } = {}) {
     const period = periods.includes(wanted) ? wanted : undefined, isAll = period === undefined;
     select.value = period ?? "";
     const when = isAll ? `over ${own && periods.length < OUTLINE.periods ? "the time that is left" : OUTLINE.horizon}` : `for one ${OUTLINE.period}`;
-    byId("parts").replaceChildren(...why(sums, period, when));
+    byId("parts").replaceChildren(...why(sums, OUTLINE.targets[state.target], period, when));
     const onPick = (place) => pick(shown[place] - HISTORY === period ? undefined : shown[place] - HISTORY);
     if (shown.length) lineChart(byId("fan"), { ...chart, picked: isAll ? undefined : shown.indexOf(HISTORY + period), onPick });
   };
@@ -227,7 +229,7 @@ function breakdown(list, members) {
     table(box, list, ways[place]);
   });
   table(box, list, ways[first]);
-  byId("breakdown").replaceChildren(tabs, box);
+  byId("breakdown").replaceChildren(ways.length > 1 ? tabs : "", box);
 }
 
 function table(box, list, { label, columns, parts }) {
@@ -262,7 +264,8 @@ function table(box, list, { label, columns, parts }) {
     });
     const lines = rows.slice(0, count).map((row) => {
       const { members } = row, name = link(nameOf(list, columns, members), address({ path: deeper(stepsTo(list, columns, members[0])) }));
-      const size = members.length > 1 && element("small", ` ${amount(members.length)} series`);
+      const live = members.filter((series) => !list.status[series]).length, some = live < members.length ? `${amount(live)} of ` : "";
+      const size = members.length > 1 && element("small", `${some}${amount(members.length)} series`);
       return element("tr", [element("td", [name, size]), ...headings.map(({ cell }) => element("td", cell(row), "number"))]);
     });
     const more = rows.length > count && element("button", `Show more of the ${amount(rows.length)}`, "more");
@@ -321,5 +324,6 @@ function follow() {
 }
 
 addEventListener("hashchange", follow);
+PHONE.onchange = show;
 if (location.hash.startsWith("#/")) readAddress();
 show();

@@ -4,7 +4,7 @@
 
 const OUTLINE = JSON.parse(byId("outline").textContent);
 const WIDTH = OUTLINE.times.length, HISTORY = OUTLINE.history, HORIZON = WIDTH - HISTORY;
-const MARK = { promotion: 1, priceCut: 2, event: 4, soldOut: 8, oneOff: 16, closed: 32 };
+const MARK = { promotion: 1, priceCut: 2, event: 4, soldOut: 8, oneOff: 16, unknown: 32, closed: 64 };
 const PIECES_KEPT = 12;
 const loaded = new Map(), arrived = new Map();
 
@@ -97,7 +97,7 @@ function addUp(sums, own) {
     add(name, own[name].map((value, place) => (known(today[place]) ? value : NaN)));
     add(`${name}_now`, today.map((value, place) => (known(own[name][place]) ? value : NaN)));
   }
-  for (const bit of [MARK.promotion, MARK.priceCut, MARK.event, MARK.soldOut, MARK.oneOff]) {
+  for (const bit of Object.values(MARK).filter((each) => each !== MARK.closed)) {
     const counts = (place) => known(now[place]) || bit >= MARK.soldOut;
     add(`mark${bit}`, own.marks.map((marks, place) => +(counts(place) && (marks & bit) > 0)));
   }

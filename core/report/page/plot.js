@@ -18,8 +18,7 @@ const fixed = (value, decimals) =>
   value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals }).replace("-", "−");
 const amount = (value) => fixed(value, Number.isInteger(value) ? 0 : decimalsFor(value));
 const percent = (value, decimals = 0) => `${fixed(100 * value, decimals)}%`;
-const brief = (value) =>
-  value.toLocaleString("en", { notation: Math.abs(value) >= 1e4 ? "compact" : "standard", maximumSignificantDigits: 4 });
+const brief = (value, notation = "standard") => value.toLocaleString("en", { notation, maximumSignificantDigits: 6 });
 
 function element(tag, content = "", className = "") {
   const node = Object.assign(document.createElement(tag), { className });
@@ -102,7 +101,7 @@ function timeTicks(times, origin, width) {
   const anchor = Math.min(origin ?? 0, times.length - 1);
   const same = upTo(times.length).filter((place) => phase(times[place]) === phase(times[anchor]));
   const cycle = same.length > 1 ? same[1] - same[0] : 1;
-  const least = Math.ceil((times.length * (times[0].length * LETTER + 14)) / width);
+  const least = Math.ceil((times.length * (times[0].length * LETTER + 6)) / width);
   const step = least > cycle / 2 ? Math.ceil(least / cycle) * cycle : least;
   return upTo(times.length).filter((place) => (place - anchor) % step === 0);
 }
@@ -144,7 +143,9 @@ function lineChart(node, spec) {
   const { x: at, lines, bands = [], below = [], lanes = [], origin, captions, picked, onPick, yTitle = "", xTitle } = spec;
   const timed = typeof at[0] === "string", top = captions?.some(Boolean) ? 34 : 22, floor = top + (spec.height ?? 210);
   const lanesEnd = floor + (lanes.length ? 8 + LANE * lanes.length : 0), bottom = lanesEnd + (below.length ? 72 : 0);
-  const [xText, yText] = [spec.xPercent, spec.yPercent].map((is) => (is ? (value) => `${brief(100 * value)}%` : brief));
+  const notation = lines.some((line) => line.y.some((value) => value > 5e4)) ? "compact" : "standard";
+  const xText = (value) => (spec.xPercent ? `${brief(100 * value)}%` : brief(value));
+  const yText = (value) => (spec.yPercent ? `${brief(100 * value)}%` : brief(value, notation));
 
   canvas(node, bottom + (xTitle ? 40 : 24), `A chart of ${lines.map(({ name }) => name).join(", ")}`, (svg, width) => {
     const ordinary = lines.flatMap((each) => each.y.filter((_, place) => !each.freaks?.[place]));

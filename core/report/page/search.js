@@ -25,9 +25,9 @@ function scoresOf(list, query) {
       if (names && !named(number)) return value.includes(words[place - 1]) ? fit : 0;
       return fit + inOrder;
     }));
-    // A column's name that is still being typed, or has no value after it yet, leaves nothing out.
-    const isName = place === words.length - 1 && !names && terms.length && list.columns.some(({ label }) => folded(label).startsWith(word));
-    if (!isName || scores.some((each) => each.some(Boolean))) terms.push(scores);
+    // A column's name that is still being typed, or has no value after it yet, stands for all its values.
+    const isName = place === words.length - 1 && !names && !scores.some((each) => each.some(Boolean));
+    terms.push(isName ? scores.map((each, number) => each.fill(+folded(list.columns[number].label).startsWith(word))) : scores);
   }
   return terms;
 }

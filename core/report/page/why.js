@@ -1,16 +1,17 @@
 // Why a forecast is what it is: a waterfall from the usual level, and the same in a sentence.
 "use strict";
 
-// The block, its label, and how a sentence says that it adds or takes away.
-const PARTS = [
-  ["from_level", "Usual level"],
-  ["from_season", "Weekday and season", "weekday and season add", "weekday and season take away"],
-  ["from_events", "Events", "events add", "events take away"],
-  ["from_promotions", "Promotions", "promotions add", "promotions take away"],
-  ["from_price", "Price", "the price adds", "the price takes away"],
-  ["from_rest", "Trend and the rest", "trend and the rest add", "trend and the rest take away"],
-  ["adjustment", "Your adjustment", "your adjustment adds", "your adjustment takes away"],
+// Each part's block, and its name in a sentence. Where a stock caps the sales, that is most of the rest.
+const partsOf = (target) => [
+  ["from_level", "usual level"], ["from_season", OUTLINE.season], ["from_events", "events"], ["from_promotions", "promotions"],
+  ["from_price", "price"], ["from_rest", `${target === OUTLINE.stocked ? "stock" : "trend"} and the rest`],
+  ["adjustment", "your adjustment"],
 ];
+
+function clause(name, step, size) {
+  const ending = / and |s$/.test(name) ? "" : "s";
+  return `${name.includes(" ") || !ending ? "" : "the "}${name} ${step > 0 ? `add${ending}` : `take${ending} away`} ${size}`;
+}
 
 // Whole numbers near the values that add up to the total. Those that rounding moved most give way, and no zero does.
 function roundedTo(total, values) {
@@ -24,10 +25,10 @@ function roundedTo(total, values) {
 const listed = (items) => (items.length > 1 ? `${items.slice(0, -1).join(", ")}, and ${items.at(-1)}` : items[0]);
 
 // For one period ahead, or with none for the whole horizon. `when` says which, in words.
-function why(numbers, period, when) {
+function why(numbers, target, period, when) {
   const over = (values) => (period === undefined ? sum(values ?? []) : values?.[period] || 0);
   if (!hasValues(numbers.from_level)) return [element("p", "This forecast was not split into its parts.", "note")];
-  const parts = PARTS.filter(([name]) => name !== "adjustment" || over(numbers.adjustment));
+  const parts = partsOf(target).filter(([name]) => name !== "adjustment" || over(numbers.adjustment));
   const exact = over(numbers.forecast), decimals = decimalsFor(exact), unit = 10 ** decimals;
   const total = Math.round(exact * unit), steps = roundedTo(total, parts.map(([name]) => over(numbers[name]) * unit));
   const shown = (value) => fixed(Math.abs(value) / unit, decimals);
@@ -43,11 +44,11 @@ function why(numbers, period, when) {
   };
   const rows = parts.map(([, label], place) => {
     const step = steps[place], sign = step < 0 ? "−" : place && step ? "+" : "";
-    return row(label, ends[place] - step, ends[place], sign + shown(step), !place ? "level" : step > 0 ? "up" : step < 0 ? "down" : "none");
+    return row(capital(label), ends[place] - step, ends[place], sign + shown(step), !place ? "level" : step > 0 ? "up" : step < 0 ? "down" : "none");
   });
 
   const moves = upTo(parts.length).filter((place) => place && steps[place]).sort((a, b) => Math.abs(steps[b]) - Math.abs(steps[a]));
-  const clauses = moves.map((place) => `${parts[place][steps[place] > 0 ? 2 : 3]} ${shown(steps[place])}`);
+  const clauses = moves.map((place) => clause(parts[place][1], steps[place], shown(steps[place])));
   const rest = moves.length ? `${capital(listed(clauses))}. That makes ${shown(total)}.` : "Nothing moves the forecast from that.";
   return [
     element("dl", [...rows, row("Forecast", 0, total, shown(total), "total")], isCut ? "waterfall cut" : "waterfall"),

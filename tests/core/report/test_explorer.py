@@ -150,7 +150,7 @@ _QUESTIONS = """
     added: await groupNumbers(plain, at(["category", "milk"]), 0),
     crossed: await groupNumbers(list, at(["category", "bread"], ["store", "s1"]), 0),
     series: await seriesNumbers(list, at(["store", "s1"], ["product", "p1"])[0], 0),
-    found: ["CREME s1", "牛奶 store s2", "category milk", "store p1"].map(found),
+    found: ["CREME s1", "牛奶 store s2", "category milk", "store p1", "categ"].map(found),
     rounded: [roundedTo(10, [3.4, 0, 3.3, 3.3]), roundedTo(0, [0.6, 0.6, -1.2])],
   };
   loaded.clear();
@@ -174,8 +174,9 @@ def test_the_scripts_find_read_and_add_up_series(page):
     assert answers["stored"] == {name: sums for name, sums in answers["added"].items() if any(sums)}
     first = {name: answers["crossed"][name][0] for name in ("forecast", "from_level", "from_price", "adjustment")}
     assert first == {"forecast": 20, "from_level": 19, "from_price": -1, "adjustment": 2}
-    by_name, by_script, by_attribute, by_another_key = answers["found"]
+    by_name, by_script, by_attribute, by_another_key, by_column = answers["found"]
     assert (by_name, by_script) == (["Crème brûlée · store s1 · product p2"], ["牛奶 · store s2 · product p3"])
     assert (by_attribute[0], len(by_attribute), by_another_key) == ("category milk", 1 + 6, [])
+    assert sorted(by_column[:2]) == ["category bread", "category milk"]
     assert answers["rounded"] == [[4, 0, 3, 3], [0, 1, -1]]
     assert answers["alone"] == [110, True]

@@ -15,6 +15,7 @@ from shelfcast.attention import Review, needs_a_look
 from shelfcast.overrides import Overrides, adjust
 from shelfcast.pricing import implied_elasticity, optimise
 from shelfcast.report import Check, Evidence, Markdowns, Verdict, View, render
+from shelfcast.report.explorer.rows import Mark
 
 SALES = daily_sales(days=30)
 SERIES = pl.col("series")
@@ -98,6 +99,7 @@ def test_a_series_shows_its_own_sales_prices_and_forecast():
     page = Page(facts_of(panel_of(sales, daily_settings())))
     drawn, own, times = page.series("s2", "p1"), sales.filter(store="s2", product="p1"), page.outline["times"]
     assert drawn["sold"] == own["units"].to_list()
+    assert [place for place, marks in enumerate(drawn["marks"]) if int(marks) & Mark.UNKNOWN] == [3]
     assert drawn["price"][:30] == pytest.approx(own["price"].to_list())
     assert (drawn["forecast"], drawn["low0"], drawn["high0"]) == ([10] * 7, [6] * 7, [14] * 7)
     assert (times[0], times[page.outline["history"]], len(times)) == ("Mon 1 Jan 2024", "Wed 31 Jan 2024", 37)
