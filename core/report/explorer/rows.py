@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from enum import IntFlag
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from shelfcast.bounded import ranges
+from shelfcast.bounded import ranges, rows_at_once
 from shelfcast.config import Config
 from shelfcast.config.frequency import WEEK
 from shelfcast.data.grid.lifetime import Status
@@ -107,24 +108,24 @@ class Rows:
         rows[axis.lags[series] > 0, axis.history :] = 0
         year_ago = self._locate(series, axis.shown[None] - panel.config.period.per_year, past=True)[0]
         year_ago[axis.lags[series] > 0] = 0
-        shared, tables = _bit(Mark.CLOSED, ~is_open) | self._known_marks(rows), []
+        now, then = self._read(series, rows), self._read(series, year_ago) if year_ago.any() else None
+        shared, tables = _bit(Mark.CLOSED, ~is_open) | self._known_marks(now), []
         for target in data.targets:
-            sold = self._sales(target, rows[:, : axis.history])
+            sold = now[target][:, : axis.history]
             marks = shared | self._one_off_marks(series, target, ticks)
-            marks[:, : axis.history] |= _bit(Mark.SOLD_OUT, self._sold_out(series, target, rows, sold))
+            marks[:, : axis.history] |= _bit(Mark.SOLD_OUT, self._sold_out(series, target, now, sold))
             is_due = (rows[:, : axis.history] > 0) & panel.live[series, None]
             marks[:, : axis.history] |= _bit(Mark.UNKNOWN, is_due & np.isnan(sold))
             blocks: Blocks = {"sold": sold, "marks": marks}
-            if year_ago.any():
-                blocks["last_year"] = self._since_launch(self._sales(target, year_ago), sold)
+            if then:
+                blocks["last_year"] = self._since_launch(then[target], sold)
             if price := data.prices.get(target):
-                blocks["price"] = panel.column(price)[rows]
-                marks |= _bit(Mark.PRICE_CUT, blocks["price"] < _PRICE_CUT * self._regular(blocks["price"], rows))
+                blocks["price"] = now[price]
+                marks |= _bit(Mark.PRICE_CUT, blocks["price"] < _PRICE_CUT * self._regular(now[price], now))
             for table in self._ahead:
                 blocks |= table.blocks(series, target)
             blocks |= self._response.blocks(series, target) if self._response else {}
             tables.append({name: values for name, values in blocks.items() if not np.isnan(values).all()})
-        let_go(panel.values)
         return tables
 
     def _locate(self, series: Ints, ticks: Ints, past: bool = False) -> tuple[Ints, NDArray[np.bool_]]:
@@ -136,8 +137,18 @@ class Rows:
         held &= ticks >= self._axis.loaded_from[own]
         return rows * (held & (ticks < panel.origin) if past else held), slots >= 0
 
-    def _sales(self, target: str, rows: Ints) -> Floats:
-        return self._panel.as_recorded(target, rows.reshape(-1)).reshape(rows.shape)
+    def _read(self, series: Ints, rows: Ints) -> Blocks:
+        """Each column. Neighbours are read together, as touching a mapped panel all over would bring it into memory."""
+        panel = self._panel
+        values = np.empty((*rows.shape, len(panel.columns)), np.float32)
+        edges = np.flatnonzero(np.diff(panel.offsets[series] // rows_at_once())) + 1
+        for first, stop in pairwise([0, *edges, len(series)]):
+            values[first:stop] = panel.values[rows[first:stop]]
+            let_go(panel.values)
+        columns: Blocks = dict(zip(panel.columns, np.moveaxis(values, -1, 0), strict=True))
+        for target in () if panel.ignored_sales is None else panel.config.data.targets:
+            columns[target] = panel.as_recorded(target, rows.reshape(-1)).reshape(rows.shape)
+        return columns
 
     def _since_launch(self, then: Floats, now: Floats) -> Floats:
         """Last year's sales, less the zeros of a series that was listed and not yet on sale."""
@@ -148,27 +159,27 @@ class Rows:
         is_long = waiting[:, -1] | (zeros * self._panel.config.period.minutes >= 2 * WEEK)
         return np.where(waiting & (is_long & (zeros * selling > _UNLIKELY_SALES))[:, None], np.float32("nan"), then)
 
-    def _regular(self, prices: Floats, rows: Ints) -> Floats:
+    def _regular(self, prices: Floats, columns: Blocks) -> Floats:
         """The regular price, or else the median of those shown."""
         if column := self._facts.config.data.reference_price:
-            return self._panel.column(column)[rows]
+            return columns[column]
         middle = (~np.isnan(prices)).sum(axis=1, keepdims=True) // 2
         return np.take_along_axis(np.sort(prices, axis=1), middle, axis=1)
 
-    def _known_marks(self, rows: Ints) -> NDArray[np.uint8]:
-        facts, marks = self._facts, np.zeros(rows.shape, np.uint8)
-        for mark, columns in ((Mark.PROMOTION, facts.promotion_columns), (Mark.EVENT, facts.event_columns)):
-            for name, plain in columns.items():
-                values, labels = self._panel.column(name)[rows], self._panel.labels.get(name)
+    def _known_marks(self, columns: Blocks) -> NDArray[np.uint8]:
+        facts, marks = self._facts, np.zeros(columns[self._panel.columns[0]].shape, np.uint8)
+        for mark, marking in ((Mark.PROMOTION, facts.promotion_columns), (Mark.EVENT, facts.event_columns)):
+            for name, plain in marking.items():
+                values, labels = columns[name], self._panel.labels.get(name)
                 off = 0 if labels is None else labels.index(plain) if plain in labels else -1
                 marks |= _bit(mark, (values != off) & ~np.isnan(values))
         return marks
 
-    def _sold_out(self, series: Ints, target: str, rows: Ints, sold: Floats) -> NDArray[np.bool_]:
+    def _sold_out(self, series: Ints, target: str, columns: Blocks, sold: Floats) -> NDArray[np.bool_]:
         """Where the shelf was empty for a time, or the last of a stock was sold."""
         data, found = self._facts.config.data, np.zeros(sold.shape, bool)
         if data.stockout:
-            found |= self._panel.column(data.stockout)[rows[:, : sold.shape[1]]] > 0
+            found |= columns[data.stockout][:, : sold.shape[1]] > 0
         if target == data.stocked_target:
             is_last = (sold > 0) & (np.cumsum((sold > 0)[:, ::-1], axis=1)[:, ::-1] == 1)
             found |= is_last & (self._panel.status[series] == Status.SOLD_OUT)[:, None]
