@@ -81,7 +81,7 @@ def idle_overrides(review: Review) -> Iterator[Finding]:
         advice = (
             "If its dates are right, there is nothing to do." if unused.waiting else "Correct the row, or remove it."
         )
-        target, money = targets.index(unused.override.target or targets[0]), None
+        target, money = targets.index(unused.override.target or review.config.data.stocked_target or targets[0]), None
         if unused.units is not None:
             series = review.rows["series"].unique() if unused.series is None else pl.Series([unused.series])
             lines = series.to_frame("series").with_columns(target=target, units=unused.units / len(series))

@@ -30,7 +30,7 @@ _KINDS = {
     "value": Kind.NUMBER,
     "reason": Kind.RAW,
 }
-_REMARKS = re.compile(r"note|comment|author|unnamed|#|$")
+_REMARKS = re.compile(r"note|remark|comment|author|unnamed|#|$")
 _LARGEST_FACTOR, LARGEST_VALUE, _LONGEST_VALUE = 1000, 1e15, timedelta(days=5 * 366)
 _FAULTS_SHOWN, _WHERE, _PLACE = 10, "where:", "place"
 

@@ -24,19 +24,20 @@ def attention_section(facts: Facts) -> Section | None:
         facts.numbered(facts.attention[keys])
     )
     shown = lines.filter((pl.int_range(pl.len()) < _SHOWN) | pl.col("kind").is_first_distinct())
+    priced = bool(lines["money"].count())
     rows = [
         {
             "Where": _where(line, facts),
             "What": clipped(line["what"], _LONGEST_LINE),
             "What to do": line["advice"],
-            "At stake": _stake(line, facts),
         }
+        | _stake(line, facts, priced)
         for line in shown.to_dicts()
     ]
-    note = "The most at stake first" + ", at the prices around today" * bool(lines["money"].count()) + "."
+    note = "The most at stake first." + " Worth is the units at their current price." * priced
     if lines.height > shown.height:
         note += f" {lines.height - shown.height:,} more are in the folder attention, beside the forecasts."
-    table = Table(counted(shown.height, "thing") + " to look at", note, rows, text_columns=4, wide=True, stacks=True)
+    table = Table(counted(shown.height, "thing") + " to look at", note, rows, text_columns=3, wide=True, stacks=True)
     return Section("attention", "What needs a look", blocks=[table])
 
 
@@ -47,9 +48,8 @@ def _where(line: dict[str, Any], facts: Facts) -> Cell | str:
     return link if line["count"] == 1 else Cell(f"{link.text}, and {line['count'] - 1:,} more", series=link.series)
 
 
-def _stake(line: dict[str, Any], facts: Facts) -> str:
-    if line["units"] is None:
-        return ""
-    several = line["target"] and len(facts.config.data.targets) > 1
-    units = f"{amount(line['units'])} {clipped(line['target'], 30) if several else 'units'}"
-    return units if line["money"] is None else f"{units}, worth {amount(line['money'])}"
+def _stake(line: dict[str, Any], facts: Facts, priced: bool) -> dict[str, str]:
+    units, money = ("" if line[name] is None else amount(line[name]) for name in ("units", "money"))
+    if units and line["target"] and len(facts.config.data.targets) > 1:
+        units += f" {clipped(line['target'], 30)}"
+    return {"Units at stake": units} | ({"Worth": money} if priced else {})

@@ -85,7 +85,7 @@ def test_one_of_each_kind_comes_out_by_units_at_stake():
     assert [units[item] for item in "4316"] == pytest.approx([280, 160, 140, 112], abs=45)
     assert found["units"].is_sorted(descending=True) and found["money"].count() == 0
     page = Page(facts_of(panel, attention=found))
-    for words in ("item 2 The forecast for Mon 12 Feb to Sat 17 Feb 2024 is down from 240 to 60.0", "180 units"):
+    for words in ("item 2 The forecast for Mon 12 Feb to Sat 17 Feb 2024 is down from 240 to 60.0", "old number. 180 "):
         assert words in page.text
     assert ("a", {"href": "#/item=2"}) in page.tags
 
