@@ -34,7 +34,7 @@ clusters: [store_type, product_group]
 checks: {{ignore: [stale_data]}}   # the simulated records end on a fixed date
 models: [pooled, mlp, mrt]
 train:
-  time_limit: 60               # seconds for all of the training
+  time_limit: 75               # seconds for all of the training
 pricing:
   waste_cost: 0.25             # what a unit left at expiry costs, beyond its lost revenue
   max_changes: 3               # after the first reduction
