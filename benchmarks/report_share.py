@@ -1,4 +1,4 @@
-"""The share of a nightly run that goes to the report and to the forecast's parts.
+"""The share of a nightly run that goes to the report, the forecast's parts and what needs a look.
 
 Usage: python benchmarks/report_share.py PROJECT
 
@@ -32,6 +32,7 @@ def main() -> None:
     gc.set_threshold(200_000, 50, 100)
     os.environ.update(cli._NO_CALLS_HOME, _RJEM_MALLOC_CONF=cli._POLARS_ALLOCATOR)
     from shelfcast.assets.steps import forecast_shards, parts
+    from shelfcast.assets.steps.attention import attention
     from shelfcast.assets.steps.report import report
 
     def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -46,7 +47,8 @@ def main() -> None:
 
     forecast_shards._parts = timed("splitting the forecast into parts", forecast_shards._parts)
     parts.publish_parts = timed("publishing the parts", parts.publish_parts)
-    object.__setattr__(report, "make", timed("the report", report.make))
+    for name, step in {"what needs a look": attention, "the report": report}.items():
+        object.__setattr__(step, "make", timed(name, step.make))
     if code := cli.execute(["forecast"]):
         raise SystemExit(code)
     whole = spent["the whole run"] = [time.perf_counter() - started, time.process_time(), peak_gigabytes()]

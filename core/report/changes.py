@@ -6,6 +6,8 @@ from typing import Self
 
 import polars as pl
 
+from shelfcast.run_lengths import run_starts
+
 from .blocks import Section, Table, bars
 from .facts import Facts
 from .ranges import correction_table
@@ -27,13 +29,15 @@ class Changes:
         if facts.previous is None or (earlier := facts.previous_rows) is None:
             return None
         rows, cell = facts.forecast_rows, ["series", "target", "time"]
-        shared = rows.select(*cell, now="mean").join(earlier.select(*cell, before="mean"), on=cell)
+        coded = "series", pl.col("target").cast(pl.Enum(facts.config.data.targets), strict=False), "time"
+        shared = rows.select(*coded, now="mean").join(earlier.select(*coded, before="mean"), on=cell)
+        keys = list(facts.config.data.keys)
         kept = int(rows["series"].unique().is_in(earlier["series"].unique().implode()).sum())
         return cls(
             since=earlier["origin"][0],
             version=earlier["model_version"][0],
             added=rows["series"].n_unique() - kept,
-            dropped=facts.previous[list(facts.config.data.keys)].n_unique() - kept,
+            dropped=facts.previous[keys].filter(run_starts(facts.previous, keys)).n_unique() - kept,
             totals=shared.group_by("target").agg(pl.sum("before", "now")).sort("now", "target", descending=True),
         )
 

@@ -14,6 +14,7 @@ from shelfcast.data.time.clock import wall_clock
 from shelfcast.demand import Predicts
 from shelfcast.evaluation.ranges import Correction
 from shelfcast.pricing.trial import TrialResult
+from shelfcast.run_lengths import run_starts
 
 from .blocks import Cell
 from .evidence import Evidence
@@ -130,9 +131,11 @@ class Facts:
     def numbered(self, table: pl.DataFrame) -> pl.DataFrame:
         """A table with `series`, the row of `Panel.series`, in place of its keys. It is null for one that has gone."""
         keys = list(self.config.data.keys)
-        rows = table.join(self.panel.series[keys].with_row_index(_SERIES), on=keys, how="left", maintain_order="left")
+        starts, numbers = run_starts(table, keys), self.panel.series[keys].with_row_index(_SERIES)
+        of_runs = table[keys].filter(starts).join(numbers, on=keys, how="left", maintain_order="left")[_SERIES]
+        rows = pl.DataFrame([*table.drop(keys), of_runs.gather(starts.cum_sum() - 1)])
         times = (wall_clock(rows[name]) for name in ("time", "origin") if name in rows)
-        return rows.with_columns(times).drop(keys).rename({_SERIES: "series"})
+        return rows.with_columns(times).rename({_SERIES: "series"})
 
     def address(self, series: int) -> str:
         """Of a series on the page. It goes by the keys, so it holds in the reports of other runs too."""

@@ -27,7 +27,7 @@ Write = Callable[[str, bytes], None]
 
 _INSIDE_THE_PAGE = 3_000_000
 """Bytes."""
-_CELLS_IN_A_PIECE, _MOST_IN_A_PIECE, _GROUPS_IN_A_PIECE = 400_000, 4000, 250
+_CELLS_IN_A_PIECE, _MOST_IN_A_PIECE, _GROUPS_IN_A_PIECE = 250_000, 4000, 250
 _TOTALS = ("forecast", "last_year", "last_year_now", "previous", "previous_now")
 
 

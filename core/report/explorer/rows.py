@@ -91,7 +91,7 @@ class Rows:
         if facts.previous_rows is not None:
             self._ahead.append(_Ahead(facts.previous_rows, {"previous": pl.col("mean")}, axis))
         if facts.parts is not None:
-            parts = facts.numbered(facts.parts)
+            parts = facts.numbered(facts.parts.drop("origin", "mean"))
             names = {name: pl.col(name) for name in parts.columns if name.startswith("from_")}
             self._ahead.append(_Ahead(parts, names, axis))
         if facts.plan_rows is not None:
