@@ -113,7 +113,6 @@ def _index(facts: Facts, axis: Axis, groups: Groups, blocks: Blocks, totals: lis
     """All that it takes to find a series and to list it. Within a piece, series lie in the order of the index."""
     panel, data = facts.panel, facts.config.data
     names = distinct(*data.keys, *facts.config.attributes)
-    names = tuple(name for name in names if name not in data.stock.values() or name in data.static)
     columns = []
     for place, name in enumerate(names):
         texts = panel.series[name].cast(pl.String).fill_null("")
