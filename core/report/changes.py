@@ -28,9 +28,13 @@ class Changes:
     def of(cls, facts: Facts) -> Self | None:
         if facts.previous is None or (earlier := facts.previous_rows) is None:
             return None
-        rows, cell = facts.forecast_rows, ["series", "target", "time"]
-        coded = "series", pl.col("target").cast(pl.Enum(facts.config.data.targets), strict=False), "time"
-        shared = rows.select(*coded, now="mean").join(earlier.select(*coded, before="mean"), on=cell)
+        rows, targets = facts.forecast_rows, pl.Enum(facts.config.data.targets)
+        target, start = pl.col("target").cast(targets, strict=False), rows["time"].min()
+        # One number for a cell joins several times as fast as its three parts.
+        line = pl.col("series").cast(pl.Int64) * len(targets.categories) + target.to_physical()
+        cell = (line * 2**32 + (pl.col("time") - start).dt.total_minutes()).alias("cell")
+        overlap = earlier.select("series", "target", "time", "mean").filter(pl.col("time") >= start)
+        shared = rows.select(cell, target, now="mean").join(overlap.select(cell, before="mean"), on="cell")
         keys = list(facts.config.data.keys)
         kept = int(rows["series"].unique().is_in(earlier["series"].unique().implode()).sum())
         return cls(

@@ -87,8 +87,11 @@ class Archive:
 
     def accepts(self, edition: Edition) -> bool:
         """Whether an edition is `latest`, or may become it."""
-        latest = self._edition_of(self._latest)
+        latest = self.latest_edition()
         return latest is None or edition.replaces(latest)
+
+    def latest_edition(self) -> Edition | None:
+        return self._edition_of(self._latest)
 
     def read(self, origin: datetime | None = None) -> tuple[pl.DataFrame, Edition] | None:
         """The table of an origin, by default the latest. None if it is missing, or not one of Shelfcast's."""
@@ -106,7 +109,7 @@ class Archive:
         """Keep the newest origins, the one that `latest` holds, and what runs since a time made for a named origin."""
         if not (old := set(self.origins()[:-keep])):
             return
-        if latest := self._edition_of(self._latest):
+        if latest := self.latest_edition():
             old.discard(latest.origin)
         files = self._files(f"{_SUPERSEDED}/") | self._files(f"{_BACKFILLS}/") | self._files("")
         for path, origin in files.items():

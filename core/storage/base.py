@@ -77,6 +77,7 @@ FACTS_KEY = "shelfcast"
 
 
 def as_parquet(frame: pl.DataFrame, facts: dict[str, Any]) -> bytes:
-    content = io.BytesIO()
-    frame.write_parquet(content, metadata={FACTS_KEY: json.dumps({"format": FORMAT_VERSION, **facts})})
+    """The lowest compression takes half the time of the default, for files a tenth larger."""
+    content, metadata = io.BytesIO(), {FACTS_KEY: json.dumps({"format": FORMAT_VERSION, **facts})}
+    frame.write_parquet(content, compression_level=1, metadata=metadata)
     return content.getvalue()

@@ -13,7 +13,7 @@ from shelfcast.models.inputs.dataset import WindowDataset
 from shelfcast.report.notebook import SeriesView
 
 from .attribution.causes import Cause
-from .attribution.usual_plan import UsualPlan, recent_weeks, week_of
+from .attribution.usual_plan import UsualPlan, columns_at, recent_weeks, week_of
 from .one_offs import OneOffs
 from .predictor import Predictor
 
@@ -53,7 +53,8 @@ def view_series(predictor: Predictor, panel: Panel, series: int, target: str | N
 def _marks(dataset: WindowDataset, one: Ints, rows: Ints, target: str) -> dict[str, NDArray[np.bool_]]:
     panel, data, plan = dataset.panel, dataset.config.data, UsualPlan(dataset)
     ticks, channel = panel.tick_of(one, rows), data.targets.index(target)
-    promotion, event = (plan.marked(cause, one, rows[None])[0] for cause in (Cause.PROMOTIONS, Cause.EVENTS))
+    columns = columns_at(panel, rows[None])
+    promotion, event = (plan.marked(cause, one, columns)[0] for cause in (Cause.PROMOTIONS, Cause.EVENTS))
     for name, values in calendar_features(panel.clock, panel.config.calendar, ticks).items():
         if name.startswith(("holiday", "event:")):
             event |= values[:, 0] > 0

@@ -63,8 +63,8 @@ def report(run: Run) -> StepResult[None]:
     # The pieces go first, so that no page is seen without them.
     page = render(facts, lambda name, piece: run.storage.write(f"{REPORTS}/{name}", piece))
     content, names = page.encode(), [f"{REPORTS}/{run.name}.html"]
-    stamp, latest = edition(run), Archive(run.storage, FORECASTS).read()
-    if latest and latest[1].origin == stamp.origin and stamp.replaces(latest[1]):
+    stamp, latest = edition(run), Archive(run.storage, FORECASTS).latest_edition()
+    if latest and latest.origin == stamp.origin and stamp.replaces(latest):
         names.append(f"{REPORTS}/latest.html")
     for name in names:
         run.storage.write(name, content)

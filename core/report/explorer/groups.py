@@ -90,9 +90,11 @@ class Sums:
             if name not in self._sums:
                 self._sums[name] = np.zeros((self._groups.summed, values.shape[1]))
                 self._known[name] = np.full(self._sums[name].shape, values.dtype == bool)
-            if values.dtype != bool:
-                self._known[name][touched] |= members @ (known := ~np.isnan(values)) > 0
-                values = np.where(known, values, np.float64(0))
+            if values.dtype != bool and (unknown := np.isnan(values)).any():
+                self._known[name][touched] |= members @ ~unknown > 0
+                values = np.where(unknown, np.float64(0), values)
+            else:
+                self._known[name][touched] = True
             self._sums[name][touched] += members @ values
 
     def blocks(self, rows: slice) -> Blocks:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Blocks = dict[str, NDArray[Any]]
 """By name: [row, period], with NaN for what is not known."""
 
-_DECIMALS, _LARGEST = 3, 2.0**51
+_DECIMALS, _LARGEST, _TRIED_FIRST = 3, 2.0**51, 500
 _FINER = {"forecast": 5}
 """So that its sum over the horizon rounds as the published one does."""
 
@@ -31,7 +31,9 @@ def pack(tables: Sequence[Mapping[str, NDArray[Any]]], **facts: Any) -> str:
             layout[-1].append([name, *values.shape, decimals, size])
             planes += [codes.reshape(-1).view(np.uint8)[byte :: codes.itemsize].tobytes() for byte in range(size)]
     header = json.dumps({**facts, "tables": layout}, separators=(",", ":"), allow_nan=False).encode()
-    return base64.b64encode(zlib.compress(b"".join([header, b"\0", *planes]), 1)).decode()
+    # Numbers repeat in runs, if at all, and to look for nothing else is quicker.
+    deflate = zlib.compressobj(1, memLevel=9, strategy=zlib.Z_DEFAULT_STRATEGY if facts else zlib.Z_RLE)
+    return base64.b64encode(deflate.compress(b"".join([header, b"\0", *planes])) + deflate.flush()).decode()
 
 
 def _codes(values: NDArray[Any], decimals: int) -> tuple[NDArray[Any], int]:
@@ -39,11 +41,19 @@ def _codes(values: NDArray[Any], decimals: int) -> tuple[NDArray[Any], int]:
     if values.dtype == np.uint8:
         return np.ascontiguousarray(values, "<u2") * 2 + 1, 0
     known = np.isfinite(values)
-    steps = np.rint(np.multiply(np.where(known, values, 0), 10**decimals, dtype=np.float64))
+    steps = np.multiply(values if known.all() else np.where(known, values, 0), 10**decimals, dtype=np.float64)
+    np.rint(steps, out=steps)
     largest = max(steps.max(initial=0), -steps.min(initial=0))
     while largest >= _LARGEST:
         steps, largest, decimals = np.rint(steps / 10), largest / 10, decimals - 1
     whole = steps.astype("<i4" if largest < 2**29 else "<i8", order="C")
-    while decimals > 0 and np.array_equal((coarser := whole // 10) * 10, whole):
-        whole, decimals = coarser, decimals - 1
-    return (2 * np.abs(whole) + (whole >= 0)) * known, decimals
+    for spare in range(decimals, 0, -1):
+        step = 10**spare
+        if not (whole.flat[:_TRIED_FIRST] % step).any() and np.array_equal((coarser := whole // step) * step, whole):
+            whole, decimals = coarser, decimals - spare
+            break
+    signs = whole >= 0
+    np.abs(whole, out=whole)
+    whole += whole
+    whole += signs
+    return whole if known.all() else whole * known, decimals

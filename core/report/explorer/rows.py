@@ -63,20 +63,22 @@ class _Ahead:
     """Columns of a published table, as [series, period ahead]."""
 
     def __init__(self, rows: pl.DataFrame, columns: Mapping[str, pl.Expr], axis: Axis) -> None:
-        self._axis, self._table = axis, rows.select("target", "time", **columns)
-        self._by_series = _BySeries(rows["series"], axis.panel.series.height)
+        panel, ahead, ticks = axis.panel, axis.ahead, ticks_of(rows["time"], axis.panel)
+        self._table, self._row_of = rows.select(**columns), dict[str, NDArray[np.int32]]()
+        series = rows["series"].cast(pl.Int64).fill_null(-1).to_numpy()
+        periods = np.searchsorted(ahead, ticks).clip(max=len(ahead) - 1)
+        is_shown = (ahead[periods] == ticks) & (series >= 0)
+        for target in panel.config.data.targets:
+            own = np.flatnonzero(is_shown & (rows["target"].cast(pl.String) == target).to_numpy())
+            self._row_of[target] = np.full((panel.series.height, len(ahead)), -1, np.int32)
+            self._row_of[target][series[own], periods[own]] = own
 
     def blocks(self, series: Ints, target: str) -> Blocks:
-        rows, places = self._by_series.rows(series)
-        own, ahead = self._table[rows], self._axis.ahead
-        ticks = ticks_of(own["time"], self._axis.panel)
-        periods = np.searchsorted(ahead, ticks).clip(max=len(ahead) - 1)
-        kept = (ahead[periods] == ticks) & (own["target"].cast(pl.String) == target).to_numpy()
-        cells, blocks = (places * len(ahead) + periods)[kept], {}
-        for column in own.drop("target", "time") if len(cells) else ():
-            blocks[column.name] = np.full((len(series), len(ahead)), np.nan)
-            blocks[column.name].reshape(-1)[cells] = column.to_numpy()[kept]
-        return blocks
+        rows = self._row_of[target][series]
+        if not (held := rows >= 0).any():
+            return {}
+        own = self._table[rows.reshape(-1).clip(min=0)]
+        return {column.name: np.where(held, column.to_numpy().reshape(rows.shape), np.nan) for column in own}
 
 
 class Rows:
@@ -143,7 +145,7 @@ class Rows:
         values = np.empty((*rows.shape, len(panel.columns)), np.float32)
         edges = np.flatnonzero(np.diff(panel.offsets[series] // rows_at_once())) + 1
         for first, stop in pairwise([0, *edges, len(series)]):
-            values[first:stop] = panel.values[rows[first:stop]]
+            panel.values.take(rows[first:stop], axis=0, out=values[first:stop], mode="clip")
             let_go(panel.values)
         columns: Blocks = dict(zip(panel.columns, np.moveaxis(values, -1, 0), strict=True))
         for target in () if panel.ignored_sales is None else panel.config.data.targets:

@@ -14,7 +14,7 @@ from shelfcast.models.inputs.one_offs.gaps import Kind
 
 from .causes import Cause
 from .level import Weeks
-from .usual_plan import UsualPlan, recent_weeks, week_of
+from .usual_plan import Flags, UsualPlan, columns_at, recent_weeks, week_of
 
 _YEARS_READ = 2.5
 _OFF_PRICE = 0.05
@@ -39,6 +39,7 @@ class Past:
         """The times of the week that have been open."""
         self._ticks = ticks[:, self._times]
         self.periods = self._ticks.size
+        self._weekdays, self._closed = self._closed_weekdays()
 
     def weeks(self, at: Cursor, elasticity: Floats, lift: Floats) -> list[Weeks]:
         """By target. `elasticity` and a promotion's `lift`, both [B, C], are the model's."""
@@ -48,17 +49,18 @@ class Past:
         sales = dataset.history.past(at, rows)
         if ordinary.gaps:
             sales[ordinary.gap_kind[rows] == Kind.OFF_SEASON] = 0
-        promoted, event = (plan.marked(cause, at.series, rows) for cause in (Cause.PROMOTIONS, Cause.EVENTS))
+        columns = columns_at(panel, rows)
+        promoted, event = (plan.marked(cause, at.series, columns) for cause in (Cause.PROMOTIONS, Cause.EVENTS))
         shape = (len(rows), *self._ticks.shape)
         event = (event.reshape(shape) & ~event.reshape(shape).all(axis=1, keepdims=True)).reshape(rows.shape)
-        disturbed = promoted | event | (panel.column(data.stockout)[rows] > 0 if data.stockout else False)
+        disturbed = promoted | event | (columns[data.stockout] > 0 if data.stockout else False)
         found = []
         for channel, target in enumerate(data.targets):
             own, unusual = sales[..., channel] / (1 + promoted * (lift[:, channel, None] - 1)), disturbed
             if price := data.prices.get(target):
                 regular = data.reference_price
-                usual = panel.column(regular)[rows] if regular else plan.price(price, at.series)[:, None]
-                depth = torch.from_numpy(usual / panel.column(price)[rows]).log_().nan_to_num_(0).clamp_(-1.5, 1.5)
+                usual = columns[regular] if regular else plan.price(price, at.series)[:, None]
+                depth = torch.from_numpy(usual / columns[price]).log_().nan_to_num_(0).clamp_(-1.5, 1.5)
                 own *= (depth * torch.from_numpy(-elasticity[:, channel, None])).exp_().numpy()
                 unusual = unusual | (depth.abs_() > _OFF_PRICE).numpy()
             weight = (1 - np.float32(1 - _UNUSUAL) * unusual) * ~np.isnan(own)
@@ -81,10 +83,17 @@ class Past:
         is_young = panel.row_from(at.series, panel.origin - (self.year - 1) * self.week) == at.start
         start = np.where(is_young, panel.row_from(at.series, panel.origin - self.recent * self.week), at.start)
         rows *= (rows >= start[:, None]) & (rows < at.known[:, None])
-        if panel.trading_days:
-            today, days = (days_of(each, panel.clock, panel.config) for each in (np.array(panel.origin), self._ticks))
-            today = np.full(len(rows), today)
-            closed = panel.trading_days.closed(at.series, today, today[:, None] + np.arange(7), today == today)
-            if closed.any():
-                rows *= ~closed[:, (days.ravel() - today[0]) % 7]
+        if len(some := np.flatnonzero(self._closed[at.series].any(axis=1))):
+            rows[some] *= ~self._closed[at.series[some]][:, self._weekdays]
         return rows
+
+    def _closed_weekdays(self) -> tuple[Ints, Flags]:
+        """The weekday of each period read, where the origin's is 0; and [series, weekday], those taken as closed."""
+        panel = self._dataset.panel
+        closed, series = np.zeros((panel.series.height, 7), bool), np.flatnonzero(np.diff(panel.offsets))
+        if not panel.trading_days:
+            return np.zeros(self.periods, np.int64), closed
+        first, days = (days_of(each, panel.clock, panel.config) for each in (np.array(panel.origin), self._ticks))
+        today = np.full(len(series), first)
+        closed[series] = panel.trading_days.closed(series, today, today[:, None] + np.arange(7), today == today)
+        return (days.ravel() - first) % 7, closed

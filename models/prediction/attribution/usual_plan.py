@@ -79,11 +79,11 @@ class UsualPlan:
             found |= ~np.isnan(planned) & (planned != self._values[name][place, :horizon])
         return found
 
-    def marked(self, cause: Cause, series: Ints, rows: Ints) -> Flags:
-        """Which rows [B, T] have a promotion, or an event that a column tells of."""
-        found = np.zeros(rows.shape, bool)
+    def marked(self, cause: Cause, series: Ints, columns: dict[str, Floats]) -> Flags:
+        """Which rows [B, T] of `columns_at` have a promotion, or an event that a column tells of."""
+        found = np.zeros(next(iter(columns.values())).shape, bool)
         for name in self.columns(cause):
-            values = self._dataset.panel.column(name)[rows]
+            values = np.ascontiguousarray(columns[name])
             found |= (values != self._off[name][self._place[series], None]) & ~np.isnan(values)
         return found
 
@@ -170,6 +170,11 @@ class UsualPlan:
         phase = (panel.timeline.ticks.take(slots, mode="clip") - panel.origin) % self._week
         back = self._week * np.arange(1, self._weeks + 1)[:, None, None]
         return self._dataset.seasonal.rows(at, panel.origin + phase - back).T
+
+
+def columns_at(panel: Panel, rows: Ints) -> dict[str, Floats]:
+    """Whole rows are gathered in about the time of one column."""
+    return dict(zip(panel.columns, np.moveaxis(panel.values.take(rows, axis=0), -1, 0), strict=True))
 
 
 def typical(values: Floats, share: float) -> tuple[Floats, Floats]:
