@@ -108,18 +108,19 @@ class Forecaster:
         *,
         target: str | None = None,
         as_of: AsOf = None,
+        overrides: Frame = None,
     ) -> "Figure":
         """One series' sales, its forecast and the parts of that, as a Matplotlib figure.
 
         `series` is such as `{"store": 630, "product": 267}`, or the keys' values in order. Attributes may stand in
-        for keys, as long as one series is left.
+        for keys, as long as one series is left. `overrides` are as in `predict`.
         """
         from shelfcast.report.notebook import series_figure
 
         from .prediction.series_view import view_series
 
-        predictor, panel = self._fitted(), self._panel(sales, plan, as_of)[0]
-        return series_figure(view_series(predictor, panel, find_series(panel, series), target), self._config)
+        predictor, given, panel = self._fitted(), self._overrides(overrides), self._panel(sales, plan, as_of)[0]
+        return series_figure(view_series(predictor, panel, find_series(panel, series), target, given), self._config)
 
     def totals(
         self, sales: Frame = None, plan: Frame = None, *, as_of: AsOf = None, overrides: Frame = None

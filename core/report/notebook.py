@@ -24,6 +24,7 @@ _PARTS = {
     "from_promotions": ("Promotions", "#e69f00"),
     "from_price": ("Price", "#009e73"),
     "from_rest": ("The rest", "#6b6b6b"),
+    "adjustment": ("Your adjustment", "#0072b2"),
 }
 _MARKS = {"Event": "#cc79a7", "Promotion": "#e69f00", "Price cut": "#009e73", "Sold out": "#b3261e"}
 
@@ -41,7 +42,7 @@ class SeriesView:
     """By the names in `_MARKS`."""
     one_offs: NDArray[np.bool_]
     forecast: pl.DataFrame
-    """`mean`, the quantiles and the parts, for the last of the periods."""
+    """`mean`, the quantiles, the parts and any `adjustment`, for the last of the periods."""
 
 
 class _Inline(Figure):
@@ -89,7 +90,10 @@ def _chart(axes: Axes, view: SeriesView, config: Config) -> None:
         lower, upper = (np.resize(rows[quantile_column(level)], len(span)) for level in (low, high))
         label, alpha = f"{100 * (high - low):g}% range", min(0.16 + 0.1 * inner, 0.4)
         axes.fill_between(span, lower, upper, color=_FORECAST, alpha=alpha, linewidth=0, label=label)
-    _one_offs(axes, view, float(rows.select("mean", quantile_column(levels[-1])).to_numpy().max()))
+    own = rows["mean"] - rows["adjustment"] if "adjustment" in _parts(rows) else rows["mean"]
+    if "adjustment" in _parts(rows):
+        axes.plot(ahead, own, color=_FORECAST, label="Before your adjustment", linewidth=1, linestyle="--", zorder=4)
+    _one_offs(axes, view, float(rows.select("mean", quantile_column(levels[-1]), own=own).to_numpy().max()))
     axes.axvline(ahead[0] - 0.5, color=_LAST_YEAR, linewidth=1, linestyle="--")
     axes.set_xlim(-0.7, places[-1] + 0.7)
     axes.set_ylim(bottom=min(0.0, float(np.fmin.reduce(view.sales, initial=0))))
@@ -122,13 +126,20 @@ def _strip(axes: Axes, marks: dict[str, NDArray[np.bool_]]) -> None:
     axes.spines["left"].set_visible(False)
 
 
+def _parts(rows: pl.DataFrame) -> dict[str, tuple[str, str]]:
+    is_adjusted = "adjustment" in rows and (rows["adjustment"] != 0).any()
+    return {name: look for name, look in _PARTS.items() if name != "adjustment" or is_adjusted}
+
+
 def _totals(axes: Axes, view: SeriesView, config: Config) -> None:
     """A waterfall, from the usual level to the forecast."""
-    sums, total = view.forecast.select(*_PARTS).to_numpy().sum(axis=0), float(view.forecast["mean"].sum())
+    parts = _parts(view.forecast)
+    sums, total = view.forecast.select(*parts).to_numpy().sum(axis=0), float(view.forecast["mean"].sum())
     sums *= np.abs(sums) > 1e-6 * np.abs(sums).max()
-    labels, colours = map(list, zip(*_PARTS.values(), ("Forecast", _FORECAST), strict=True))
+    labels, colours = map(list, zip(*parts.values(), ("Forecast", _FORECAST), strict=True))
     labels[1] = "Hour, day and season" if config.period.sub_daily else labels[1] if config.period.cycles else "Season"
-    labels[-2] = "Stock limit and the rest" if view.target == config.data.stocked_target else labels[-2]
+    if view.target == config.data.stocked_target:
+        labels[list(parts).index("from_rest")] = "Stock limit and the rest"
     starts, sizes = np.append(np.cumsum(sums) - sums, 0), np.append(sums, total)
     axes.barh(labels, sizes, left=starts, color=colours)
     for row, (start, size) in enumerate(zip(starts, sizes, strict=True)):
@@ -145,7 +156,7 @@ def _totals(axes: Axes, view: SeriesView, config: Config) -> None:
 def _by_period(axes: Axes, rows: pl.DataFrame) -> None:
     """What adds stands on the level, and what takes away hangs below zero."""
     places, above, below = np.arange(rows.height), np.zeros(rows.height), np.zeros(rows.height)
-    for part, (_, colour) in _PARTS.items():
+    for part, (_, colour) in _parts(rows).items():
         values = rows[part].to_numpy()
         axes.bar(places, values, bottom=np.where(values < 0, below, above), color=colour)
         above, below = above + values.clip(min=0), below + values.clip(max=0)

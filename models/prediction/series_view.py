@@ -10,25 +10,31 @@ from shelfcast.data.time.calendar import calendar_features
 from shelfcast.data.time.timeline import Ints
 from shelfcast.errors import DataError, suggestion
 from shelfcast.models.inputs.dataset import WindowDataset
+from shelfcast.overrides import Overrides, adjust_numbered
 from shelfcast.report.notebook import SeriesView
 
 from .attribution.causes import Cause
 from .attribution.usual_plan import UsualPlan, columns_at, recent_weeks, week_of
 from .one_offs import OneOffs
-from .predictor import Predictor
+from .predictor import Predictor, live_origins
 
 _HORIZONS_SHOWN, _NOTICEABLE = 3, 0.05
 
 
-def view_series(predictor: Predictor, panel: Panel, series: int, target: str | None = None) -> SeriesView:
+def view_series(
+    predictor: Predictor, panel: Panel, series: int, target: str | None = None, overrides: Overrides | None = None
+) -> SeriesView:
     """Of a live series. The target is by default the one with a stock, or else the first."""
     config, data, period, one = panel.config, panel.config.data, panel.config.period, np.array([series])
     target = target or data.stocked_target or data.targets[0]
     if target not in data.targets:
         raise DataError(f"'{target}' is not among the targets. {suggestion(target, data.targets)}")
     dataset = predictor.dataset(panel, one)
-    answer, panel = next(predictor.answers(dataset, one)), dataset.panel
-    forecast = answer.rows.hstack(predictor.attribution(dataset)(answer)).filter(pl.col("target") == target)
+    answer = next(predictor.answers(dataset, one))
+    forecast = answer.rows.hstack(predictor.attribution(dataset)(answer))
+    if overrides:
+        forecast = forecast.with_columns(*_adjusted(predictor, panel, series, overrides))
+    forecast, panel = forecast.filter(pl.col("target") == target), dataset.panel
 
     origin = int(panel.row_from(one, panel.origin)[0])
     recent = panel.row_from(one, panel.origin - week_of(period) * (1 if period.sub_daily else recent_weeks(period)))[0]
@@ -48,6 +54,13 @@ def view_series(predictor: Predictor, panel: Panel, series: int, target: str | N
         one_offs=np.asarray(((since <= ticks) & (ticks <= until)).any(axis=0)),
         forecast=forecast,
     )
+
+
+def _adjusted(predictor: Predictor, panel: Panel, series: int, overrides: Overrides) -> pl.DataFrame:
+    """Its mean, quantiles and `adjustment`. All series are forecast, since a value may be shared among them."""
+    own = predictor.rows(panel, live_origins(panel).series)
+    rows = adjust_numbered(own, panel, overrides)[0].with_columns(adjustment=pl.col("mean") - own["mean"])
+    return rows.filter(series=series)
 
 
 def _marks(dataset: WindowDataset, one: Ints, rows: Ints, target: str) -> dict[str, NDArray[np.bool_]]:

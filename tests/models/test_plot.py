@@ -51,6 +51,17 @@ def test_it_draws_the_series_own_sales_forecast_marks_and_parts(forecaster):
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+def test_it_draws_the_forecast_as_overrides_leave_it(forecaster):
+    given = pl.DataFrame({"product": "p1", "from": day(ORIGIN), "to": day(ORIGIN + 1), "value": 900, "reason": "fair"})
+    chart, _, totals, _ = forecaster.plot((631, "p1"), plan=PLAN, overrides=given).axes
+    rows = forecaster.predict(plan=PLAN, overrides=given).filter(store="631", product="p1")
+    lines = {line.get_label(): line.get_ydata() for line in chart.lines}
+    np.testing.assert_allclose(lines["Forecast"], rows["mean"])
+    np.testing.assert_allclose(lines["Before your adjustment"], rows["model_mean"])
+    *parts, adjustment, total = (bar.get_width() for bar in totals.patches)
+    assert (sum(parts), sum(parts) + adjustment) == pytest.approx((rows["model_mean"].sum(), total), abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("series", "words"),
     [
