@@ -94,6 +94,8 @@ class Overrides:
             return cls(pl.DataFrame())
         rows = rows.with_columns(written[names["reason"]])
         rows = rows.with_columns(wall_clock(rows[names[end]]) for end in ("from", "to") if names[end] in rows)
+        if names["from"] in rows and names["to"] in rows:
+            rows = rows.with_columns(_until_midnight(rows[names["from"]], rows[names["to"]], written[names["to"]]))
         files = (Path(name).name for name in rows[FILE])
         table = rows.select(
             pl.Series(_PLACE, [f"{file}, row {row}" for file, row in zip(files, rows[ROW], strict=True)]),
@@ -141,6 +143,13 @@ def _written(column: pl.Series) -> pl.Series:
         return trimmed(as_text(column)).replace("", None)
     except pl.exceptions.PolarsError:
         raise DataError(f"The overrides' column '{column.name}' holds {column.dtype}. Make it text.") from None
+
+
+def _until_midnight(starts: pl.Series, ends: pl.Series, texts: pl.Series) -> pl.Series:
+    """A bare date lasts all day. But from 18:00 to 00:00 stops at midnight, and takes none of the day after."""
+    is_timed = (starts != starts.dt.truncate("1d")) & (ends > starts) & texts.str.contains(r"[ T]\d\d?:\d\d")
+    is_midnight = (is_timed & (ends == ends.dt.truncate("1d"))).fill_null(False)
+    return ends.dt.offset_by("-1us").zip_with(is_midnight, ends)
 
 
 def _check_columns(raw: RawTable, written: pl.DataFrame, spec: ColumnSpec, config: Config) -> None:

@@ -122,6 +122,12 @@ def test_times_of_day_and_the_stock_limit_an_override():
     assert forecast["q0.9"].max() <= 30 and "the stock is 10 short" in unused[0]
 
 
+@pytest.mark.parametrize(("end", "days"), [("2024-02-02 00:00", 1), ("2024-02-02", 2), ("2024-02-02 00:01", 2)])
+def test_an_evening_that_ends_at_midnight_takes_none_of_the_next_day(end, days):
+    forecast, _ = applied({"from": "2024-02-01 18:00", "to": end, "factor": 2, "reason": "match", **ONE})
+    assert forecast.drop_nulls("override_reason")["time"].to_list() == [day(31), day(32)][:days]
+
+
 @pytest.mark.parametrize(
     ("line", "fault"),
     [
