@@ -19,7 +19,7 @@ class Cause(IntEnum):
 
 
 _NAMED = {
-    Cause.OTHER: re.compile(r"competit|rival"),
+    Cause.OTHER: re.compile(r"competit|rival|\b(since|until)\b|\b(days|weeks) (to|till|before|after|from)\b"),
     Cause.PROMOTIONS: re.compile(
         r"promo|campaign|leaflet|flyer|coupon|display|feature|discount|mark ?down|advert|aktion|促销"
         r"|\b(offers?|deals?|ads?|tpr)\b"

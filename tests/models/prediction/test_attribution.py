@@ -189,6 +189,7 @@ def test_known_columns_are_sorted_by_their_names_and_values():
         Cause.OTHER: {"is_raining": flag, "weather": label, "listed": 1 - flag, "cost": number, "rival_promo": flag},
         None: {"is_weekend": flag, "month": number},
     }
+    expected[Cause.OTHER] |= {"days_to_holiday": np.arange(60.0) % 9, "WeeksSincePromo": np.arange(60.0) % 4}
     columns = {name: values for own in expected.values() for name, values in own.items()}
     settings = daily_settings({"known": list(columns), "follows_price": ["cut"]})
     dataset = dataset_of(panel_of(sales.hstack(pl.DataFrame(columns)), settings))
