@@ -6,6 +6,7 @@ import polars as pl
 
 from .blocks import Cell, Section, Table
 from .facts import Facts
+from .names import with_labelled_keys
 from .paths import without_folders
 from .words import amount, clipped, counted
 
@@ -29,7 +30,7 @@ def attention_section(facts: Facts) -> Section | None:
     rows = [
         {
             "Where": _where(line, facts),
-            "What": clipped(without_folders(line["what"], facts.config), _LONGEST_LINE),
+            "What": clipped(without_folders(with_labelled_keys(line["what"], facts), facts.config), _LONGEST_LINE),
             "What to do": line["advice"],
         }
         | _stake(line, facts, priced)

@@ -1,10 +1,26 @@
-"""A stored backtest names series and clusters by their bare values. The page labels them."""
+"""Warnings and stored backtests name series and clusters by their bare values. The page labels them."""
 
+import re
 from dataclasses import replace
+
+import polars as pl
 
 from .evidence import Evidence
 from .facts import Facts
 from .words import clipped, cluster_names, labelled
+
+
+def with_labelled_keys(message: str, facts: Facts) -> str:
+    """Such as `store 630 · product 267` for `630 / 267`."""
+    keys = list(facts.config.data.keys)
+    if len(keys) == 1 or " / " not in message:
+        return message
+    bare = pl.concat_str(keys, separator=" / ")
+    found = facts.panel.series.filter(pl.lit(message).str.contains(bare, literal=True))
+    names = {" / ".join(row): " · ".join(map(labelled, keys, row)) for row in found[keys].rows()}
+    longest_first = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    named = re.compile(rf"(?:(?<=[:;] )|(?<= of ))({longest_first})(?:( / )|(?=[ ;.]|$))")
+    return named.sub(lambda it: names[it[1]] + " · " * bool(it[2]), message) if names else message
 
 
 def with_todays_names(evidence: Evidence, facts: Facts) -> Evidence:

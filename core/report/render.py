@@ -15,7 +15,7 @@ from .explanations import explanations_section
 from .explorer import Explorer, Write
 from .facts import Facts
 from .left_out import left_out_section
-from .names import with_todays_names
+from .names import with_labelled_keys, with_todays_names
 from .one_offs import one_offs_section
 from .overrides import overrides_section
 from .paths import without_folders
@@ -32,8 +32,8 @@ _RUN = re.compile(rb'<meta name="shelfcast-run" content="([^"]+)">')
 def render(facts: Facts, write: Write | None = None) -> str:
     """What does not fit goes to `write`, in a folder that is named after the run. Without it the page holds all."""
     config, panel = facts.config, facts.panel
-    checks = [replace(check, message=without_folders(check.message, config)) for check in facts.checks]
-    facts = replace(facts, checks=checks)
+    said = [(check, with_labelled_keys(check.message, facts)) for check in facts.checks]
+    facts = replace(facts, checks=[replace(check, message=without_folders(text, config)) for check, text in said])
     evidence, changes = facts.evidence and with_todays_names(facts.evidence, facts), Changes.of(facts)
     sections = [
         attention_section(facts),

@@ -58,10 +58,7 @@ def test_series_that_are_left_out_are_told_and_published_even_if_the_parts_fail(
     said = own("forecast", patch=Crash("shelfcast.models.prediction.attribution.split.level_and_season")).out
     assert "! parts_written: The forecast is not affected." in said
     assert own.latest.height == (SERIES - 4) * HORIZON
-    for words in (
-        "4 series left out of the forecast as not in the plan: store s1 / product p0",
-        "8 rows before the origin",
-    ):
+    for words in ("4 series left out of the forecast as not in the plan: s1 / p0", "8 rows before the origin"):
         assert words in said
     assert "out/left_out/latest.parquet" in said
     listed = pl.read_parquet(own / "out/left_out/latest.parquet").rows()
@@ -72,7 +69,7 @@ def test_a_bulk_order_is_told_and_published_until_the_config_ignores_it(shop, tm
     bulk = pl.when(store="s0", product="p0", date=day(LATER - 2)).then(5000.0).otherwise("units")
     own = shop.copy(tmp_path).export(LATER, SALES.with_columns(units=bulk))
     said = own.configure(forecast_shards=2)("forecast").out
-    assert "The largest: store s0 / product p0 / white loaf 0 sold 5,000" in said
+    assert "The largest: s0 / p0 / white loaf 0 sold 5,000" in said
     assert 5000.0 in pl.read_parquet(own / "out/one_offs/latest.parquet")["sold"]
     assert pl.read_parquet(own / "out/parts/latest.parquet")["mean"].equals(own.latest["mean"])
     assert "Largest spikes" in (own / "out/reports/latest.html").read_text()

@@ -84,11 +84,8 @@ def test_a_label_in_compacted_history_is_still_known(tmp_path):
     ("plan", "words"),
     [
         (PLAN.filter(pl.col("date") < day(103)), f"no row for 4 of its 7 periods, the first of them {day(103)}."),
-        (PLAN.head(-2), "lacks 2 rows in 1 series: store s0 / product p3."),
-        (
-            PLAN.filter(pl.col("product") != "p1"),
-            "1 series left out of the forecast as not in the plan: store s0 / product p1",
-        ),
+        (PLAN.head(-2), "lacks 2 rows in 1 series: s0 / p3."),
+        (PLAN.filter(pl.col("product") != "p1"), "1 series left out of the forecast as not in the plan: s0 / p1"),
         (ALL.filter(pl.col("date") >= day(98)).select(PLAN.columns), f"8 rows before the origin, {day(100)}"),
         (PLAN.with_columns(display=1, rain=0.5), "`data.known` does not list them: 2 (first: 'display', 'rain')."),
     ],
@@ -101,13 +98,12 @@ def test_what_a_plan_lacks_or_has_in_vain_is_warned_of(model, plan, words):
 def test_plan_rows_in_closed_periods_are_warned_of_and_those_past_the_horizon_are_not():
     fitted = Forecaster(SETTINGS | {"horizon": 3, "calendar": {"closed_dates": [day(101)]}}).fit(SALES)
     (said,) = predict(fitted)[1].splitlines()
-    first = f"store s0 / product p0 / white loaf 0 on {day(101)}"
-    assert f"4 rows in periods that `calendar` closes, such as that of {first}" in said
+    assert f"4 rows in periods that `calendar` closes, such as that of s0 / p0 / white loaf 0 on {day(101)}" in said
 
 
 def test_a_discontinued_series_is_warned_of_and_listed(model):
     sales = SALES.filter((pl.col("product") != "p1") | (pl.col("date") < day(50)))
-    assert "1 series left out of the forecast as discontinued: store s0 / product p1" in predict(model, sales, None)[1]
+    assert "1 series left out of the forecast as discontinued: s0 / p1" in predict(model, sales, None)[1]
     assert model.left_out(sales).rows() == [("s0", "p1", "discontinued", day(49))]
 
 

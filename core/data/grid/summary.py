@@ -31,11 +31,9 @@ def describe(grid: Grid, config: Config) -> list[str]:
 
 
 def examples(series: pl.DataFrame, config: Config) -> str:
-    """The first few by name, and how many more there are. Several keys are each labelled."""
+    """The first few by name, and how many more there are."""
     more = f" and {series.height - _EXAMPLES:,} more" if series.height > _EXAMPLES else ""
-    keys = [key for key in config.data.keys if key != config.data.text and key in series]
-    labels = (pl.concat_str(pl.lit(f"{key} "), key).alias(key) for key in keys if len(config.data.keys) > 1)
-    return "; ".join(_names(series.head(_EXAMPLES).with_columns(labels), config)) + more
+    return "; ".join(_names(series.head(_EXAMPLES), config)) + more
 
 
 def _names(series: pl.DataFrame, config: Config) -> list[str]:

@@ -41,6 +41,14 @@ def test_it_opens_with_the_planners_four_answers(panel, evidence):
     assert "model forecast 10.0% too much" in opening
 
 
+def test_a_warning_that_names_series_gets_their_keys_labelled(panel):
+    said = "2 series lack rows: s0 / p1 / whole milk 1; s1 / p3. The share is s0 / p1, such as that of s2 / p30."
+    assert (
+        "2 series lack rows: store s0 · product p1 · whole milk 1; store s1 · product p3. "
+        "The share is s0 / p1, such as that of s2 / p30."
+    ) in Page(facts_of(panel, checks=[Check("plan_gaps", False, said)])).text
+
+
 def test_series_that_are_left_out_are_counted_and_named(panel):
     plan = SALES.filter(pl.col("store") != "s1", date=day(29)).with_columns(date=day(30))
     text = Page(facts_of(panel_of(SALES, daily_settings(), plan))).text

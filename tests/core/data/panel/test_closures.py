@@ -53,8 +53,10 @@ def test_a_store_and_a_busy_series_have_their_own_closed_days(zeros, kind):
     panel = panel_from(sales_of(rates, zeros=zeros), data={"kind": kind})
     assert closed(panel) == {"a/busy": [146], "a/slow": [146], "b/busy": [], "b/lunch": [145], "b/slow": []}
     (note,) = closure_notes(panel)
-    assert "2 series had no sale on Sundays: store a / product busy; store a / product slow. " in note.message
-    assert "1 series had no sale on Saturdays: store b / product lunch." in note.message
+    assert (
+        "2 series had no sale on Sundays: a / busy; a / slow. 1 series had no sale on Saturdays: b / lunch."
+        in note.message
+    )
 
 
 def test_a_new_store_keeps_the_days_of_the_business_also_once_stored(tmp_path):

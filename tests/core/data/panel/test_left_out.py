@@ -26,10 +26,7 @@ def test_each_is_named_with_its_reason_and_last_row(tmp_path):
         ("s0", "p1", "discontinued", day(49)),
     ]
     assert [(note.count, note.warning) for note in left_out.notes] == [(1, True), (2, True)]
-    assert (
-        "1 series left out of the forecast as discontinued: store s0 / product p1 / whole milk 1."
-        in left_out.notes[0].message
-    )
+    assert "1 series left out of the forecast as discontinued: s0 / p1 / whole milk 1." in left_out.notes[0].message
 
 
 def test_markdowns_that_ended_are_counted_named_for_a_week_and_not_warned_of():
