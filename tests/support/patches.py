@@ -110,6 +110,14 @@ def record_first_steps(files):
 
 
 def shorten_the_demo(files):
+    """Its three jobs also go without the Data Docs and the UI's history of checks, which other tests cover."""
+    from dagster._core.storage.event_log.sql_event_log import SqlEventLogStorage
+
+    from shelfcast.data.simulate import shop
+    from shelfcast.pipelines import wrap_up
+
+    wrap_up._publish_data_docs = SqlEventLogStorage.store_asset_check_event = lambda *_: None
+    shop.SHOP_CONFIG = shop.SHOP_CONFIG.replace("origins: 2", "origins: 1")
     settings = yaml.safe_load(simulate.DEMO_CONFIG) | {"models": ["pooled"], "train": {"steps": 18}}
     simulate.DEMO_CONFIG = yaml.safe_dump(settings | {"backtest": {"origins": 1}})
 
