@@ -34,6 +34,7 @@ def main() -> None:
     from shelfcast.assets.steps import forecast_shards, parts
     from shelfcast.assets.steps.attention import attention
     from shelfcast.assets.steps.report import report
+    from shelfcast.models.prediction import predictor
 
     def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **named: Any) -> Any:
@@ -45,6 +46,8 @@ def main() -> None:
 
         return call
 
+    # The next piece of a large panel is otherwise made ready meanwhile, and its CPU time would count as the split's.
+    predictor.in_threads = lambda function, items, ahead: map(function, items)
     forecast_shards._parts = timed("splitting the forecast into parts", forecast_shards._parts)
     parts.publish_parts = timed("publishing the parts", parts.publish_parts)
     for name, step in {"what needs a look": attention, "the report": report}.items():

@@ -56,6 +56,13 @@ def run_starts(frame: pl.DataFrame, columns: Sequence[str]) -> pl.Series:
     return frame.select(differs).to_series().scatter(range(min(1, frame.height)), True)
 
 
+def joined_in_order(left: pl.DataFrame, right: pl.DataFrame, on: str) -> pl.DataFrame:
+    """An inner join on a number that neither repeats. Where both are mostly in order, merging beats hashing."""
+    left, right = left.drop_nulls(on), right.drop_nulls(on)
+    _, own, other = np.intersect1d(left[on].to_numpy(), right[on].to_numpy(), assume_unique=True, return_indices=True)
+    return left[own].hstack(right.drop(on)[other])
+
+
 def _stretches(frame: pl.DataFrame, firsts: NDArray[np.int64], lengths: NDArray[np.int64]) -> pl.DataFrame:
     """Stretches of rows, end to end. Long ones are copied whole, which is several times quicker than a gather."""
     apart = np.flatnonzero(np.append(True, firsts[1:] != (firsts + lengths)[:-1]))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from shelfcast.report.words import amount, dates
+from shelfcast.run_lengths import joined_in_order
 
 from .findings import MOST_OF_A_KIND, Finding, Review, beyond_chance
 
@@ -18,10 +19,10 @@ def large_changes(review: Review) -> Iterator[Finding]:
         return
     panel, now, before = review.panel, pl.col("now"), pl.col("before")
     earlier = earlier.filter(pl.col("tick") >= panel.origin)
-    # One number for a cell joins several times as fast as its three parts.
     own = pl.col("series") * len(review.config.data.targets) + pl.col("target")
     cell = (own * 2**24 + pl.col("tick") - panel.origin).alias("cell")
-    shared = review.rows.with_columns(cell, now="model_mean").join(earlier.select(cell, before="model_mean"), on="cell")
+    rows = review.rows.select(cell, "series", "target", "tick", now="model_mean")
+    shared = joined_in_order(rows, earlier.select(cell, before="model_mean"), "cell")
     sums = shared.group_by("series", "target").agg(now.sum(), before.sum(), first=pl.min("tick"), last=pl.max("tick"))
     moved = sums.with_columns(units=(now - before).abs()).filter(
         pl.max_horizontal(now, before) >= _LEAST_FACTOR * pl.min_horizontal(now, before),

@@ -6,7 +6,7 @@ from typing import Self
 
 import polars as pl
 
-from shelfcast.run_lengths import run_starts
+from shelfcast.run_lengths import joined_in_order, run_starts
 
 from .blocks import Section, Table, bars
 from .facts import Facts
@@ -30,11 +30,10 @@ class Changes:
             return None
         rows, targets = facts.forecast_rows, pl.Enum(facts.config.data.targets)
         target, start = pl.col("target").cast(targets, strict=False), rows["time"].min()
-        # One number for a cell joins several times as fast as its three parts.
         line = pl.col("series").cast(pl.Int64) * len(targets.categories) + target.to_physical()
         cell = (line * 2**32 + (pl.col("time") - start).dt.total_minutes()).alias("cell")
-        overlap = earlier.select("series", "target", "time", "mean").filter(pl.col("time") >= start)
-        shared = rows.select(cell, target, now="mean").join(overlap.select(cell, before="mean"), on="cell")
+        overlap = earlier.select(cell, "time", before="mean").filter(pl.col("time") >= start).drop("time")
+        shared = joined_in_order(rows.select(cell, target, now="mean"), overlap, "cell")
         keys = list(facts.config.data.keys)
         kept = int(rows["series"].unique().is_in(earlier["series"].unique().implode()).sum())
         return cls(

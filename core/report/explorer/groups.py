@@ -95,6 +95,7 @@ class Sums:
                 values = np.where(unknown, np.float64(0), values)
             else:
                 self._known[name][touched] = True
+                values = values if values.dtype == bool else values.astype(np.float64, copy=False)
             self._sums[name][touched] += members @ values
 
     def blocks(self, rows: slice) -> Blocks:

@@ -68,13 +68,16 @@ class _Ahead:
         series = rows["series"].cast(pl.Int64).fill_null(-1).to_numpy()
         periods = np.searchsorted(ahead, ticks).clip(max=len(ahead) - 1)
         is_shown = (ahead[periods] == ticks) & (series >= 0)
+        # Most series may have ended. Those with no rows share place 0.
+        has_rows = np.bincount(series[is_shown], minlength=panel.series.height) > 0
+        self._place = np.cumsum(has_rows) * has_rows
         for target in panel.config.data.targets:
             own = np.flatnonzero(is_shown & (rows["target"].cast(pl.String) == target).to_numpy())
-            self._row_of[target] = np.full((panel.series.height, len(ahead)), -1, np.int32)
-            self._row_of[target][series[own], periods[own]] = own
+            self._row_of[target] = np.full((1 + has_rows.sum(), len(ahead)), -1, np.int32)
+            self._row_of[target][self._place[series[own]], periods[own]] = own
 
     def blocks(self, series: Ints, target: str) -> Blocks:
-        rows = self._row_of[target][series]
+        rows = self._row_of[target][self._place[series]]
         if not (held := rows >= 0).any():
             return {}
         own = self._table[rows.reshape(-1).clip(min=0)]
@@ -145,7 +148,7 @@ class Rows:
         values = np.empty((*rows.shape, len(panel.columns)), np.float32)
         edges = np.flatnonzero(np.diff(panel.offsets[series] // rows_at_once())) + 1
         for first, stop in pairwise([0, *edges, len(series)]):
-            panel.values.take(rows[first:stop], axis=0, out=values[first:stop], mode="clip")
+            values[first:stop] = panel.values[rows[first:stop]]
             let_go(panel.values)
         columns: Blocks = dict(zip(panel.columns, np.moveaxis(values, -1, 0), strict=True))
         for target in () if panel.ignored_sales is None else panel.config.data.targets:
