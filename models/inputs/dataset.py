@@ -99,6 +99,7 @@ class WindowDataset:
         other, panel = _copy(self), self.panel
         other.calendar = self.calendar.copy()
         other.calendar[np.flatnonzero(panel.timeline.ticks >= panel.origin)[:, None], self._event_columns] = 0
+        other.named_events = self.named_events.until(panel.origin)
         if self.pooled:
             calendar = self.config.calendar.model_copy(update={"country": None, "events": {}})
             config = self.config.model_copy(update={"calendar": calendar})

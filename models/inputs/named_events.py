@@ -44,6 +44,11 @@ class NamedEvents:
             last_time[held] = np.where((own > 0) & (place >= 0) & (place < held), ticks[place], NONE)
         return cls(code, last_time, panel.timeline.first_tick)
 
+    def until(self, tick: int) -> "NamedEvents":
+        """With none from a tick on."""
+        before = np.arange(len(self.code)) + self.first_tick < tick
+        return NamedEvents(self.code * before, np.where(before, self.last_time, NONE), self.first_tick)
+
     def code_at(self, ticks: Ints) -> Ints:
         """0 outside the timeline."""
         return np.pad(self.code, 1).take(ticks - self.first_tick + 1, mode="clip")

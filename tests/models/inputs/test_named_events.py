@@ -3,7 +3,7 @@ from datetime import date, datetime
 import numpy as np
 import polars as pl
 import pytest
-from support.shops import panel_of
+from support.shops import daily_sales, daily_settings, dataset_of, day, panel_of
 
 from shelfcast.models.inputs.named_events import NONE, NamedEvents
 
@@ -36,3 +36,12 @@ def last_time(frequency, moment):
 )
 def test_an_event_points_to_the_last_of_its_own_name(frequency, moment, expected):
     assert last_time(frequency, moment) == expected
+
+
+def test_a_forecast_without_events_recalls_none_ahead():
+    settings = daily_settings(calendar={"events": {"sale": [day(10), day(20), day(32)]}})
+    dataset = dataset_of(panel_of(daily_sales(1, 1, 30), settings))
+    ticks = dataset.panel.origin + np.array([-10, 2])
+    for each, expected in ((dataset, [True, True]), (dataset.without_events(), [True, False])):
+        assert (each.named_events.code_at(ticks) > 0).tolist() == expected
+        assert (each.named_events.before(ticks) != NONE).tolist() == expected
