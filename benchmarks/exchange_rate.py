@@ -29,7 +29,8 @@ FAMILY = "slst_pknet"
 LEADS = (3, 6, 12, 24)
 PAPER = {"RRSE": (0.018, 0.025, 0.034, 0.043), "CORR": (0.979, 0.971, 0.956, 0.939)}
 OPTIONS = {"related": 7, "marketing": False, "shortcut": False, "season": 7}
-"""As in the paper: one sub-model, over all the rates, with a cycle as its only prior knowledge."""
+OPTIONS |= {"long_range": False, "group_size": None, "batch_size": 128}
+"""As in the paper: one sub-model, over all the rates, short ranges, and a cycle as its only prior knowledge."""
 
 
 def as_panel(rates: np.ndarray) -> Panel:

@@ -13,7 +13,8 @@ from throughput import arguments_of, dataset_of, in_turns, training_speed
 from shelfcast.models.selection.auto import PAPER_FAMILIES
 
 TASKS = ("frat_weekly", "m5_daily")
-MRT_PAPER = {"batch_size": 128, "learning_rate": 3e-4, "weight_decay": 0, "loss": "rmse", "shortcut": False}
+MRT_PAPER = {"preset": "paper", "shortcut": False}
+MRT_PAPER |= {"batch_size": 128, "learning_rate": 3e-4, "weight_decay": 0, "loss": "rmse"}
 MRT_PAPER_LOOKBACK = 37
 """The longer of the paper's two."""
 

@@ -14,6 +14,7 @@ from throughput import arguments_of, dataset_of, medians, training_speed
 from shelfcast.models.inputs.dataset import WindowDataset
 
 FORKS = (1, 16, 128)
+FORKED_BLOCKS_ALONE = {"batch_size": 256, "like_periods": False, "revise_shortcut": False}
 PAPER = {"dilations": [1, 2, 4, 8, 16, 32], "dropout": 0.15, "shortcut": False}
 
 
@@ -25,7 +26,7 @@ class Variant:
 
 
 VARIANTS = {
-    "the defaults": Variant("m5_daily", {}, {}),
+    "the default sizes": Variant("m5_daily", {}, {}),
     "the paper's large-scale network and horizon": Variant(
         "m5_daily",
         {"horizon": 52, "train": {"lookback": 52}},
@@ -35,7 +36,7 @@ VARIANTS = {
 
 
 def origins_per_second(dataset: WindowDataset, options: dict[str, Any], seconds: float) -> float:
-    return training_speed(dataset, "mqtransformer", options, seconds).windows
+    return training_speed(dataset, "mqtransformer", FORKED_BLOCKS_ALONE | options, seconds).windows
 
 
 def main() -> None:

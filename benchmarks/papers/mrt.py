@@ -13,9 +13,7 @@ MECHANISM_OFF = {"resolutions": [1], "static_tokens": 0, "cross_tokens": 0, **_N
 ABLATION = {
     "the defaults": Variant("mrt"),
     "one resolution": Variant("mrt", {"resolutions": [1]}),
-    "no past sales in the patches": Variant("mrt", {"past_tokens": False}),
     "no tokens for known variables": Variant("mrt", _NO_KNOWN),
-    "no static tokens": Variant("mrt", {"static_tokens": 0}),
     "no cross-series tokens": Variant("mrt", {"cross_tokens": 0}),
     "the paper's sizes": Variant("mrt", {"preset": "paper"}),
     "stores as channels": Variant("mrt", {"channels": "store"}),
