@@ -53,7 +53,7 @@ class ScheduleConfig(Section):
 
 class RetentionConfig(Section):
     forecasts: PositiveInt | None = None
-    """How many of the newest origins keep their forecast, with its parts, totals, lists and markdown plan. Default: all."""
+    """How many of the newest origins keep their forecast and all that goes with it, such as parts. Default: all."""
     models: PositiveInt | None = None
     """How many of the newest model versions to keep, beside the champion and the one before it. Default: all."""
     runs: PositiveInt = 10
