@@ -121,7 +121,8 @@ def _seen_ahead(dataset: WindowDataset, whole: Batch, origins: Batch, depth: Ten
     known, missing = whole.known.clone(), whole.known_missing.clone()
     forks, past = len(origins) // len(whole), whole.past_present.shape[1]
     # The last origin sees padding after a series has ended, which would tell the earlier ones when it does.
-    known[:, past - forks + 1 : past + 1] = origins.known[:, 1].unflatten(0, (len(whole), forks))
+    for run, own in ((known, origins.known), (missing, origins.known_missing)):
+        run[:, past - forks + 1 : past + 1] = own[:, 1].unflatten(0, (len(whole), forks))
     for place, variable in enumerate(shape.known):
         if config.train.monotone_price and (variable.channel is not None or variable.name in config.data.follows_price):
             known[..., variable.columns], missing[..., place] = 0, False

@@ -81,7 +81,8 @@ def with_partners(batch: Batch, places: int, leaders: int) -> Batch:
         parts = [
             _partners(past[start : start + step], places, leaders, horizon) for start in range(0, len(batch), step)
         ]
-    return batch.joined(Partners(*(each.to(batch.scale) for each in vars(Partners.concat(parts)).values())))
+    found = Partners(*(each.to(batch.scale.dtype) for each in vars(Partners.concat(parts)).values()))
+    return batch.joined(found.to(batch.scale.device))
 
 
 def _partners(past: Residuals, places: int, leaders: int, horizon: int) -> Partners:
