@@ -58,7 +58,7 @@ def test_a_fault_is_named_with_its_file(tmp_path, text, message):
     [
         ({"models": ["mtr"]}, "no family 'mtr'. Did you mean 'mrt'"),
         ({"model_options": {"mrt": {"widht": 8}}}, "Did you mean 'width'"),
-        ({"model_options": {"mrt": {"width": 30}}}, "must divide"),
+        ({"model_options": {"mrt": {"width": 31}}}, "must divide"),
     ],
 )
 def test_families_and_their_settings_are_checked(settings, message):

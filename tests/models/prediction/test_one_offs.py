@@ -93,4 +93,4 @@ def test_the_terminal_tells_of_the_recent_and_the_report_ranks_all(model):
     assert one_offs.news(replace(panel, origin=panel.origin + 30), panel.origin + 30) is None
     text = Page(facts_of(panel, one_offs=one_offs.table(panel))).text
     assert "bulk Sat 10 May 2025 900 20.0" in text
-    assert "late Mon 1 Jan to Tue 30 Jan 2024 before launch 600 shut" in text
+    assert "late Mon 1 Jan to Tue 30 Jan 2024 before launch 600 kind shut" in text

@@ -27,4 +27,4 @@ def test_the_price_blind_baseline_has_no_part_in_a_markdown_model_however_well_i
     backtests = {family: Backtest.run(study, Trial.run(study, family)) for family in study.families}
     tied = [Backtest(family, backtests["pooled"].prediction) for family in backtests]
     weights = Ensemble.fit(study, tied).weights
-    assert set(weights) == {"pooled", "mlp"} and sum(weights.values()) == pytest.approx(1)
+    assert set(weights) == {"pooled", "mlp", "mrt"} and sum(weights.values()) == pytest.approx(1)
