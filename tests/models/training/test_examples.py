@@ -35,7 +35,9 @@ def test_examples_made_together_equal_those_made_alone(dataset, family):
 
 @pytest.mark.parametrize(("family", "size"), [("mlp", 10), ("mqcnn", 8), ("slst_pknet", 8)])
 def test_the_loader_gives_each_step_new_windows_in_whole_runs_and_groups(dataset, family, size):
-    loader = ExampleLoader(*network_and_sampler(dataset, family, forks=4, group_size=None), 10, np.random.default_rng(0))
+    loader = ExampleLoader(
+        *network_and_sampler(dataset, family, forks=4, group_size=None), 10, np.random.default_rng(0)
+    )
     examples = [next(loader) for _ in range(9)]
     assert {len(example.batch) for example in examples} == {size}
     assert len({tuple(example.truth.target.flatten().tolist()) for example in examples}) == 9
