@@ -175,12 +175,14 @@ class WindowDataset:
     def on_holiday(self, at: Cursor) -> NDArray[np.bool_]:
         """[B, H]: the period holds a public holiday, or one of the user's events."""
         columns = [v.start for v in self.shape.calendar if v.name.startswith(("holiday", "event:"))]
-        marked = (self.calendar[:-1, columns] > 0).any(axis=1)
-        return marked.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
+        return self._marked(at, columns, above=0)
 
     def near_event(self, at: Cursor) -> NDArray[np.bool_]:
         """[B, H]: the calendar marks a holiday or an event in the period, or within some days of it."""
-        marked = (self.calendar[:-1, self._event_columns] > _NEAR).any(axis=1)
+        return self._marked(at, self._event_columns, above=_NEAR)
+
+    def _marked(self, at: Cursor, columns: list[int], above: float) -> NDArray[np.bool_]:
+        marked = (self.calendar[:-1, columns] > above).any(axis=1)
         return marked.take(at.slot[:, None] + np.arange(self.shape.horizon), mode="clip")
 
     @property

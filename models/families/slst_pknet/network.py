@@ -80,8 +80,10 @@ class SLSTPKNet(Network):
     @property
     def grouping(self) -> Grouping | None:  # type: ignore[override]
         options = self.options
-        if self.related or not options.related:
-            return self.related.grouping if self.related else None
+        if not options.related:
+            return None
+        if self.related:
+            return self.related.grouping
         return Grouping(self.shape.clusters if options.related_by is None else options.related_by, 1 + options.related)
 
     def group_as(self, first: Self) -> None:

@@ -76,9 +76,8 @@ class LongPast:
         columns = torch.cat(
             [self.drivers[:, None, :periods].expand(-1, seen.shape[1], -1, -1), self.logs[..., None]], -1
         )
-        local = _moving_sums(columns * seen) / _moving_sums(seen).clamp(min=1)
         weights = seen * 0.5 ** (torch.arange(periods - 1, -1, -1)[:, None] / half_life)
-        centred = (columns - local) * weights.sqrt()
+        centred = _about_level(columns, seen) * weights.sqrt()
         products = (centred.mT @ centred).double()
         gram, moments, squares = products[..., :-1, :-1], products[..., :-1, -1:], products[..., -1:, -1:]
         identity, count = torch.eye(gram.shape[-1]), weights.sum(dim=2, keepdim=True)
@@ -94,8 +93,7 @@ class LongPast:
 
     def about_level(self, values: Tensor) -> Tensor:
         """[B, C, T] less their moving average."""
-        seen = self.seen[..., None]
-        return values - (_moving_sums(values[..., None] * seen) / _moving_sums(seen).clamp(min=1))[..., 0]
+        return _about_level(values[..., None], self.seen[..., None])[..., 0]
 
     def at_level(self, explained: Tensor, weights: Tensor) -> Tensor:
         """[B, C, N, H]: expected sales, with these effects, at the level of the past under each of N weights [N, T].
@@ -132,6 +130,11 @@ def _decay(periods: int, rate: float) -> Tensor:
     age = torch.arange(periods) - torch.arange(periods)[:, None]
     weights = (1 - rate) ** age.clamp(min=0)
     return weights * ((age >= 0) & (weights > 1e-12))
+
+
+def _about_level(values: Tensor, seen: Tensor) -> Tensor:
+    """[..., T, F] less the moving average of those that are seen."""
+    return values - _moving_sums(values * seen) / _moving_sums(seen).clamp(min=1)
 
 
 def _moving_sums(values: Tensor) -> Tensor:
